@@ -76,7 +76,7 @@ def cluster(workers: int = 2, memory_limit: str = "8GiB") -> Iterator[Client]:
         Client(local) as client,
     ):
         client.run(lambda: import_module("daskcca.covariances.covariance").__name__)
-        import_module("daskcca.inference.cv")
+        import_module("daskcca.estimators.sparse_cca_cv")
         yield client
 
 

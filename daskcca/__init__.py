@@ -9,14 +9,14 @@ from daskcca.errors import DaskCCAError, DaskCCAWarning, InputError, ResourceErr
 if TYPE_CHECKING:
     from daskcca import plot
     from daskcca.covariances.covariance import Covariance, covariance, open_covariance, plan
-    from daskcca.covariances.planner import Plan
-    from daskcca.inference.cv import SparseCCACV
-    from daskcca.inference.loading import load
+    from daskcca.covariances.planning.plan import Plan
+    from daskcca.estimators.loading import load
+    from daskcca.estimators.sparse_cca import SparseCCA
+    from daskcca.estimators.sparse_cca_cv import SparseCCACV
     from daskcca.inference.significance import Significance, holdout_test, permutation_test
     from daskcca.inference.stability import Stability, stability
-    from daskcca.inputs.field import File
-    from daskcca.results.estimator import SparseCCA
-    from daskcca.results.paths import exhaustive, greedy_path
+    from daskcca.readers.file import File
+    from daskcca.results.searches import exhaustive, greedy_path
 
 __all__ = [
     "Covariance",
@@ -47,14 +47,14 @@ __all__ = [
 # Imported on first use, so that the command line's help and the workers stay light.
 _HOMES = {
     "covariances.covariance": ("Covariance", "covariance", "open_covariance", "plan"),
-    "covariances.planner": ("Plan",),
-    "inference.cv": ("SparseCCACV",),
-    "inference.loading": ("load",),
+    "covariances.planning.plan": ("Plan",),
+    "estimators.sparse_cca_cv": ("SparseCCACV",),
+    "estimators.loading": ("load",),
     "inference.significance": ("Significance", "holdout_test", "permutation_test"),
     "inference.stability": ("Stability", "stability"),
-    "inputs.field": ("File",),
-    "results.estimator": ("SparseCCA",),
-    "results.paths": ("exhaustive", "greedy_path"),
+    "readers.file": ("File",),
+    "estimators.sparse_cca": ("SparseCCA",),
+    "results.searches": ("exhaustive", "greedy_path"),
 }
 
 

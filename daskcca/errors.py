@@ -5,6 +5,8 @@ import os
 import warnings
 from collections.abc import Collection
 from itertools import islice
+from numbers import Integral
+from typing import Any
 
 _PACKAGE = os.path.dirname(__file__)
 
@@ -51,3 +53,9 @@ def a_few(items: Collection[object], most: int = 4) -> str:
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is not known. Use one of {a_few(choices, 10)}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -9,8 +9,9 @@ import daskcca
 
 PACKAGE = Path(daskcca.__file__).parent
 LAYERS = [
-    "_version", "errors", "display", "search", "storage", "execution", "inputs", "covariances",
-    "results", "inference", "plot", "cli", "__main__",
+    "_version", "errors", "parameter_docs", "arrays", "display", "search", "storage", "execution",
+    "readers", "data", "covariances", "results", "estimators", "inference", "plot", "cli",
+    "released_pickles", "__main__",
 ]  # fmt: skip
 
 

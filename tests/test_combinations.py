@@ -73,8 +73,8 @@ def test_a_drawn_combination_equals_the_in_memory_answer(seed, tmp_path, request
 
     if seed % 6 == 0:
         request.getfixturevalue("client")
-    monkeypatch.setattr("daskcca.covariances.layout._WIDEST_PANEL", one_of(8192, 24))
-    monkeypatch.setattr("daskcca.covariances.layout._LEAST_STEP_CELLS", one_of(2**19, 1))
+    monkeypatch.setattr("daskcca.covariances.planning.tiling.WIDEST_PANEL", one_of(8192, 24))
+    monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", one_of(2**19, 1))
     with dask.config.set({"daskcca.task-memory": one_of("1GB", "1MB")}):
         assert_same_model(fixed.set_params(**source).fit(*given, confounds=confounds), expected)
         tuned = daskcca.SparseCCACV(4, 3, folds, overwrite=True, **search, **source)

@@ -15,11 +15,9 @@ import daskcca
 from daskcca.cli.cluster import cluster_for
 from daskcca.cli.outputs import Outputs, model_json
 from daskcca.errors import InputError, a_few
-from daskcca.inputs.convert import Opened, to_fields
-from daskcca.inputs.field import File
-from daskcca.inputs.files import read_frame
+from daskcca.readers import File, Opened, read_frame, to_fields
 from daskcca.storage.container import stored_kind
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 
 Options = dict[str, Any]
 
@@ -136,7 +134,7 @@ def covariance(options: Options) -> None:
 
 def info(options: Options) -> None:
     store, storage_options = options["store"], options["storage_options"]
-    if stored_kind(Location(store, storage_options)) == "model":
+    if stored_kind(StoreLocation(store, storage_options)) == "model":
         click.echo(daskcca.load(store, storage_options=storage_options).summary())
     else:
         cov = daskcca.open_covariance(store, storage_options=storage_options)

@@ -16,13 +16,13 @@ from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 
 import daskcca
+from daskcca.arrays import spans
 from daskcca.cli.cluster import checked_size, local_cluster
 from daskcca.cli.messages import say
 from daskcca.display import Facts, Table, as_text
 from daskcca.errors import ResourceError, StoreError
 from daskcca.execution.executor import active_executor
 from daskcca.execution.tasks import Task
-from daskcca.inputs.matrix import spans
 from daskcca.storage.urls import absolute, redact
 
 _FEATURES = 500

@@ -13,9 +13,9 @@ import pandas as pd
 from daskcca import plot
 from daskcca.cli.messages import say
 from daskcca.errors import InputError, StoreError
+from daskcca.estimators.model_store import require_free
 from daskcca.results.export import csv_bytes, require_new_file, write_file
-from daskcca.results.model_store import require_free
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 from daskcca.storage.urls import absolute, redact
 
 # Whoever writes one of these expects a file of that kind, not a Zarr folder.
@@ -54,7 +54,7 @@ class Outputs:
             if options.get(key)
         ]
         for path in (*self._paths, *([self._plot] if self._plot else [])):
-            location = Location(path, options["storage_options"])
+            location = StoreLocation(path, options["storage_options"])
             location.refuse_overlap(taken)
             _require_writable(location)
             taken.append(absolute(path))
@@ -93,7 +93,7 @@ class Outputs:
             say(f"Wrote {redact(self._plot)}")
 
 
-def _require_writable(location: Location) -> None:
+def _require_writable(location: StoreLocation) -> None:
     if (path := location.local_path) is not None:
         while not os.path.exists(path := os.path.dirname(path)):
             pass

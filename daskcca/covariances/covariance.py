@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from daskcca.covariances import store as store_format
+from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.build import build, check_and_plan
-from daskcca.covariances.estimate import Description, Estimate
-from daskcca.covariances.given import from_matrices
+from daskcca.covariances.data_info import DataInfo
+from daskcca.covariances.from_matrices import from_matrices
 from daskcca.covariances.job import CovarianceOptions, IOCounters, Job
-from daskcca.covariances.planner import Plan
+from daskcca.covariances.planning.plan import Plan
+from daskcca.covariances.store import format as store_format
+from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.display import Facts, Summarised
 from daskcca.errors import InputError
 from daskcca.execution.executor import active_executor, dashboard_link
-from daskcca.inputs.paired import InputOptions, Paired, open_pair
 from daskcca.storage.container import Container
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 
 
 class Covariance(Summarised):
@@ -37,15 +38,15 @@ class Covariance(Summarised):
 
     def __init__(
         self,
-        estimate: Estimate,
-        description: Description,
+        sigma: AdjustedCovariance,
+        data_info: DataInfo,
         io: IOCounters,
         strategy: str,
         run: store_format.Run | None = None,
     ) -> None:
-        self._estimate, self._description, self._run = estimate, description, run
-        self.n_samples = description.n_samples
-        self.n_x, self.n_y = estimate.source.n_x, estimate.source.n_y
+        self._sigma, self._data_info, self._run = sigma, data_info, run
+        self.n_samples = data_info.n_samples
+        self.n_x, self.n_y = sigma.source.n_x, sigma.source.n_y
         self.strategy, self.io = strategy, io
 
     @classmethod
@@ -71,7 +72,7 @@ class Covariance(Summarised):
             or wanted.max() >= size
         ):
             raise InputError(f"Row indices must be a list of whole numbers from 0 to {size - 1}.")
-        return self._estimate.source.rows(wanted.astype(np.intp))
+        return self._sigma.source.rows(wanted.astype(np.intp))
 
     def verify(self) -> None:
         """Read the whole store, if there is one. Raises `StoreError` naming any damaged pieces."""
@@ -81,17 +82,17 @@ class Covariance(Summarised):
 
     def _facts(self) -> Facts:
         where = f" at {self._run.location}" if self._run else ""
-        rows = {**self._description.facts(), "strategy": self.strategy + where}
+        rows = {**self._data_info.facts(), "strategy": self.strategy + where}
         rows["so far"] = (
             f"{self.io.data_passes:,} data pass(es), {self.io.rows_fetched:,} rows fetched"
         )
         return Facts("daskcca covariance", rows, dashboard_link())
 
 
-def covariance_of(paired: Paired, options: CovarianceOptions) -> Covariance:
+def covariance_of(aligned: AlignedViews, options: CovarianceOptions) -> Covariance:
     job = Job(options, active_executor())
-    built, description = build(paired, job)
-    return Covariance(built.estimate, description, job.io, built.strategy, built.run)
+    computed, data_info = build(aligned, job)
+    return Covariance(computed.sigma, data_info, job.io, computed.strategy, computed.run)
 
 
 def covariance(
@@ -140,8 +141,8 @@ def covariance(
         Passed to fsspec for every URL.
     """
     options = CovarianceOptions(strategy, center, missing, precision, overwrite, store)
-    paired = open_pair(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
-    return covariance_of(paired, options)
+    aligned = open_aligned(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
+    return covariance_of(aligned, options)
 
 
 def plan(
@@ -161,13 +162,13 @@ def plan(
 ) -> Plan:
     """What `covariance` would do with the same arguments. Reads no samples and writes nothing."""
     options = CovarianceOptions(strategy, center, missing, precision, overwrite, store)
-    paired = open_pair(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
-    return check_and_plan(paired, Job(options, active_executor()))[0]
+    aligned = open_aligned(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
+    return check_and_plan(aligned, Job(options, active_executor()))[0]
 
 
 def open_covariance(store: Any, *, storage_options: Mapping[str, Any] | None = None) -> Covariance:
     """Open a finished store. Needs neither the samples nor a cluster."""
-    location, io = Location(store, storage_options), IOCounters()
+    location, io = StoreLocation(store, storage_options), IOCounters()
     run = Container(location, "covariance").finished_run()
     finished = store_format.open_finished(location, run, io)
-    return Covariance(finished.estimate, finished.description, io, "stored", finished.run)
+    return Covariance(finished.sigma, finished.data_info, io, "stored", finished.run)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from daskcca.covariances.job import Job
-from daskcca.covariances.layout import plan_tiling
 from daskcca.covariances.moments import Block, FoldMoments, accumulate, side_by_side
-from daskcca.covariances.sources import CACHE_BYTES, MemoryTiles, Shape, TiledSource
+from daskcca.covariances.planning.tiling import plan_tiling
+from daskcca.covariances.sources import CACHE_BYTES, MemoryTiles, SigmaShape, TiledSource
+from daskcca.data.samples import Samples, Window
 from daskcca.execution.tasks import Task
-from daskcca.inputs.samples import Samples, Window
 
 
 def _accumulate(
@@ -47,7 +47,7 @@ def compute_in_memory(
                 matrices[number, rows, columns] = tile
             if len(state.block.panels) == 1:
                 summaries[number].append(state.fold(number).summary())
-    shape = Shape(samples.n_x, samples.n_y, precision)
+    shape = SigmaShape(samples.n_x, samples.n_y, precision)
     return [
         TiledSource(MemoryTiles(matrix), shape, side_by_side(own), job.io, CACHE_BYTES // n_folds)
         for matrix, own in zip(matrices, summaries, strict=True)

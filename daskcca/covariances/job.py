@@ -6,10 +6,10 @@ from functools import partial
 from math import ceil
 from typing import Any, NamedTuple
 
+from daskcca.data.samples import ReadSizes, Samples
 from daskcca.errors import check_choice
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import Task
-from daskcca.inputs.samples import Reading, Samples
 
 
 class IOCounters:
@@ -47,7 +47,7 @@ class CovarianceOptions:
         check_choice("precision", self.precision, ("float64", "float32"))
 
 
-class Proof(NamedTuple):
+class SampleDigest(NamedTuple):
     """The digest of some of the samples as they were read, by which a later call knows them."""
 
     first_row: int
@@ -57,9 +57,9 @@ class Proof(NamedTuple):
     digest: str
 
 
-def proofs_of(rows: range, panels: list[range], digests: list[str]) -> list[Proof]:
+def proofs_of(rows: range, panels: list[range], digests: list[str]) -> list[SampleDigest]:
     return [
-        Proof(rows.start, rows.stop, panel.start, panel.stop, digest)
+        SampleDigest(rows.start, rows.stop, panel.start, panel.stop, digest)
         for panel, digest in zip(panels, digests, strict=True)
     ]
 
@@ -80,7 +80,7 @@ class Job:
         samples: Samples,
         rows: range,
         panels: list[Any],
-        reading: Reading,
+        reading: ReadSizes,
         is_counted: bool = True,
     ) -> Task:
         """A task that calls ``call(window)``."""

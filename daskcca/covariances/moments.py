@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daskcca.arrays import Floats
 from daskcca.errors import InputError
-from daskcca.search.source import Floats
 
 _FLOAT32_SAFE = (1e-24, 1e30)  # sums of squares for which no product under- or overflows
 
@@ -28,7 +28,7 @@ class NotFinite(InputError):
 
 
 @dataclass
-class Summary:
+class ColumnMoments:
     """Each column's count, mean and sum of squared deviations."""
 
     count: Any  # one number, or one for each column
@@ -37,7 +37,7 @@ class Summary:
     squares: Floats
 
     @classmethod
-    def empty(cls, width: int) -> "Summary":
+    def empty(cls, width: int) -> "ColumnMoments":
         return cls(0, np.zeros(width), np.zeros(width), np.zeros(width))
 
     @property
@@ -51,23 +51,25 @@ class Summary:
         is_real = np.sqrt(variances) > np.maximum(np.finfo(float).eps * np.abs(self.mean), 1e-145)
         return np.where(is_real, variances, 0.0)
 
-    def distance_to(self, other: "Summary") -> Floats:
+    def distance_to(self, other: "ColumnMoments") -> Floats:
         return (other.origin - self.origin) + (other.offset - self.offset)
 
-    def merged(self, other: "Summary") -> "Summary":
+    def merged(self, other: "ColumnMoments") -> "ColumnMoments":
         count, is_first = self.count + other.count, np.equal(self.count, 0)
         share = other.count / np.maximum(count, 1)
         step = np.where(is_first | np.equal(other.count, 0), 0.0, self.distance_to(other))
-        return Summary(
+        return ColumnMoments(
             count,
             np.where(is_first, other.origin, self.origin),
             np.where(is_first, other.offset, self.offset + share * step),
             self.squares + other.squares + self.count * share * step**2,
         )
 
-    def part(self, columns: Any) -> "Summary":
+    def part(self, columns: Any) -> "ColumnMoments":
         count = self.count[columns] if np.ndim(self.count) else self.count
-        return Summary(count, self.origin[columns], self.offset[columns], self.squares[columns])
+        return ColumnMoments(
+            count, self.origin[columns], self.offset[columns], self.squares[columns]
+        )
 
     def centre(self, slab: Floats) -> Floats:
         slab -= self.origin
@@ -78,10 +80,10 @@ class Summary:
         return np.stack([self.origin, self.offset, self.squares])
 
 
-def side_by_side(summaries: Sequence[Summary]) -> Summary:
+def side_by_side(summaries: Sequence[ColumnMoments]) -> ColumnMoments:
     counts = [s.count for s in summaries]
     count = np.concatenate(counts) if np.ndim(counts[0]) else counts[0]
-    return Summary(count, *np.hstack([s.as_array() for s in summaries]))
+    return ColumnMoments(count, *np.hstack([s.as_array() for s in summaries]))
 
 
 def narrowed(slabs: Sequence[Floats], precision: str) -> Sequence[Any]:
@@ -132,7 +134,7 @@ class Moments:
 
     def __init__(self, block: Block) -> None:
         self.block, self.count = block, 0
-        self.means = [Summary.empty(len(panel)) for panel in block.panels]
+        self.means = [ColumnMoments.empty(len(panel)) for panel in block.panels]
         self.products: list[Floats] = []
 
     def add(self, slabs: Sequence[Floats], precision: str) -> None:
@@ -147,7 +149,9 @@ class Moments:
                 raise NotFinite
             # Centring a little off the slab's mean adds Chan's rank-one term within the product.
             slab -= offset - np.sqrt(self.count / (self.count + rows)) * (offset - known.offset)
-            self.means[at] = known.merged(Summary(rows, origin, offset, np.zeros(len(offset))))
+            self.means[at] = known.merged(
+                ColumnMoments(rows, origin, offset, np.zeros(len(offset)))
+            )
         slabs = narrowed(slabs, precision)
         scratch = np.empty(self.block.tile**2 * bool(self.count), slabs[0].dtype)
         for at, (top, left) in enumerate(self.block.tiles()):
@@ -173,12 +177,12 @@ class Moments:
         self.means = [a.merged(b) for a, b in zip(self.means, other.means, strict=True)]
         self.count += other.count
 
-    def summary(self) -> Summary:
+    def summary(self) -> ColumnMoments:
         """Of a block on the diagonal."""
         tiles = zip(self.block.tiles(), self.products, strict=False)
         squares = [product.diagonal() for (top, left), product in tiles if top == left]
         known = self.means[0]
-        return Summary(
+        return ColumnMoments(
             self.count, known.origin, known.offset, np.concatenate(squares or [known.squares])
         )
 
@@ -240,7 +244,7 @@ class FoldMoments:
             moments = restored.fold(int(key))
             moments.count = count
             moments.means = [
-                Summary(count, *arrays[f"{key}/mean/{at}"]) for at in range(len(block.panels))
+                ColumnMoments(count, *arrays[f"{key}/mean/{at}"]) for at in range(len(block.panels))
             ]
             moments.products = [arrays[f"{key}/tile/{at}"] for at, _ in enumerate(block.tiles())]
         return restored

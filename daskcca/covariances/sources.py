@@ -8,25 +8,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from daskcca.arrays import Floats, Indices, Ints
 from daskcca.covariances.job import IOCounters
-from daskcca.covariances.moments import Summary
+from daskcca.covariances.moments import ColumnMoments
 from daskcca.execution.tasks import Task
-from daskcca.search.source import (
-    ROUND_OFF,
-    Floats,
-    Guess,
-    Indices,
-    Ints,
-    LowRank,
-    Source,
-    block_strengths,
-)
+from daskcca.search.source import ROUND_OFF, Guess, LowRank, Source, block_strengths
 from daskcca.search.wrappers import Wrapper
 
 CACHE_BYTES = 2**27
 
 
-class Shape(NamedTuple):
+class SigmaShape(NamedTuple):
     n_x: int
     n_y: int
     precision: str
@@ -35,7 +27,7 @@ class Shape(NamedTuple):
 class SampleSource(Source):
     """The centred covariance of some samples, with any confounds as columns after y."""
 
-    def __init__(self, shape: Shape, summary: Summary) -> None:
+    def __init__(self, shape: SigmaShape, summary: ColumnMoments) -> None:
         self.shape, self.summary = shape, summary
         self.n_x, self.n_y, self.round_off = shape.n_x, shape.n_y, ROUND_OFF[shape.precision]
         self.max_rank = summary.count - 1
@@ -49,7 +41,12 @@ class CachedSource(SampleSource):
     """Keeps recent rows, and fetches ``speculation`` likely ones along with each miss."""
 
     def __init__(
-        self, shape: Shape, summary: Summary, io: IOCounters, cache_bytes: int, speculation: int = 0
+        self,
+        shape: SigmaShape,
+        summary: ColumnMoments,
+        io: IOCounters,
+        cache_bytes: int,
+        speculation: int = 0,
     ) -> None:
         super().__init__(shape, summary)
         self.io, self._capacity = io, max(16, cache_bytes // (8 * len(self._variances)))
@@ -177,8 +174,8 @@ class TiledSource(CachedSource):
     def __init__(
         self,
         tiles: Tiles,
-        shape: Shape,
-        summary: Summary,
+        shape: SigmaShape,
+        summary: ColumnMoments,
         io: IOCounters,
         cache_bytes: int = CACHE_BYTES,
     ) -> None:
@@ -199,7 +196,7 @@ class Pooled(SampleSource):
     """
 
     def __init__(self, folds: Sequence[TiledSource]) -> None:
-        super().__init__(folds[0].shape, reduce(Summary.merged, (f.summary for f in folds)))
+        super().__init__(folds[0].shape, reduce(ColumnMoments.merged, (f.summary for f in folds)))
         self._folds = [(f.summary.count / self.summary.count, f) for f in folds if f.summary.count]
         self._spread = np.array(
             [np.sqrt(w) * self.summary.distance_to(f.summary) for w, f in self._folds]

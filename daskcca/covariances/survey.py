@@ -1,38 +1,25 @@
 """One pass that finds each column's mean and variance, and where values are missing or infinite."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.covariances.job import Job, Proof, proofs_of
-from daskcca.covariances.layout import plan_sweep
-from daskcca.covariances.moments import NotFinite, Summary, side_by_side
-from daskcca.errors import InputError, a_few
-from daskcca.inputs.matrix import Index, as_index, spans
-from daskcca.inputs.paired import Paired, require_samples
-from daskcca.inputs.samples import Cleaning, Samples, Window
-from daskcca.search.source import Floats, Ints
+from daskcca.arrays import Floats, Ints, spans
+from daskcca.covariances.job import Job, SampleDigest, proofs_of
+from daskcca.covariances.missing_values import MessageNames, MissingValues
+from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
+from daskcca.covariances.planning.passes import plan_pass
+from daskcca.data.aligned_views import require_samples
+from daskcca.data.samples import Cleaning, Samples, Window
+from daskcca.errors import InputError
 
 _NONE = np.iinfo(np.intp).max
 
 
-class Names(NamedTuple):
-    """How messages call a sample and some features."""
-
-    sample: Callable[[int], str] = str
-    features: Callable[[Ints], list[str]] = lambda columns: list(map(str, columns))
-
-    @classmethod
-    def of(cls, paired: Paired) -> "Names":
-        return cls(paired.sample_name, paired.feature_names)
-
-
 class _Tally(NamedTuple):
-    summary: Summary  # of the values that are present
+    summary: ColumnMoments  # of the values that are present
     first_gap: Ints  # each column's first row with a NaN
     first_infinity: Ints
 
@@ -65,7 +52,7 @@ def _tally(slab: Floats, start: int) -> tuple[_Tally, Ints]:
     slab -= offset
     if absent is not None:
         slab[absent] = 0.0
-    summary = Summary(counts, origin, offset, np.einsum("ij,ij->j", slab, slab))
+    summary = ColumnMoments(counts, origin, offset, np.einsum("ij,ij->j", slab, slab))
     return _Tally(summary, first_gap, first_infinity), empty
 
 
@@ -84,17 +71,19 @@ def _survey_window(window: Window) -> tuple[list[_Tally], list[Ints], list[str]]
     return tallies, [np.concatenate(found) for found in empty], digests
 
 
-def _survey(samples: Samples, job: Job) -> tuple[_Tally, Ints, list[Proof]]:
+def _survey(samples: Samples, job: Job) -> tuple[_Tally, Ints, list[SampleDigest]]:
     """The tally, the samples that are wholly NaN in X or in Y, and proofs of all the values."""
-    sweep, features = plan_sweep(samples, job.executor), samples.n_x + samples.n_y
+    pass_plan, features = plan_pass(samples, job.executor), samples.n_x + samples.n_y
     groups = []  # each task's panels, cut where one view ends
-    for panel in spans(samples.width, sweep.panel):
+    for panel in spans(samples.width, pass_plan.panel):
         cuts = sorted(
             {panel.start, panel.stop, *(c for c in (samples.n_x, features) if c in panel)}
         )
         groups.append([range(*ends) for ends in pairwise(cuts)])
-    pieces = [(rows, panels) for rows in spans(samples.count, sweep.step) for panels in groups]
-    tasks = (job.task("survey-samples", _survey_window, samples, *p, sweep.reading) for p in pieces)
+    pieces = [(rows, panels) for rows in spans(samples.count, pass_plan.step) for panels in groups]
+    tasks = (
+        job.task("survey-samples", _survey_window, samples, *p, pass_plan.reading) for p in pieces
+    )
     results = job.executor.map("Surveying samples", tasks, len(pieces))
     by_panel: dict[int, _Tally] = {}
     empty: dict[tuple[int, bool], Ints] = {}
@@ -117,50 +106,15 @@ def empty_samples(samples: Samples, job: Job) -> Ints:
     return _survey(samples, job)[1]
 
 
-@dataclass(frozen=True)
-class Gaps:
-    """What is done about missing values. The default is for data that has none."""
-
-    dropped: Ints | None = None  # samples that are wholly NaN in a view
-    cleaning: Cleaning | None = None
-    imputed: int = 0
-
-    def kept(self, count: int) -> Index:
-        if self.dropped is None:
-            return range(count)
-        return as_index(np.delete(np.arange(count), self.dropped))
-
-    def apply(self, samples: Samples) -> Samples:
-        return replace(samples.take(self.kept(samples.count)), cleaning=self.cleaning)
-
-    def unfilled(self, samples: Samples) -> Samples:
-        """The kept samples and features, with the values to be imputed still NaN."""
-        return replace(
-            self.apply(samples), cleaning=self.cleaning and Cleaning(self.cleaning.left_out)
-        )
-
-    def report(self, names: Names) -> str | None:
-        said = []
-        if self.dropped is not None:
-            some = a_few([names.sample(row) for row in self.dropped[:4]])
-            said.append(f"left out {len(self.dropped):,} sample(s) that are wholly NaN ({some})")
-        if self.cleaning is not None and len(columns := np.flatnonzero(self.cleaning.left_out)):
-            some = a_few(names.features(columns[:3]))
-            said.append(
-                f"left out {len(columns):,} feature(s) with missing values (such as {some})"
-            )
-        if self.imputed:
-            said.append(f"filled {self.imputed:,} value(s) with their feature's mean")
-        return "Missing values: " + "; ".join(said) + "." if said else None
+class SurveyResult(NamedTuple):
+    gaps: MissingValues
+    summary: ColumnMoments  # of the samples after cleaning
+    proofs: list[SampleDigest]  # of the samples before it
 
 
-class Survey(NamedTuple):
-    gaps: Gaps
-    summary: Summary  # of the samples after cleaning
-    proofs: list[Proof]  # of the samples before it
-
-
-def survey(samples: Samples, job: Job, names: Names, drops_samples: bool = True) -> Survey:
+def survey(
+    samples: Samples, job: Job, names: MessageNames, drops_samples: bool = True
+) -> SurveyResult:
     """Raises for infinities, and for scattered NaNs unless the options say what to do with them."""
     tally, dropped, proofs = _survey(samples, job)
     if (row := int(tally.first_infinity.min())) < _NONE:
@@ -169,7 +123,7 @@ def survey(samples: Samples, job: Job, names: Names, drops_samples: bool = True)
             f"The data holds infinity, first at sample '{names.sample(row)}', feature {feature}. "
             "Replace infinite values, or set them to NaN and choose missing='mean'."
         )
-    gaps = Gaps(dropped if len(dropped) and drops_samples else None)
+    gaps = MissingValues(dropped if len(dropped) and drops_samples else None)
     kept = gaps.kept(samples.count)
     if gaps.dropped is not None:
         require_samples(len(kept))
@@ -191,10 +145,12 @@ def survey(samples: Samples, job: Job, names: Names, drops_samples: bool = True)
             raise InputError(f"Every feature of {name} has missing values. Try missing='mean'.")
     if samples.cleaning is not None:
         left_out |= samples.cleaning.left_out
-    summary = Summary(len(kept), *np.where(left_out, 0.0, tally.summary.as_array()))
+    summary = ColumnMoments(len(kept), *np.where(left_out, 0.0, tally.summary.as_array()))
     if not np.isfinite(summary.as_array()).all():
         raise NotFinite
     imputed = absent if missing == "mean" else 0
     if imputed or left_out.any():
-        gaps = Gaps(gaps.dropped, Cleaning(left_out, summary.mean if imputed else None), imputed)
-    return Survey(gaps, summary, proofs)
+        gaps = MissingValues(
+            gaps.dropped, Cleaning(left_out, summary.mean if imputed else None), imputed
+        )
+    return SurveyResult(gaps, summary, proofs)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcca.covariances.estimate import adjusted
-from daskcca.covariances.moments import Summary
-from daskcca.covariances.sources import SampleSource, Shape, merge_strengths, scoring
-from daskcca.inputs.matrix import as_key, grouped, spans
-from daskcca.search.source import Floats, Guess, Indices, Ints, LowRank
+from daskcca.arrays import Floats, Indices, Ints, as_key, grouped, spans
+from daskcca.covariances.adjusted import adjusted
+from daskcca.covariances.moments import ColumnMoments
+from daskcca.covariances.sources import SampleSource, SigmaShape, merge_strengths, scoring
+from daskcca.search.source import Guess, LowRank
 
 _TILE = 2048
 _KEPT_CELLS = 2**23
@@ -40,7 +40,7 @@ class Shuffle:
         return order
 
 
-def _centred(values: Floats) -> tuple[Floats, Summary]:
+def _centred(values: Floats) -> tuple[Floats, ColumnMoments]:
     """Missing values become their column's mean, which no permutation changes."""
     gaps = np.isnan(values)
     origin = values[gaps.argmin(axis=0), np.arange(values.shape[1])]
@@ -48,22 +48,24 @@ def _centred(values: Floats) -> tuple[Floats, Summary]:
     offset = centred.sum(axis=0) / (~gaps).sum(axis=0)
     centred -= offset
     centred[gaps] = 0.0
-    return centred, Summary(len(values), origin, offset, np.einsum("ij,ij->j", centred, centred))
+    return centred, ColumnMoments(
+        len(values), origin, offset, np.einsum("ij,ij->j", centred, centred)
+    )
 
 
 class Permutable:
     """The samples, with Y replaced by its residuals on any confounds (Freedman and Lane)."""
 
-    def __init__(self, shape: Shape, center: bool, values: Floats) -> None:
+    def __init__(self, shape: SigmaShape, center: bool, values: Floats) -> None:
         self.shape, self.y = shape, slice(shape.n_x, shape.n_x + shape.n_y)
         self.centred, self.summary = _centred(values)
         self.y_slopes = np.zeros((0, shape.n_y))
         if values.shape[1] > self.y.stop:
-            estimate = adjusted(Permuted(self, np.arange(len(values)), {}), center)
-            self.y_slopes = estimate.slopes[:, self.y]
+            sigma = adjusted(Permuted(self, np.arange(len(values)), {}), center)
+            self.y_slopes = sigma.slopes[:, self.y]
             filled = self.centred + (0 if center else self.summary.mean)
             filled[:, self.y] -= filled[:, self.y.stop :] @ self.y_slopes
-            filled[:, self.y] *= estimate.source.diagonal()[self.y] > 0
+            filled[:, self.y] *= sigma.source.diagonal()[self.y] > 0
             self.centred, self.summary = _centred(filled)
 
 

@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daskcca.arrays import Floats, Index, Ints, as_key, spans
 from daskcca.covariances.build import build_subset, require_visible_inputs
-from daskcca.covariances.estimate import Description
+from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import CovarianceOptions, Job
-from daskcca.covariances.layout import fit_reading
-from daskcca.covariances.survey import Names, survey
-from daskcca.errors import InputError, warn
+from daskcca.covariances.missing_values import MessageNames
+from daskcca.covariances.planning.task_sizes import fit_read_sizes
+from daskcca.covariances.survey import survey
+from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.samples import ReadSizes, Samples, Window
+from daskcca.errors import InputError, check_count, warn
+from daskcca.estimators.base import BaseSparseCCA
+from daskcca.estimators.folds import Splits
+from daskcca.estimators.sparse_cca_cv import SparseCCACV
+from daskcca.estimators.tuning import Tuning
 from daskcca.execution.executor import active_executor, inline_executor, unique_key
 from daskcca.execution.tasks import Runner, Task, held_value, unwrapped
-from daskcca.inference.cv import SparseCCACV
-from daskcca.inference.folds import Splits
-from daskcca.inference.tuning import Tuning
-from daskcca.inputs.matrix import Index, as_key, spans
-from daskcca.inputs.paired import Paired
-from daskcca.inputs.samples import Reading, Samples, Window
-from daskcca.results.base import BaseSparseCCA
 from daskcca.results.scores import require_same_confounds
-from daskcca.search.path import Path
-from daskcca.search.solver import Settings, check_count, find_components
-from daskcca.search.source import Floats, Ints
+from daskcca.search.solver import Settings, find_components
+from daskcca.search.stages import Path
 
 _COPIES = 4  # of the samples, in a task that resamples them
 _MOST_PER_TASK = 25
@@ -64,7 +64,7 @@ class Procedure:
 
     def run(self, samples: Samples, job: Job) -> Outcome:
         if self.tuning is None or self.splits is None:
-            fit = find_components(build_subset(samples, job).estimate.source, self.settings)
+            fit = find_components(build_subset(samples, job).sigma.source, self.settings)
             return Outcome(np.concatenate([c.objective for c in fit.components]), fit.components)
         tuned = self.tuning.run(build_subset(samples, job, self.splits.fold_of), job, self.splits)
         return Outcome(np.array([tuned.score]), tuned.fit.components)
@@ -79,42 +79,42 @@ def require_model(model: Any) -> None:
         raise InputError(f"model must be a SparseCCA or SparseCCACV, not a {type(model).__name__}.")
 
 
-class Study:
+class Resampler:
     """A model and its data, opened for resampling. The model need not be fitted."""
 
     def __init__(self, model: Any, x: Any, y: Any, groups: Any, confounds: Any) -> None:
         require_model(model)
         if hasattr(model, "_fitted") and confounds is None:
             require_same_confounds(model._fitted, confounds)
-        self.paired: Paired
-        self.paired, settings, options = model._prepare(x, y, confounds)
+        self.aligned: AlignedViews
+        self.aligned, settings, options = model._prepare(x, y, confounds)
         self.job = Job(replace(options, store=None), active_executor())
         self.procedure = Procedure(self.job.options, settings)
         if isinstance(model, SparseCCACV):
-            tuning, splits = model._tuning(settings), model._splits(self.paired, groups)
+            tuning, splits = model._tuning(settings), model._splits(self.aligned, groups)
             self.procedure = replace(self.procedure, tuning=tuning, splits=splits)
-        self.groups: Ints | None = None if groups is None else self.paired.groups(groups)
-        self.samples = self.paired.samples
+        self.groups: Ints | None = None if groups is None else self.aligned.groups(groups)
+        self.samples = self.aligned.samples
 
     @property
     def task_bytes(self) -> int:
         return _COPIES * 8 * self.samples.count * self.samples.width
 
-    def reading(self) -> Reading | None:
+    def reading(self) -> ReadSizes | None:
         """How one task reads all the samples; None if they do not fit in it."""
         spare = self.job.executor.task_memory - self.task_bytes // 2
         is_small = self.task_bytes <= self.job.executor.task_memory
-        return fit_reading(self.samples, self.samples.width, spare) if is_small else None
+        return fit_read_sizes(self.samples, self.samples.width, spare) if is_small else None
 
-    def drop_missing(self) -> Description:
+    def drop_missing(self) -> DataInfo:
         require_visible_inputs(self.samples, self.job)
-        gaps = survey(self.samples, self.job, names := Names.of(self.paired)).gaps
+        gaps = survey(self.samples, self.job, names := MessageNames.of(self.aligned)).gaps
         if report := gaps.report(names):
             warn(report)
         kept = gaps.kept(self.samples.count)
         self.samples, self.procedure = gaps.unfilled(self.samples), self.procedure.take(kept)
         self.groups = None if self.groups is None else self.groups[as_key(kept)]
-        return Description.of(self.paired, gaps, self.job.options)
+        return DataInfo.of(self.aligned, gaps, self.job.options)
 
     def spread(
         self,

@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
 
-from daskcca.covariances.estimate import adjusted
-from daskcca.covariances.sources import Shape
+from daskcca.arrays import Floats, Ints, inverse_root
+from daskcca.covariances.adjusted import adjusted
+from daskcca.covariances.sources import SigmaShape
 from daskcca.display import Facts, Summarised, Table
-from daskcca.errors import InputError, ResourceError, warn
+from daskcca.errors import InputError, ResourceError, check_count, warn
 from daskcca.inference.permuted import Permutable, Permuted, Shuffle
-from daskcca.inference.resampling import Procedure, Study, generator_for, require_model, seed_of
+from daskcca.inference.resampling import Procedure, Resampler, generator_for, require_model, seed_of
 from daskcca.results.scores import paired_scores, unit_columns
-from daskcca.search.solver import check_count, find_components
-from daskcca.search.source import Floats, Ints, inverse_root
+from daskcca.search.solver import find_components
 from daskcca.search.ties import TIE
 
 
@@ -80,7 +80,7 @@ class _Permutations(NamedTuple):
     """Draw 0 is the data as it is."""
 
     procedure: Procedure
-    shape: Shape
+    shape: SigmaShape
     shuffle: Shuffle
     seed: int
 
@@ -143,26 +143,31 @@ def permutation_test(
         Runs of this many consecutive samples move together, as time series need.
     """
     draws, seed = 1 + check_count("n_permutations", n_permutations), seed_of(random_state)
-    study = Study(model, X, Y, groups, confounds)
-    if study.reading() is None:
+    resampler = Resampler(model, X, Y, groups, confounds)
+    if resampler.reading() is None:
         raise ResourceError(
             f"A permutation test holds all samples in each task, which takes "
-            f"{format_bytes(study.task_bytes)}, but a task may use only "
-            f"{format_bytes(study.job.executor.task_memory)}. Fit on part of the samples and use "
-            "holdout_test on the rest, or give the workers more memory."
+            f"{format_bytes(resampler.task_bytes)}, but a task may use only "
+            f"{format_bytes(resampler.job.executor.task_memory)}. Fit on part of the samples and "
+            "use holdout_test on the rest, or give the workers more memory."
         )
-    study.drop_missing()
-    shape = Shape(study.samples.n_x, study.samples.n_y, study.job.options.precision)
-    work = _Permutations(
-        study.procedure, shape, _shuffle(study.samples.count, study.groups, block_size), seed
+    resampler.drop_missing()
+    shape = SigmaShape(
+        resampler.samples.n_x, resampler.samples.n_y, resampler.job.options.precision
     )
-    observed, *null = study.spread("permutations", work.prepare, work.draw, draws)
-    is_plain = study.procedure.settings.model.name == "cca" and not any(
-        study.procedure.settings.model.ridge
+    work = _Permutations(
+        resampler.procedure,
+        shape,
+        _shuffle(resampler.samples.count, resampler.groups, block_size),
+        seed,
+    )
+    observed, *null = resampler.spread("permutations", work.prepare, work.draw, draws)
+    is_plain = resampler.procedure.settings.model.name == "cca" and not any(
+        resampler.procedure.settings.model.ridge
     )
     name = (
         "held-out correlation"
-        if study.procedure.tuning
+        if resampler.procedure.tuning
         else "correlation"
         if is_plain and len(observed) == 1
         else "objective"
@@ -189,19 +194,21 @@ def holdout_test(
     require_model(model)
     draws, seed = check_count("n_permutations", n_permutations), seed_of(random_state)
     fitted = model._result()
-    u, v, paired, kept = paired_scores(fitted, X, Y, model._input_options(), confounds)
-    unit = partial(unit_columns, center=fitted.description.center)
+    u, v, aligned, kept = paired_scores(fitted, X, Y, model._input_options(), confounds)
+    unit = partial(unit_columns, center=fitted.data_info.center)
     if np.allclose((unit(u) * unit(v)).sum(axis=0), fitted.correlations, rtol=1e-9, atol=0):
         warn(
             "These look like the samples that the model was fitted on, and then the p-value means "
             "nothing. Pass new samples, or use permutation_test."
         )
     shuffle = _shuffle(
-        len(kept), None if groups is None else paired.groups(groups)[kept], block_size
+        len(kept), None if groups is None else aligned.groups(groups)[kept], block_size
     )
     # Errors in the training slopes are common to both scores, so the confounds are removed afresh.
     columns = (
-        np.empty((len(kept), 0)) if paired.confound_values is None else paired.confound_values[kept]
+        np.empty((len(kept), 0))
+        if aligned.confound_values is None
+        else aligned.confound_values[kept]
     )
     basis, values, _ = np.linalg.svd(unit(columns), full_matrices=False)
     basis = basis[:, values > 1e-5]

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from daskcca.covariances.estimate import Description
+from daskcca.arrays import Floats, Ints
+from daskcca.covariances.data_info import DataInfo
 from daskcca.display import Facts, Summarised, Table
-from daskcca.errors import InputError
-from daskcca.inference.resampling import Outcome, Procedure, Study, generator_for, seed_of
+from daskcca.errors import InputError, check_count
+from daskcca.inference.resampling import Outcome, Procedure, Resampler, generator_for, seed_of
 from daskcca.results.export import feature_rows
-from daskcca.search.solver import check_count
-from daskcca.search.source import Floats, Ints
 
 _SHOWN = 15
 
@@ -31,7 +30,7 @@ class Stability(Summarised):
     y_frequency: Any
     n_resamples: int
     _table: pd.DataFrame
-    _description: Description
+    _data_info: DataInfo
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each variable that was ever chosen, the most frequent first in each view."""
@@ -75,15 +74,15 @@ class _Subsamples(NamedTuple):
         ]
 
 
-def _result(frequency: Floats, description: Description, n_resamples: int) -> Stability:
-    labels, grids, frames = description.labels, [], []
+def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
+    labels, grids, frames = data_info.labels, [], []
     for view, own in enumerate(np.split(frequency, [labels[0].size])):
         grid = labels[view].unstack(own[None], "_")
         grids.append(grid.isel(_=0, drop=True))
         order = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
         frames.append(feature_rows(view, labels[view], order, frequency=own[order]))
     return Stability(
-        grids[0], grids[1], n_resamples, pd.concat(frames, ignore_index=True), description
+        grids[0], grids[1], n_resamples, pd.concat(frames, ignore_index=True), data_info
     )
 
 
@@ -112,20 +111,23 @@ def stability(
     draws, seed = check_count("n_resamples", n_resamples), seed_of(random_state)
     if not (isinstance(fraction, float | np.floating) and 0 < fraction < 1):
         raise InputError(f"fraction must lie between 0 and 1, not {fraction!r}.")
-    study = Study(model, X, Y, groups, confounds)
-    description = study.drop_missing()
-    samples, groups = study.samples, study.groups
+    resampler = Resampler(model, X, Y, groups, confounds)
+    data_info = resampler.drop_missing()
+    samples, groups = resampler.samples, resampler.groups
     units = (
         np.arange(samples.count) if groups is None else np.unique(groups, return_inverse=True)[1]
     )
     size = int(fraction * (units.max() + 1))
     if np.sort(np.bincount(units))[:size].sum() < 3:
         raise InputError("A subsample would have fewer than 3 samples. Use a larger fraction.")
-    work = _Subsamples(study.procedure, samples.n_x, samples.n_y, units, size, seed)
-    if study.reading() is not None:
-        chosen = study.spread("subsamples", np.asarray, work.draw, draws)
+    work = _Subsamples(resampler.procedure, samples.n_x, samples.n_y, units, size, seed)
+    if resampler.reading() is not None:
+        chosen = resampler.spread("subsamples", np.asarray, work.draw, draws)
     else:  # too large for one task: each subsample in turn gets the whole cluster
         subsets = map(work.rows, range(draws))
-        chosen = (_chosen(study.procedure.take(r).run(samples.take(r), study.job)) for r in subsets)
+        chosen = (
+            _chosen(resampler.procedure.take(r).run(samples.take(r), resampler.job))
+            for r in subsets
+        )
     counts = np.bincount(np.concatenate(list(chosen)), minlength=samples.n_x + samples.n_y)
-    return _result(counts / draws, description, draws)
+    return _result(counts / draws, data_info, draws)

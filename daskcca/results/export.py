@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from daskcca.arrays import Ints
+from daskcca.data.labels import FeatureLabels
 from daskcca.errors import StoreError
-from daskcca.inputs.labels import FeatureLabels
-from daskcca.results.fitted import Fitted
-from daskcca.search.source import Ints
-from daskcca.storage.location import Location
+from daskcca.results.fitted_model import FittedModel
+from daskcca.storage.location import StoreLocation
 from daskcca.storage.urls import absolute, redact
 
 _MONTHS = "jan|feb|mar|march|apr|april|may|jun|june|jul|july|aug|sep|sept|oct|nov|dec"
@@ -34,10 +34,10 @@ def feature_rows(view: int, labels: FeatureLabels, positions: Ints, **values: An
     return pd.DataFrame(table)
 
 
-def weights_frame(fitted: Fitted) -> pd.DataFrame:
+def weights_frame(fitted: FittedModel) -> pd.DataFrame:
     frames = []
     for component, correlation in enumerate(fitted.correlations):
-        for view, labels in enumerate(fitted.description.labels):
+        for view, labels in enumerate(fitted.data_info.labels):
             positions, weights = fitted.chosen(view, component)
             standardised = weights * fitted.spreads(view, positions)
             rows = feature_rows(
@@ -57,9 +57,11 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.fullmatch(cell) else cell
 
 
-def _folder_and_name(path: Any, storage_options: Mapping[str, Any] | None) -> tuple[Location, str]:
+def _folder_and_name(
+    path: Any, storage_options: Mapping[str, Any] | None
+) -> tuple[StoreLocation, str]:
     folder, name = os.path.split(absolute(path))
-    return Location(folder, storage_options), name
+    return StoreLocation(folder, storage_options), name
 
 
 def require_new_file(path: Any, overwrite: bool, storage_options: Mapping[str, Any] | None) -> None:

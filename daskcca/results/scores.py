@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daskcca.arrays import Floats, Ints, as_key, inverse_root
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
+from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned, require_samples
+from daskcca.data.alignment import are_comparable
+from daskcca.data.confounds import to_table
+from daskcca.data.view import View
+from daskcca.data.visibility import FileProbe, probes_of
 from daskcca.errors import InputError, a_few, warn
 from daskcca.execution.executor import active_executor
-from daskcca.inputs.confounds import to_table
-from daskcca.inputs.matrix import as_key
-from daskcca.inputs.paired import InputOptions, Paired, open_pair, require_samples
-from daskcca.inputs.pairing import are_comparable
-from daskcca.inputs.reach import Witness, witnesses_of
-from daskcca.inputs.view import View
-from daskcca.results.fitted import Fitted, Variates
-from daskcca.search.source import Floats, Ints, inverse_root
+from daskcca.results.fitted_model import FittedModel, Variates
 
 
 def _chosen_values(view: View, positions: Ints) -> Any:
@@ -44,15 +43,15 @@ def _chosen_values(view: View, positions: Ints) -> Any:
 class _Scorer:
     """Gives a block's scores, and a last column that is 1 where all its values are missing."""
 
-    def __init__(self, fitted: Fitted, at: int, witnesses: tuple[Witness, ...]) -> None:
+    def __init__(self, fitted: FittedModel, at: int, probes: tuple[FileProbe, ...]) -> None:
         self._variates: Variates = fitted.variates[at]
-        self._center, self._missing = fitted.description.center, fitted.description.missing
-        self._names = fitted.description.labels[at].names(self._variates.positions)
-        self._view, self._witnesses = "XY"[at], witnesses
+        self._center, self._missing = fitted.data_info.center, fitted.data_info.missing
+        self._names = fitted.data_info.labels[at].names(self._variates.positions)
+        self._view, self._probes = "XY"[at], probes
 
     def __call__(self, values: Floats) -> Floats:
-        for witness in self._witnesses:
-            witness.require()
+        for probe in self._probes:
+            probe.require()
         gaps = np.isnan(values)
         is_empty = gaps.all(axis=1)
         unusable = np.isinf(values) | (gaps & ~is_empty[:, None] & (self._missing != "mean"))
@@ -68,23 +67,23 @@ class _Scorer:
         return np.column_stack([scores, is_empty])
 
 
-def _flagged_scores(fitted: Fitted, at: int, view: View) -> Any:
-    variates, labels = fitted.variates[at], fitted.description.labels[at]
+def _flagged_scores(fitted: FittedModel, at: int, view: View) -> Any:
+    variates, labels = fitted.variates[at], fitted.data_info.labels[at]
     values = _chosen_values(view, labels.locate(variates.positions, view.labels, view.name))
-    scorer = _Scorer(fitted, at, witnesses_of(view.fields))
+    scorer = _Scorer(fitted, at, probes_of(view.fields))
     if not isinstance(values, da.Array):
         return scorer(values)
     chunks = values.chunks[0], (variates.weights.shape[1] + 1,)
     return values.map_blocks(scorer, chunks=chunks, meta=np.empty((0, 0)), token="scores")
 
 
-def _confound_effect(fitted: Fitted, at: int, values: Floats) -> Floats:
+def _confound_effect(fitted: FittedModel, at: int, values: Floats) -> Floats:
     variates = fitted.variates[at]
-    return (values - variates.confound_mean * fitted.description.center) @ variates.confound_weights
+    return (values - variates.confound_mean * fitted.data_info.center) @ variates.confound_weights
 
 
-def require_same_confounds(fitted: Fitted, confounds: Any) -> None:
-    if (known := fitted.description.confounds) and confounds is None:
+def require_same_confounds(fitted: FittedModel, confounds: Any) -> None:
+    if (known := fitted.data_info.confounds) and confounds is None:
         names = a_few([confound.name for confound in known])
         raise InputError(
             f"The model was fitted with confounds ({names}). Pass confounds= here too."
@@ -93,10 +92,12 @@ def require_same_confounds(fitted: Fitted, confounds: Any) -> None:
         raise InputError("The model was fitted without confounds. Fit it again with them.")
 
 
-def scores_of(fitted: Fitted, views: list[Any], options: InputOptions, confounds: Any) -> list[Any]:
+def scores_of(
+    fitted: FittedModel, views: list[Any], options: InputOptions, confounds: Any
+) -> list[Any]:
     """Of X, or X and Y: each in the same kind of container as its data, on its own labels."""
     require_same_confounds(fitted, confounds)
-    labels = fitted.description.labels
+    labels = fitted.data_info.labels
     opened = [options.open(data, at, features=labels[at]) for at, data in enumerate(views)]
     effects: list[Any] = [0.0, 0.0]
     if confounds is not None:
@@ -109,10 +110,10 @@ def scores_of(fitted: Fitted, views: list[Any], options: InputOptions, confounds
 
 
 def _confounds_by_view(
-    fitted: Fitted, views: list[View], options: InputOptions, confounds: Any
+    fitted: FittedModel, views: list[View], options: InputOptions, confounds: Any
 ) -> list[Floats]:
     """As in a fit, rows without labels of their own are those of X."""
-    known, whole = fitted.description.confounds, [(view, range(view.count)) for view in views]
+    known, whole = fitted.data_info.confounds, [(view, range(view.count)) for view in views]
     if options.align == "position":
         return [options.confound_values(confounds, whole, known)[1]] * len(views)
     table, own = to_table(confounds, "confounds", options.storage_options)
@@ -124,7 +125,7 @@ def _confounds_by_view(
     return [options.confound_values(confounds, among, known)[1] for among in by_view]
 
 
-def _scores(fitted: Fitted, at: int, view: View, data: Any) -> Any:
+def _scores(fitted: FittedModel, at: int, view: View, data: Any) -> Any:
     if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
         _require_finite(view, fitted, at)
     flagged = _flagged_scores(fitted, at, view)
@@ -146,16 +147,14 @@ def _like(data: Any, view: View, scores: Any) -> Any:
     return labelled.assign_coords(component=components.to_numpy())
 
 
-def _require_finite(view: View, fitted: Fitted, at: int) -> None:
+def _require_finite(view: View, fitted: FittedModel, at: int) -> None:
     """A plain array is checked whole, as scikit-learn's estimators do."""
-    values, description = view.matrices[0].array, fitted.description
-    if values.dtype.kind != "f" or description.missing != "error" or np.isfinite(values.sum()):
+    values, data_info = view.matrices[0].array, fitted.data_info
+    if values.dtype.kind != "f" or data_info.missing != "error" or np.isfinite(values.sum()):
         return
     unusable = ~np.isfinite(values) & ~np.isnan(values).all(axis=1, keepdims=True)
     columns = np.flatnonzero(unusable.any(axis=0))
-    if len(
-        columns := np.setdiff1d(columns, description.left_out - at * description.labels[0].size)
-    ):
+    if len(columns := np.setdiff1d(columns, data_info.left_out - at * data_info.labels[0].size)):
         raise InputError(
             f"{view.name} holds NaN or infinity in the features {a_few(columns)}. Fill them in, "
             "or for NaN fit with missing='mean'."
@@ -163,26 +162,26 @@ def _require_finite(view: View, fitted: Fitted, at: int) -> None:
 
 
 def paired_scores(
-    fitted: Fitted, x: Any, y: Any, options: InputOptions, confounds: Any
-) -> tuple[Floats, Floats, Paired, Ints]:
+    fitted: FittedModel, x: Any, y: Any, options: InputOptions, confounds: Any
+) -> tuple[Floats, Floats, AlignedViews, Ints]:
     """Both views' scores for the samples that pair up, and those samples' rows in the pairing."""
     require_same_confounds(fitted, confounds)
-    description = fitted.description
-    paired = open_pair(x, y, options, confounds, description.confounds, description.labels)
-    flagged = dask.compute(*(_flagged_scores(fitted, at, v) for at, v in enumerate(paired.views)))
-    flagged = [values[as_key(rows)] for values, rows in zip(flagged, paired.rows, strict=True)]
+    data_info = fitted.data_info
+    aligned = open_aligned(x, y, options, confounds, data_info.confounds, data_info.labels)
+    flagged = dask.compute(*(_flagged_scores(fitted, at, v) for at, v in enumerate(aligned.views)))
+    flagged = [values[as_key(rows)] for values, rows in zip(flagged, aligned.rows, strict=True)]
     dropped = np.flatnonzero(flagged[0][:, -1] + flagged[1][:, -1])
-    if len(dropped) and description.missing == "mean":  # only samples with no value at all go
+    if len(dropped) and data_info.missing == "mean":  # only samples with no value at all go
         job = Job(CovarianceOptions(), active_executor())
-        dropped = dropped[empty_samples(paired.samples.take(dropped), job)]
+        dropped = dropped[empty_samples(aligned.samples.take(dropped), job)]
     if len(dropped):
         warn(f"Left out {len(dropped):,} sample(s) whose chosen variables are all missing.")
-    kept = np.delete(np.arange(paired.samples.count), dropped)
+    kept = np.delete(np.arange(aligned.samples.count), dropped)
     require_samples(len(kept))
     scores = [values[kept, :-1] for values in flagged]
-    if (values := paired.confound_values) is not None:
+    if (values := aligned.confound_values) is not None:
         scores = [s + _confound_effect(fitted, at, values[kept]) for at, s in enumerate(scores)]
-    return scores[0], scores[1], paired, kept
+    return scores[0], scores[1], aligned, kept
 
 
 def unit_columns(scores: Floats, center: bool) -> Floats:

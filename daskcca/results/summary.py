@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from daskcca.display import Facts, Table
-from daskcca.results.fitted import Fitted
+from daskcca.results.fitted_model import FittedModel
 
 _MOST_ROWS = 25
 
@@ -32,32 +32,32 @@ def noise_ceiling(n_samples: int, counts: tuple[int, int], sizes: tuple[int, int
     return float(np.sqrt(brentq(excess, share, 1 - 1e-12)))
 
 
-def _caution(fitted: Fitted) -> str:
-    description = fitted.description
+def _caution(fitted: FittedModel) -> str:
+    data_info = fitted.data_info
     advice = (
         "Check it with SparseCCACV, permutation_test and stability (on the command line: "
         "daskcca cv, permutation-test and stability)."
     )
-    if description.n_samples is None:
+    if data_info.n_samples is None:
         return f"The correlations are training figures, from an unknown number of samples. {advice}"
     lost = len(fitted.variates[0].confound_mean)
-    x, y = description.labels
+    x, y = data_info.labels
     for component, correlation in enumerate(fitted.correlations):
         k_x, k_y = (len(fitted.chosen(view, component)[0]) for view in (0, 1))
-        ceiling = noise_ceiling(description.n_samples - lost, (x.size, y.size), (k_x, k_y))
+        ceiling = noise_ceiling(data_info.n_samples - lost, (x.size, y.size), (k_x, k_y))
         if correlation <= ceiling:
             which = f" of component {component}" if len(fitted.correlations) > 1 else ""
             return (
                 f"Caution: the correlation{which}, {correlation:.3f}, is a training figure. With "
-                f"{description.n_samples:,} samples, a search for {k_x}+{k_y} variables could "
+                f"{data_info.n_samples:,} samples, a search for {k_x}+{k_y} variables could "
                 f"reach about {ceiling:.3f} in pure noise, so it is no proof of a link. {advice}"
             )
     return "The correlations are training figures; on new samples they are usually lower."
 
 
-def _component_table(fitted: Fitted, component: int) -> Table:
+def _component_table(fitted: FittedModel, component: int) -> Table:
     columns = []
-    for view, labels in enumerate(fitted.description.labels):
+    for view, labels in enumerate(fitted.data_info.labels):
         positions, weights = fitted.chosen(view, component)
         order = np.argsort(-np.abs(weights * fitted.spreads(view, positions)), kind="stable")
         names = labels.names(positions[order])
@@ -74,9 +74,11 @@ def _component_table(fitted: Fitted, component: int) -> Table:
     )
 
 
-def model_facts(fitted: Fitted, title: str, extra: dict[str, str], dashboard: str | None) -> Facts:
+def model_facts(
+    fitted: FittedModel, title: str, extra: dict[str, str], dashboard: str | None
+) -> Facts:
     attributes = fitted.path_attributes
     ridge = ", ridge {:g} and {:g}".format(*attributes["ridge"]) if any(attributes["ridge"]) else ""
-    rows = {**fitted.description.facts(), "model": attributes["model"] + ridge, **extra}
+    rows = {**fitted.data_info.facts(), "model": attributes["model"] + ridge, **extra}
     tables = [_component_table(fitted, at) for at in range(len(fitted.correlations))]
     return Facts(title, rows, dashboard, tables, [*fitted.notes, _caution(fitted)])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from daskcca.search.source import Floats, X, Y
+from daskcca.arrays import Floats
+from daskcca.search.source import X, Y
 from daskcca.search.spectral import best_exact_gains, spectrum, top_triple, without
 from daskcca.search.wrappers import Problem
 

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from daskcca.arrays import Floats
 from daskcca.errors import InputError
 from daskcca.search.dense import full_rank_factor, read_usable
-from daskcca.search.path import Path, Stage, assemble
-from daskcca.search.source import Floats, X, Y
+from daskcca.search.source import X, Y
 from daskcca.search.spectral import exact_losses, spectrum, top_triple, without
+from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import first_best
 from daskcca.search.wrappers import Problem
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from daskcca.arrays import Floats, Indices, Ints
 from daskcca.errors import ResourceError
-from daskcca.search.path import Path, Stage, assemble
-from daskcca.search.source import Floats, Indices, Ints, X, Y
+from daskcca.search.source import X, Y
+from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import first_best
 from daskcca.search.wrappers import Problem
 

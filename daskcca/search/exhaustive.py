@@ -7,10 +7,11 @@ from math import comb
 
 import numpy as np
 
+from daskcca.arrays import Floats, Ints
 from daskcca.errors import InputError, ResourceError
 from daskcca.search.dense import MAX_DENSE_FEATURES, read_usable, refuse_oversized, solve_support
-from daskcca.search.path import Path
-from daskcca.search.source import Floats, Ints, X, Y
+from daskcca.search.source import X, Y
+from daskcca.search.stages import Path
 from daskcca.search.ties import TIE, first_best
 from daskcca.search.wrappers import Problem
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from daskcca.arrays import Floats
 from daskcca.search.active import ActiveSet
 from daskcca.search.lockstep import Request, Search, run_together
-from daskcca.search.path import Path, Stage, assemble
-from daskcca.search.source import Floats, X, Y
+from daskcca.search.source import X, Y
+from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import first_best
 from daskcca.search.wrappers import Problem
 

@@ -5,7 +5,8 @@ from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
-from daskcca.search.source import Floats, Source
+from daskcca.arrays import Floats
+from daskcca.search.source import Source
 from daskcca.search.ties import highest
 
 Result = TypeVar("Result")

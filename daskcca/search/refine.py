@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daskcca.arrays import Floats
 from daskcca.search.active import ActiveSet
 from daskcca.search.dense import solve_support
 from daskcca.search.forward import grow, partner_scores, take_first_pair
 from daskcca.search.lockstep import Request, Search, run_together
-from daskcca.search.path import Path
-from daskcca.search.source import Floats, X, Y
+from daskcca.search.source import X, Y
+from daskcca.search.stages import Path
 from daskcca.search.ties import TIE, first_best, ranking
 from daskcca.search.wrappers import Problem
 

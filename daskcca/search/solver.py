@@ -1,25 +1,19 @@
 """The one entry to the searches: checked settings in, paths and components out."""
 
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskcca.errors import InputError, check_choice
+from daskcca.arrays import Floats, Ints
+from daskcca.errors import InputError, check_choice, check_count
 from daskcca.search.backward import MAX_BACKWARD_FEATURES, backward_path
 from daskcca.search.dense import MAX_DENSE_FEATURES, canonical_pairs, read_usable, refuse_oversized
 from daskcca.search.forward import forward_path
-from daskcca.search.path import Path, require_variation, shortfall_notes
 from daskcca.search.refine import refine
-from daskcca.search.source import Floats, Ints, Source
+from daskcca.search.source import Source
+from daskcca.search.stages import Path, require_variation, shortfall_notes
 from daskcca.search.wrappers import MODELS, Model, Problem
-
-
-def check_count(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def checked_model(name: str, ridge: Any, scale: bool) -> Model:
@@ -81,7 +75,7 @@ class Settings:
         return problem
 
 
-class Fit(NamedTuple):
+class FoundComponents(NamedTuple):
     path: Path  # the unrefined path of the first component
     components: list[Path]  # one stage each
     notes: list[str]
@@ -99,12 +93,12 @@ def find_path(problem: Problem, settings: Settings, strengths: Floats | None = N
     return path
 
 
-def find_components(data: Source, settings: Settings) -> Fit:
+def find_components(data: Source, settings: Settings) -> FoundComponents:
     problem = settings.problem(data)
     if settings.is_dense:
         pairs = canonical_pairs(problem, read_usable(problem), settings.n_components)
         found = [pairs[0], *(pair for pair in pairs[1:] if not _is_spent(problem, pair, pairs[0]))]
-        fit = Fit(found[0], found, [])
+        fit = FoundComponents(found[0], found, [])
         if problem.is_perfect(found[0].objective[0]):
             fit.notes.append(
                 "The correlation is 1: either the views share a variable, or there are too few "
@@ -120,7 +114,7 @@ def find_components(data: Source, settings: Settings) -> Fit:
     return fit
 
 
-def _deflated_components(problem: Problem, settings: Settings) -> Fit:
+def _deflated_components(problem: Problem, settings: Settings) -> FoundComponents:
     paths: list[Path] = []
     found: list[Path] = []
     while len(found) < settings.n_components:
@@ -135,7 +129,9 @@ def _deflated_components(problem: Problem, settings: Settings) -> Fit:
             component = refine(problem, component, strengths, settings.n_starts)
         paths.append(path)
         found.append(component)
-    return Fit(paths[0], found, list(dict.fromkeys(note for p in paths for note in p.notes)))
+    return FoundComponents(
+        paths[0], found, list(dict.fromkeys(note for p in paths for note in p.notes))
+    )
 
 
 def _is_spent(problem: Problem, component: Path, first: Path) -> bool:

@@ -1,15 +1,13 @@
 """The protocol through which every search sees Σ. Features are numbered jointly: x, then y."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Indices = Sequence[int] | Ints
+from daskcca.arrays import Floats, Indices
+
 # Given a count, the features whose rows are most likely to be asked for next.
 Guess = Callable[[int], Indices]
 
@@ -89,9 +87,3 @@ def block_strengths(
         by_x[rows] = strip.max(axis=1)
         np.maximum(by_y, strip.max(axis=0), out=by_y)
     return by_x, by_y
-
-
-def inverse_root(variances: Floats) -> Floats:
-    """1 / √variance, and 0 for the variables that are left out."""
-    usable = variances > 0
-    return usable / np.sqrt(np.where(usable, variances, 1.0))

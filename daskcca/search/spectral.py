@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from daskcca.search.source import Floats
+from daskcca.arrays import Floats
 from daskcca.search.ties import TIE
 
 _DIRECT_UP_TO = 64

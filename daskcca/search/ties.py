@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daskcca.search.source import Floats, Ints
+from daskcca.arrays import Floats, Ints
 
 TIE = 1e-9
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcca.search.source import Floats, Guess, Indices, LowRank, Source, X, Y, inverse_root
+from daskcca.arrays import Floats, Indices, inverse_root
+from daskcca.search.source import Guess, LowRank, Source, X, Y
 
 MODELS = ("cca", "pls", "dcca", "mlr")
 

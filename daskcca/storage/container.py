@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from daskcca.errors import StoreError, a_few, printable
 from daskcca.storage import lease
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import DamageError, damaged, read_group, write_group
 
 FORMAT_VERSIONS = {"covariance": 1, "model": 1}
@@ -19,7 +19,7 @@ _RUN = re.compile(r"run-[0-9a-f]{12}")
 _LEFTOVER = re.compile(r"(zarr|lease)\..*partial|\.DS_Store|\.nfs\w+")
 
 
-class Root(NamedTuple):
+class RunPointers(NamedTuple):
     current: str | None = None  # the finished run
     pending: str | None = None  # the run under way
 
@@ -28,7 +28,7 @@ def is_run(name: str) -> bool:
     return _RUN.fullmatch(name) is not None
 
 
-def stored_kind(location: Location) -> str:
+def stored_kind(location: StoreLocation) -> str:
     names = _names(location)
     if not names:
         raise StoreError(f"There is no store at {location}. Check the path.")
@@ -49,23 +49,23 @@ def stored_kind(location: Location) -> str:
     return str(kind)
 
 
-def _names(location: Location) -> list[str]:
+def _names(location: StoreLocation) -> list[str]:
     if location.local_path and os.path.isfile(location.local_path):
         raise StoreError(f"{location} is a file, not a daskcca store. A store is a folder.")
     return [name for name in location.names() if not _LEFTOVER.fullmatch(name)]
 
 
-def _unfinished(location: Location) -> StoreError:
+def _unfinished(location: StoreLocation) -> StoreError:
     return StoreError(
         f"The store {location} is unfinished. Run the call that started it again; it resumes."
     )
 
 
 class Container:
-    def __init__(self, location: Location, kind: str) -> None:
+    def __init__(self, location: StoreLocation, kind: str) -> None:
         self.location, self.kind = location, kind
 
-    def read(self) -> Root:
+    def read(self) -> RunPointers:
         if (kind := stored_kind(self.location)) not in FORMAT_VERSIONS:
             raise damaged(self.location, "zarr.json", f"names an unknown kind, {printable(kind)}")
         if kind != self.kind:
@@ -81,22 +81,22 @@ class Container:
                 f"{self.location} has {kind} format version {version}, which is newer than the "
                 f"version {FORMAT_VERSIONS[kind]} that this daskcca reads. Upgrade daskcca."
             )
-        runs = [attributes.get(name, "") for name in Root._fields]
+        runs = [attributes.get(name, "") for name in RunPointers._fields]
         is_sound = all(run is None or is_run(str(run)) for run in runs)
         if version != FORMAT_VERSIONS[kind] or not is_sound:
             raise damaged(self.location, "zarr.json")
-        return Root(*runs)
+        return RunPointers(*runs)
 
     def finished_run(self) -> str:
         if (run := self.read().current) is None:
             raise _unfinished(self.location)
         return run
 
-    def read_for_writing(self) -> Root:
+    def read_for_writing(self) -> RunPointers:
         """The state of a place that is empty or ours. Raises if it holds anything else."""
         names = [name for name in _names(self.location) if name != lease.KEY]
         if not names:
-            return Root()
+            return RunPointers()
         try:
             return self.read()
         except DamageError:
@@ -106,13 +106,13 @@ class Container:
                 raise damaged(
                     self.location, "zarr.json", "is damaged; use a new location"
                 ) from None
-            return Root(pending=runs[0] if runs else None)
+            return RunPointers(pending=runs[0] if runs else None)
 
     @staticmethod
     def new_run() -> str:
         return f"run-{uuid.uuid4().hex[:12]}"
 
-    def point_to(self, root: Root, held: lease.Lease) -> None:
+    def point_to(self, root: RunPointers, held: lease.Lease) -> None:
         """Switch the root over, then delete the runs that it no longer names."""
         held.check()
         header = {"daskcca_format": self.kind, "format_version": FORMAT_VERSIONS[self.kind]}

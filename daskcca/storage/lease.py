@@ -12,7 +12,7 @@ from typing import Any, Self
 import psutil
 
 from daskcca.errors import StoreError, printable
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 
 KEY = "lease.json"
 _RENEW_SECONDS = 10
@@ -22,7 +22,7 @@ _EXPIRY_SECONDS = 60
 class Lease:
     """Held by the driver while it writes. A dead holder's lease is taken over."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: StoreLocation) -> None:
         self._location = location
         self._holder = {
             "token": uuid.uuid4().hex,

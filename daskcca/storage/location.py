@@ -24,7 +24,7 @@ def _wait(coroutine: Coroutine[Any, Any, Result]) -> Result:
         return pool.submit(asyncio.run, coroutine).result()
 
 
-class Location:
+class StoreLocation:
     """A path, a URL or a Zarr store. It pickles, and it prints without credentials."""
 
     def __init__(self, target: Any, storage_options: Mapping[str, Any] | None = None) -> None:

@@ -10,7 +10,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from daskcca.errors import StoreError
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 
 Arrays = dict[str, np.ndarray]
 
@@ -19,7 +19,7 @@ class DamageError(StoreError):
     """A piece of a store is missing, or is not what was written."""
 
 
-def damaged(location: Location, key: str, how: str = "is missing or damaged") -> DamageError:
+def damaged(location: StoreLocation, key: str, how: str = "is missing or damaged") -> DamageError:
     return DamageError(
         f"The piece {key} of {location} {how}. Run the job that wrote the store again to repair it."
     )
@@ -35,7 +35,7 @@ def json_digest(document: Any) -> str:
     return digest(json.dumps(document, sort_keys=True).encode())
 
 
-def write_packet(location: Location, key: str, header: dict[str, Any], arrays: Arrays) -> None:
+def write_packet(location: StoreLocation, key: str, header: dict[str, Any], arrays: Arrays) -> None:
     """One object: a digest line, a JSON line, then the arrays' little-endian bytes."""
     flat = {k: np.asarray(a, a.dtype.newbyteorder("<"), order="C") for k, a in arrays.items()}
     listing = [[name, array.dtype.str, array.shape] for name, array in flat.items()]
@@ -48,7 +48,7 @@ def write_packet(location: Location, key: str, header: dict[str, Any], arrays: A
     location.put(key, b"".join([hasher.hexdigest().encode(), b"\n", *parts]))
 
 
-def read_packet(location: Location, key: str) -> tuple[dict[str, Any], Arrays]:
+def read_packet(location: StoreLocation, key: str) -> tuple[dict[str, Any], Arrays]:
     """The header and read-only arrays of a packet."""
     content = location.get(key)
     if content is None or content[:33] != digest(memoryview(content)[33:]).encode() + b"\n":
@@ -61,12 +61,12 @@ def read_packet(location: Location, key: str) -> tuple[dict[str, Any], Arrays]:
     return document["header"], arrays
 
 
-def write_group(location: Location, folder: str, attributes: dict[str, Any]) -> None:
+def write_group(location: StoreLocation, folder: str, attributes: dict[str, Any]) -> None:
     document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     location.put(f"{folder}/zarr.json".lstrip("/"), json.dumps(document, indent=1).encode())
 
 
-def read_group(location: Location, folder: str) -> dict[str, Any]:
+def read_group(location: StoreLocation, folder: str) -> dict[str, Any]:
     key = f"{folder}/zarr.json".lstrip("/")
     content = location.get(key)
     try:
@@ -76,7 +76,7 @@ def read_group(location: Location, folder: str) -> dict[str, Any]:
 
 
 def write_bundle(
-    location: Location, folder: str, attributes: dict[str, Any], arrays: Arrays
+    location: StoreLocation, folder: str, attributes: dict[str, Any], arrays: Arrays
 ) -> None:
     """A Zarr group of small arrays. Its metadata is written last and vouches for all of them."""
     store = location.zarr_store()
@@ -98,7 +98,7 @@ def write_bundle(
     write_group(location, folder, {**sealed, "checksum": json_digest(sealed)})
 
 
-def read_bundle(location: Location, folder: str) -> tuple[dict[str, Any], Arrays]:
+def read_bundle(location: StoreLocation, folder: str) -> tuple[dict[str, Any], Arrays]:
     attributes = read_group(location, folder)
     if attributes.pop("checksum", None) != json_digest(attributes):
         raise damaged(location, f"{folder}/zarr.json")

@@ -28,13 +28,13 @@ LAYOUTS = {"one tile": 8192, "many tiles": 16}
 # A driver that cuts this small job as it would a large one, and stalls after some steps.
 DRIVER = """
 import itertools, pathlib, resource, signal, sys, time
-import daskcca.covariances.layout as layout
+from daskcca.covariances.planning import tiling
 from daskcca.cli import main
 from daskcca.covariances.moments import Moments
 from daskcca.execution.tasks import stop_if_cancelled
 
 panel, steps, largest_file = map(int, sys.argv[1:4])
-layout._WIDEST_PANEL, layout._LEAST_STEP_CELLS = panel, 1
+tiling.WIDEST_PANEL, tiling._LEAST_STEP_CELLS = panel, 1
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if largest_file:
     resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
@@ -159,7 +159,7 @@ def test_a_disk_that_refuses_writes_gives_a_clear_error_and_loses_nothing(driver
 
 @pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
 def test_a_worker_dies_and_another_joins_mid_run(strategy, tmp_path, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.layout._LEAST_STEP_CELLS", 1)
+    monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", 1)
     died, go = tmp_path / "died", tmp_path / "go"
 
     def hazardous(block, block_id=None):

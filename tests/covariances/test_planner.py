@@ -6,7 +6,7 @@ import pytest
 import zarr
 
 import daskcca
-from daskcca.storage.location import Location
+from daskcca.storage.location import StoreLocation
 from tests.helpers import counted, linked
 
 WORKER = {"daskcca.task-memory": "2GiB", "num_workers": 4}
@@ -18,7 +18,7 @@ def huge(samples, features, chunks):
 
 @pytest.fixture(autouse=True)
 def free_disk(monkeypatch):
-    monkeypatch.setattr(Location, "free_bytes", lambda self: 100 * 2**30)
+    monkeypatch.setattr(StoreLocation, "free_bytes", lambda self: 100 * 2**30)
 
 
 def test_a_billion_samples_take_one_pass_and_few_tasks(tmp_path):

@@ -23,7 +23,7 @@ SIGMA = oracle.covariance(X, Y)
 
 @pytest.fixture(autouse=True)
 def several_tiles(monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.layout._WIDEST_PANEL", 32)
+    monkeypatch.setattr("daskcca.covariances.planning.tiling.WIDEST_PANEL", 32)
 
 
 @pytest.fixture

@@ -78,7 +78,7 @@ def test_many_tiles_and_steps_give_the_same_model(
     x, y = linked(2, 900, 50, 45)
     expected = daskcca.SparseCCA(4, 4, 2, n_starts=3).fit(x, y)
     paths = to_zarr(tmp_path / "x", x, (100, 16)), to_zarr(tmp_path / "y", y, (150, 20))
-    monkeypatch.setattr("daskcca.covariances.layout._STEP_CELLS", 2**13)
+    monkeypatch.setattr("daskcca.covariances.planning.tiling.STEP_CELLS", 2**13)
     config = (
         request.getfixturevalue("client") and {}
         if scheduler == "cluster"
@@ -94,7 +94,7 @@ def test_on_demand_works_when_the_samples_do_not_fit_in_memory(tmp_path, monkeyp
     x, y = linked(3, 700, 150, 90)
     expected = daskcca.SparseCCA(5, 4, 2, n_starts=3, ridge=0.2).fit(x, y)
     paths = to_zarr(tmp_path / "x", x, (200, 40)), to_zarr(tmp_path / "y", y, (350, 30))
-    monkeypatch.setattr("daskcca.covariances.layout._HELD_SHARE", 0)
+    monkeypatch.setattr("daskcca.covariances.planning.cross_scan._HELD_SHARE", 0)
     with dask.config.set({"daskcca.task-memory": "800kB"}):
         assert not daskcca.plan(*paths, strategy="on-demand").holds_samples
         cov = daskcca.covariance(*paths, strategy="on-demand")
@@ -121,12 +121,12 @@ def test_each_input_chunk_is_read_once(options):
 
 
 def test_on_demand_rows_come_in_speculative_batches_behind_a_bounded_cache(rng, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand._CACHE_BYTES", 300 * 8 * 4000)
+    monkeypatch.setattr("daskcca.covariances.on_demand.source._CACHE_BYTES", 300 * 8 * 4000)
     x, y = rng.normal(size=(2, 200, 2000))
     cov = daskcca.covariance(x, y, strategy="on-demand")
     path = daskcca.greedy_path(cov, 15, 15)
     assert cov.io.data_passes <= 10
-    assert sum(map(cov._estimate.source.holds, range(4000))) <= 300 < cov.io.rows_fetched
+    assert sum(map(cov._sigma.source.holds, range(4000))) <= 300 < cov.io.rows_fetched
     xr.testing.assert_allclose(path, daskcca.greedy_path(daskcca.covariance(x, y), 15, 15))
 
 

@@ -105,7 +105,7 @@ def test_correlation_never_falls_along_a_forward_path(seed, method):
 
 
 def _active(sigma, indices):
-    problem = Problem(from_joint(sigma, 7)._estimate.source, Model())
+    problem = Problem(from_joint(sigma, 7)._sigma.source, Model())
     active = ActiveSet(problem, (7, 7))
     for index, row in zip(indices, problem.rows(indices), strict=True):
         active.add(index, row)

@@ -1,0 +1,58 @@
+"""Array types, and small helpers on positions that every layer uses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Indices = Sequence[int] | Ints
+
+
+def inverse_root(variances: Floats) -> Floats:
+    """1 / √variance, and 0 for the variables that are left out."""
+    usable = variances > 0
+    return usable / np.sqrt(np.where(usable, variances, 1.0))
+
+
+Index = range | Ints  # a range stays small however many samples there are
+
+
+def as_index(positions: Sequence[int] | Index) -> Index:
+    """A range where the positions are consecutive."""
+    if isinstance(positions, range):
+        return positions
+    array = np.asarray(positions, dtype=np.intp)
+    if len(array) and (np.diff(array) == 1).all():
+        return range(int(array[0]), int(array[-1]) + 1)
+    return array
+
+
+def as_key(index: Index) -> Any:
+    return slice(index.start, index.stop) if isinstance(index, range) else index
+
+
+def as_array(index: Index) -> Ints:
+    return np.arange(index.start, index.stop) if isinstance(index, range) else index
+
+
+def subindex(index: Index, positions: Index) -> Index:
+    if isinstance(positions, range):
+        return index[positions.start : positions.stop]
+    return positions + index.start if isinstance(index, range) else index[positions]
+
+
+def spans(length: int, step: int) -> list[range]:
+    return [range(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def chunk_of(edges: Ints, positions: Any) -> Any:
+    return np.searchsorted(edges, positions, side="right") - 1
+
+
+def grouped(labels: Ints) -> list[Ints]:
+    """The positions of each distinct label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

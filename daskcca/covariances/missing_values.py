@@ -1,0 +1,60 @@
+"""What is done about missing values, and how it is reported."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from daskcca.arrays import Index, Ints, as_index
+from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.samples import Cleaning, Samples
+from daskcca.errors import a_few
+
+
+class MessageNames(NamedTuple):
+    """How messages call a sample and some features."""
+
+    sample: Callable[[int], str] = str
+    features: Callable[[Ints], list[str]] = lambda columns: list(map(str, columns))
+
+    @classmethod
+    def of(cls, aligned: AlignedViews) -> "MessageNames":
+        return cls(aligned.sample_name, aligned.feature_names)
+
+
+@dataclass(frozen=True)
+class MissingValues:
+    """What is done about missing values. The default is for data that has none."""
+
+    dropped: Ints | None = None  # samples that are wholly NaN in a view
+    cleaning: Cleaning | None = None
+    imputed: int = 0
+
+    def kept(self, count: int) -> Index:
+        if self.dropped is None:
+            return range(count)
+        return as_index(np.delete(np.arange(count), self.dropped))
+
+    def apply(self, samples: Samples) -> Samples:
+        return replace(samples.take(self.kept(samples.count)), cleaning=self.cleaning)
+
+    def unfilled(self, samples: Samples) -> Samples:
+        """The kept samples and features, with the values to be imputed still NaN."""
+        return replace(
+            self.apply(samples), cleaning=self.cleaning and Cleaning(self.cleaning.left_out)
+        )
+
+    def report(self, names: MessageNames) -> str | None:
+        said = []
+        if self.dropped is not None:
+            some = a_few([names.sample(row) for row in self.dropped[:4]])
+            said.append(f"left out {len(self.dropped):,} sample(s) that are wholly NaN ({some})")
+        if self.cleaning is not None and len(columns := np.flatnonzero(self.cleaning.left_out)):
+            some = a_few(names.features(columns[:3]))
+            said.append(
+                f"left out {len(columns):,} feature(s) with missing values (such as {some})"
+            )
+        if self.imputed:
+            said.append(f"filled {self.imputed:,} value(s) with their feature's mean")
+        return "Missing values: " + "; ".join(said) + "." if said else None

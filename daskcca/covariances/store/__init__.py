@@ -1,0 +1,1 @@
+"""Σ in a resumable, checksummed Zarr store."""

@@ -1,0 +1,138 @@
+"""Two views and their confounds, opened, paired and checked: what every job starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daskcca.arrays import Floats, Index, Ints, as_array
+from daskcca.data import visibility
+from daskcca.data.alignment import ALIGNMENTS, pair, per_sample
+from daskcca.data.confounds import (
+    Confound,
+    describe_confounds,
+    encode_confounds,
+    group_codes,
+    to_table,
+)
+from daskcca.data.labels import FeatureLabels, label_text
+from daskcca.data.matrix import Matrix
+from daskcca.data.samples import Part, Samples
+from daskcca.data.view import View, open_view
+from daskcca.errors import InputError, check_choice, printable
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    sample_dim: Any = None
+    align: str = "exact"
+    storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        check_choice("align", self.align, ALIGNMENTS)
+        if isinstance(self.sample_dim, tuple | list) and len(self.sample_dim) != 2:
+            raise InputError(
+                "sample_dim must be one name or axis, or a pair with one for each view."
+            )
+
+    def open(
+        self,
+        data: Any,
+        view: int,
+        likely_dim: str | None = None,
+        features: FeatureLabels | None = None,
+    ) -> View:
+        dim = (
+            self.sample_dim[view] if isinstance(self.sample_dim, tuple | list) else self.sample_dim
+        )
+        return open_view(data, "XY"[view], dim, self.storage_options, likely_dim, features)
+
+    def table(self, data: Any, name: str, views: Sequence[tuple[View, Index]]) -> pd.DataFrame:
+        return per_sample(*to_table(data, name, self.storage_options), views, self.align, name)
+
+    def confound_values(
+        self, data: Any, views: Sequence[tuple[View, Index]], known: list[Confound] | None
+    ) -> tuple[list[Confound], Floats]:
+        table = self.table(data, "confounds", views)
+        if table.shape[1] == 0:
+            raise InputError("confounds has no columns. Pass None for no confounds.")
+        confounds = known or describe_confounds(table)
+        return confounds, encode_confounds(table, confounds)
+
+
+@dataclass(frozen=True)
+class AlignedViews:
+    views: tuple[View, View]
+    rows: tuple[Index, Index]
+    samples: Samples
+    confounds: list[Confound]
+    options: InputOptions
+
+    @property
+    def confound_values(self) -> Floats | None:
+        return self.samples.parts[-1].matrix.array if self.confounds else None
+
+    def sample_name(self, row: int) -> str:
+        labels, own = self.views[0].sample_labels, self.rows[0][row]
+        return printable(own if labels is None else label_text(labels[own]))
+
+    def feature_names(self, columns: Ints) -> list[str]:
+        n_x = self.samples.n_x
+        x = self.views[0].labels.names(columns[columns < n_x])
+        y = self.views[1].labels.names(columns[columns >= n_x] - n_x)
+        return [f"X[{printable(n)}]" for n in x] + [f"Y[{printable(n)}]" for n in y]
+
+    def groups(self, data: Any) -> Ints:
+        views = list(zip(self.views, self.rows, strict=True))
+        return group_codes(self.options.table(data, "groups", views))
+
+    def addresses(self) -> list[str]:
+        return [a for view in self.views for f in view.fields for a in visibility.addresses(f)]
+
+    def stamps(self) -> list[str] | None:
+        """What vouches for the values without reading them, if every input has that."""
+        stamps = [f.stamp and f.stamp() for view in self.views for f in view.fields]
+        return [stamp for stamp in stamps if stamp] if all(stamps) else None
+
+    def side_arrays(self) -> list[np.ndarray]:
+        """All that decides the table besides the views' values."""
+        rows = [
+            np.array([r.start, -r.stop]) if isinstance(r, range) else as_array(r) for r in self.rows
+        ]
+        axes = [f.dims.index(view.sample_dim) for view in self.views for f in view.fields]
+        confounds = [] if self.confound_values is None else [self.confound_values]
+        return [*rows, np.array(axes), *confounds]
+
+
+def open_aligned(
+    x: Any,
+    y: Any,
+    options: InputOptions,
+    confounds: Any = None,
+    known: list[Confound] | None = None,
+    features: tuple[FeatureLabels, FeatureLabels] | None = None,
+) -> AlignedViews:
+    """``known`` and ``features`` are the confounds and feature labels of an earlier fit."""
+    first = options.open(x, 0, features=features and features[0])
+    second = options.open(y, 1, first.sample_dim, features and features[1])
+    x_rows, y_rows = pair(first, second, options.align)
+    require_samples(len(x_rows))
+    parts = [*first.parts(x_rows), *second.parts(y_rows)]
+    described: list[Confound] = []
+    if confounds is not None:
+        views = [(first, x_rows), (second, y_rows)]
+        described, values = options.confound_values(confounds, views, known)
+        parts.append(Part(Matrix(values, 0), *map(range, values.shape)))
+    probes = visibility.probes_of([*first.fields, *second.fields])
+    samples = Samples(tuple(parts), first.labels.size, second.labels.size, None, probes)
+    return AlignedViews((first, second), (x_rows, y_rows), samples, described, options)
+
+
+def require_samples(count: int) -> None:
+    if count < 2:
+        raise InputError(
+            f"A correlation needs at least two samples, but there is only {count} sample. Check "
+            "sample_dim, align and the missing values."
+        )

@@ -1,0 +1,1 @@
+"""The scikit-learn estimators, their cross-validation, and their saved and pickled forms."""

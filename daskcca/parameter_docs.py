@@ -1,0 +1,82 @@
+"""The numpydoc text of the parameters that several public names share, written once."""
+
+import re
+from collections.abc import Callable
+from textwrap import dedent, indent
+from typing import Any, TypeVar
+
+Documented = TypeVar("Documented", bound=Callable[..., Any])
+
+_ENTRIES = """
+X, Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
+    The two views of the same samples. One dimension holds the samples, and all the others are
+    features.
+cov : Covariance
+    From `covariance`, `open_covariance` or `Covariance.from_matrices`.
+store : path, URL or Zarr store, optional
+    Where Σ is kept. A finished store is reused, a partial one resumed and a damaged one repaired.
+strategy : {"auto", "stored", "on-demand"}, default "auto"
+    "stored" writes Σ to `store`, or without one to a temporary folder. "on-demand" computes the
+    rows of Σ that a search asks for from the samples. "auto" keeps a small Σ in memory, and
+    otherwise chooses by the data's shape and the free disk.
+sample_dim : str, int or a pair of them, optional
+    The dimension or axis of the samples, for both views or for each. By default it is the first.
+center : bool, default True
+    Subtract each feature's mean. False gives second moments about zero.
+align : {"exact", "inner", "position", "year", "month", "day"}, default "exact"
+    How samples are paired. "exact" pairs by label and needs every sample in both views, "inner"
+    drops those without a partner, and "position" ignores the labels. The others pair time stamps
+    that fall in the same period.
+missing : {"error", "mean", "drop-features"}, default "error"
+    For scattered NaNs: stop, fill in each feature's mean, or leave out the features that have any.
+    Samples and features that are wholly NaN are always left out.
+precision : {"float64", "float32"}, default "float64"
+    Of the products that make Σ. Their sums are always float64.
+overwrite : bool, default False
+    Replace a `store` that was made from other inputs or options.
+confounds : DataFrame, Series, dict, array, xarray data, path or File, optional
+    Values to regress out of both views, with one row for each sample. Numbers and dates enter
+    linearly; text and categorical columns get one indicator for each level.
+storage_options : dict, optional
+    Passed to fsspec for every URL. It is never saved or shown.
+method : {"bound", "exact"}, default "bound"
+    How the search scores a candidate: by the lower bound of the paper's Lemma 1, or by its true
+    effect on the objective.
+direction : {"forward", "backward"}, default "forward"
+    Grow from 1+1 variables, or shrink from all of them. Backward needs all of Σ in memory.
+model : {"cca", "pls", "dcca", "mlr"}, default "cca"
+    What stands for Σx and Σy in the objective: themselves ("cca"), the identity ("pls"), their
+    diagonals ("dcca"), or Σx and the identity ("mlr").
+ridge : float or (float, float), default 0.0
+    Added to the diagonals of Σx and Σy: one value for both, or one for each.
+scale : bool, default False
+    Let the ridge, and the identity of "pls" and "mlr", refer to standardised variables.
+feature_weights : "sqrt-cos-lat" or (for_x, for_y), optional
+    A factor for each feature: an array, a labelled array that broadcasts, a mapping by variable,
+    or None. "sqrt-cos-lat" weights grid cells by their area. Factors affect only a ridge, "pls"
+    and "mlr", except that 0 leaves a feature out of any model.
+n_starts : int, default 16
+    The number of varied starts that refinement climbs from.
+y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
+    scikit-learn's name for `Y`.
+n_permutations : int, default 999
+    The number of shuffles. The smallest possible p-value is 1 / (1 + n_permutations).
+block_size : int, default 1
+    This many consecutive samples move together in a shuffle, as time series need.
+random_state : int, numpy.random.Generator or RandomState, optional
+    Makes the result repeatable, on any number of workers.
+"""
+
+_BY_NAME = {
+    entry.partition(" : ")[0]: entry for entry in re.split(r"\n(?=\S)", dedent(_ENTRIES).strip())
+}
+_PLACEHOLDER = re.compile(r"^( *)<([\w, ]+)>$", re.MULTILINE)
+
+
+def with_parameter_docs(documented: Documented) -> Documented:
+    """Replace each docstring line such as ``<ridge>`` by that parameter's entry."""
+    if documented.__doc__ is not None:  # python -OO strips docstrings
+        documented.__doc__ = _PLACEHOLDER.sub(
+            lambda line: indent(_BY_NAME[line[2]], line[1]), documented.__doc__
+        )
+    return documented

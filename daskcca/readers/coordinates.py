@@ -1,0 +1,81 @@
+"""The labels of an array, from variables as they are stored."""
+
+import importlib.util
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from daskcca.errors import InputError, printable, warn
+from daskcca.readers.variables import Outline, names_in
+
+# Beyond this, a coordinate with several dimensions is bulk data rather than labels.
+_MOST_GRID_LABELS = 2**26
+
+
+def coordinate_names(array: Outline, group_attrs: Mapping[str, Any]) -> list[str]:
+    listed = names_in(array.attrs, "coordinates") + names_in(group_attrs, "coordinates")
+    return list(dict.fromkeys([*map(str, array.dims), *listed]))
+
+
+def labels_array(name: str, coordinate: Outline, array: Outline, where: str) -> bool:
+    """Whether a variable lies along the array's dimensions."""
+    sizes = dict(zip(array.dims, array.shape, strict=True))
+    along = dict(zip(coordinate.dims, coordinate.shape, strict=True))
+    if coordinate.dtype == np.dtype("S1") and along and coordinate.dims[-1] not in sizes:
+        del along[coordinate.dims[-1]]  # The characters of each label.
+    if not along or not along.keys() <= sizes.keys():
+        return False
+    if name in sizes and list(along) != [name]:
+        return False
+    for dim, size in along.items():
+        if size != sizes[dim]:
+            warn(
+                f"{where} has {sizes[dim]:,} entries along '{printable(dim)}' but its coordinate "
+                f"'{printable(name)}' has {size:,}, so those labels are left out. "
+                "An append may be unfinished."
+            )
+            return False
+    return len(along) == 1 or math.prod(along.values()) <= _MOST_GRID_LABELS
+
+
+def decoded_coordinates(
+    stored: Mapping[str, xr.Variable], dims: tuple[str, ...], where: str
+) -> xr.Dataset:
+    return xr.Dataset(
+        coords={name: _decoded(name, variable, dims, where) for name, variable in stored.items()}
+    )
+
+
+def _decoded(name: str, stored: xr.Variable, dims: tuple[str, ...], where: str) -> xr.Variable:
+    def decode(times: bool) -> xr.Variable:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Remarks on how dates are spelled or represented.
+            decoded = xr.decode_cf(
+                xr.Dataset({"labels": stored}),
+                decode_times=times,
+                decode_coords=False,
+                concat_characters=stored.dims[-1] not in dims,
+            )
+            return decoded.variables["labels"].load()
+
+    try:
+        variable = decode(times=True)
+    except (ValueError, OverflowError, ImportError):
+        problem = f"The times in '{printable(name)}' of {where} cannot be decoded"
+        if importlib.util.find_spec("cftime") is None:
+            raise InputError(f"{problem} without cftime. Install it: pip install cftime") from None
+        warn(f"{problem} from '{printable(stored.attrs.get('units'))}', and stay as numbers.")
+        variable = decode(times=False)
+    values = variable.values
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "utf-8", "backslashreplace")
+    elif values.dtype.kind == "T":
+        values = values.astype(object)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    # These name variables that do not come along.
+    attrs = {k: v for k, v in variable.attrs.items() if k not in ("bounds", "coordinates")}
+    return xr.Variable(variable.dims, values, attrs)

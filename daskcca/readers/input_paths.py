@@ -1,0 +1,177 @@
+"""Where an input's files are, and what can be learned about them without reading values."""
+
+import hashlib
+import json
+import os
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from fsspec import AbstractFileSystem
+
+from daskcca.errors import DaskCCAError, InputError
+from daskcca.storage.urls import filesystem, is_url, redact
+
+# What the file systems of fsspec call the things that change when a file is written.
+_VERSION_KEYS = (
+    *("ETag", "etag", "generation", "md5Hash", "Content-MD5"),
+    *("LastModified", "Last-Modified", "last_modified", "updated", "mtime", "created"),
+)
+
+
+class Entry(NamedTuple):
+    size: int | None
+    version: str | None
+
+
+@dataclass(frozen=True)
+class InputPath:
+    """A file or folder. With `member`, a folder within the zip archive at `path`."""
+
+    fs: AbstractFileSystem = field(repr=False)
+    path: str = field(repr=False)
+    address: str = field(repr=False)
+    member: str | None = None
+
+    @classmethod
+    def at(cls, address: str, options: Mapping[str, Any] | None = None) -> Self:
+        return cls(*filesystem(address, options), address)
+
+    def __str__(self) -> str:
+        return redact(self.address)
+
+    def __truediv__(self, child: str) -> Self:
+        if not child:
+            return self
+        address = f"{self.address}/{child}"
+        if self.member is None:
+            return replace(self, path=posixpath.join(self.path, child), address=address)
+        return replace(self, member=posixpath.join(self.member, child), address=address)
+
+    @property
+    def is_local(self) -> bool:
+        return not is_url(self.address)
+
+    @property
+    def name(self) -> str:
+        if self.is_local:
+            return os.path.basename(self.address)
+        return posixpath.basename(self.address.partition("?")[0])
+
+    def as_archive(self) -> Self:
+        return self if self.member is not None else replace(self, member="")
+
+    def signature(self) -> bytes | None:
+        """The first bytes of the file; None if there is no file here."""
+        try:
+            if self.fs.info(self.path)["type"] == "directory":
+                return None
+            with self.fs.open(self.path, "rb", block_size=0, cache_type="none") as stream:
+                return stream.read(32)
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+            # Over HTTP a failure to connect is also reported as a missing file.
+            if isinstance(error.__cause__, OSError) and error.__cause__.errno not in (None, 2):
+                raise ConnectionError(str(error.__cause__)) from None
+            return None
+
+    def children(self) -> list[str]:
+        if self.member is not None:
+            return sorted({key.partition("/")[0] for key in self.listing()})
+        try:
+            paths = self.fs.ls(self.path, detail=False)
+        except OSError:
+            return []
+        return sorted(posixpath.basename(path.rstrip("/")) for path in paths)
+
+    def listing(self) -> dict[str, Entry]:
+        """Every file at or under this place, as it is now, by relative name."""
+        if self.member is not None:
+            prefix = posixpath.join(self.member, "")
+            with self.archive() as archive:
+                return {
+                    info.filename.removeprefix(prefix): Entry(info.file_size, str(info.CRC))
+                    for info in archive.infolist()
+                    if info.filename.startswith(prefix) and not info.is_dir()
+                }
+        if self.is_local:
+            return dict(_local_entries(self.path))
+        self.fs.invalidate_cache()
+        found = self.fs.find(self.path, detail=True)
+        root = self.path.rstrip("/")
+        return {
+            path.removeprefix(root).lstrip("/"): _remote_entry(info) for path, info in found.items()
+        }
+
+    def file_stamp(self, variable: str = "") -> str | None:
+        if self.is_local:
+            return digest({variable: _local_entry(self.path)})
+        self.fs.invalidate_cache()
+        return digest({variable: _remote_entry(self.fs.info(self.path))})
+
+    @contextmanager
+    def archive(self) -> Iterator[zipfile.ZipFile]:
+        self.fs.invalidate_cache()
+        with self.fs.open(self.path, "rb") as stream, zipfile.ZipFile(stream) as archive:
+            yield archive
+
+
+def digest(entries: Mapping[str, Entry]) -> str | None:
+    """None unless a change to any of the files would show."""
+    if not entries or any(entry.version is None for entry in entries.values()):
+        return None
+    return hashlib.sha256(json.dumps(sorted(entries.items())).encode()).hexdigest()
+
+
+def _local_entries(root: str) -> Iterator[tuple[str, Entry]]:
+    for folder, _, names in os.walk(root, followlinks=True):
+        prefix = os.path.join(folder, "")[len(root) :].replace(os.sep, "/").lstrip("/")
+        for name in names:
+            with suppress(FileNotFoundError):  # A dangling link is an absent file.
+                yield prefix + name, _local_entry(os.path.join(folder, name))
+
+
+def _local_entry(path: str) -> Entry:
+    # ctime catches a rewrite that restores mtime, as cp -p and rsync do.
+    status = os.stat(path)
+    return Entry(status.st_size, f"{status.st_mtime_ns} {status.st_ctime_ns}")
+
+
+def _remote_entry(info: Mapping[str, Any]) -> Entry:
+    version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
+    return Entry(info.get("size"), version)
+
+
+@contextmanager
+def reading(address: str) -> Iterator[None]:
+    """Turn whatever a file system or decoder raises into an InputError free of credentials."""
+    try:
+        yield
+    except (DaskCCAError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        message = f"Cannot read {redact(address)}: {_cause(error, address)}"
+        # The cause of a remote failure may quote a password or a signed URL.
+        raise InputError(message) from (None if is_url(address) else error)
+
+
+def _cause(error: Exception, address: str) -> str:
+    if isinstance(error, FileNotFoundError):
+        if is_url(address):
+            return "it does not exist or is not open to you. Check the URL and the credentials."
+        return "it does not exist. Check the path."
+    text = str(error)
+    # Some messages quote the address without its scheme, where redact would not see it.
+    for secret in re.findall(r"(?<=://)[^/]*@|\?.+", address) if is_url(address) else ():
+        text = text.replace(secret, "")
+    cause = f"{redact(text).rstrip('.')} ({type(error).__name__})."
+    if isinstance(error, ImportError):
+        return f"{cause} Install that package, on the workers too."
+    if is_url(address):
+        return f"{cause} Check the URL, the network and the credentials (storage_options)."
+    if isinstance(error, PermissionError):
+        return f"{cause} Check its permissions."
+    return f"{cause} It may be damaged or incomplete; if so, copy or write it again."

@@ -1,0 +1,139 @@
+"""Which column, if any, names a table's rows."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Literal
+
+from daskcca.errors import InputError, a_few, printable
+from daskcca.readers.tables import numbers
+from daskcca.readers.tables.rows import Row
+
+_UNITS = "sample|subject|patient|participant|individual|specimen|animal|mouse|donor|case|record|row"
+_ID_NAME = re.compile(
+    rf"(.* )?(id|ids|identifier)|iid|eid|barcode|rownames|({_UNITS}|gene|probe)id"
+    rf"|({_UNITS}|id) ?(name|names|no|nr|num|number|code)|id (ref|{_UNITS})"
+    r"|samples?|subject|participant|specimen"
+)
+# In the first column these name the rows. Elsewhere they may well be variables.
+_LEADING_ID_NAME = re.compile(rf"{_UNITS}|name|index|obs|observation|gene|feature|probe")
+_UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
+
+ID_OPTIONS = "id_column='{}' (--id-column)"
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", name)).strip().lower()
+
+
+def is_id_name(name: str, *, leading: bool = True) -> bool:
+    words = _words(name)
+    return bool(_ID_NAME.fullmatch(words) or (leading and _LEADING_ID_NAME.fullmatch(words)))
+
+
+def split_columns(
+    names: Mapping[int, str],
+    rows: list[Row],
+    id_column: str | Literal[False] | None,
+    picked: Collection[str],
+    where: str,
+) -> tuple[int | None, list[int]]:
+    """The position of the ids, and those of the variables."""
+    first = next(iter(names))
+    has_row_names = bool(_UNNAMED.fullmatch(names[first]))
+    others = [i for i in names if not (i == first and has_row_names)]
+    found: int | None
+    if id_column is False:
+        found = None
+    elif id_column is not None:
+        found = next((i for i in names if names[i] == str(id_column).strip()), None)
+        if found is None:
+            raise InputError(
+                f"{where} has no column '{printable(id_column)}' (id_column, --id-column). "
+                f"Its columns are {a_few(list(names.values()), 8)}."
+            )
+    else:
+        free = {i: name for i, name in names.items() if name not in picked}
+        found = _recognise(free, rows, first, where) if len(names) > 1 else None
+    return found, [i for i in others if i != found]
+
+
+def _recognise(names: Mapping[int, str], rows: list[Row], first: int, where: str) -> int | None:
+    declared = next((i for i in names if holds_ids(names[i], i, rows) and _is_key(i, rows)), None)
+    if first not in names or declared == first:
+        return declared
+    name, cells = names[first], [row.cell(first) for row in rows]
+    if _UNNAMED.fullmatch(name):
+        # pandas and R number the rows even when another column holds the ids.
+        is_counter = all(map(numbers.is_integer, cells))
+        return declared if is_counter and declared is not None else first
+    if declared is not None:
+        return declared
+    # Samples may repeat, but a repeating batch_id is a grouping.
+    if holds_ids(name, first, rows) and re.match(rf"id|{_UNITS}", _words(name)):
+        return first
+    filled = [cell for cell in cells if not numbers.is_missing(cell)]
+    if filled and not numbers.is_mostly_numbers(filled):
+        is_distinct = len(set(filled)) == len(filled)
+        return first if is_distinct or _LEADING_ID_NAME.fullmatch(_words(name)) else None
+    return first if filled and _are_numeric_ids(name, filled, where) else None
+
+
+def _are_numeric_ids(name: str, cells: list[str], where: str) -> bool:
+    if not all(map(numbers.is_integer, cells)) and not _counts_up(cells):
+        return False
+    distinct = len(set(cells))
+    is_marked = is_id_name(name) or any(re.match(r"0\d", cell) for cell in cells)
+    if is_marked and distinct == len(cells):
+        return True
+    if distinct == len(cells) or (is_marked and distinct > 2):
+        raise InputError(
+            f"{where}: the first column, '{printable(name)}', holds whole numbers "
+            f"({a_few(cells, 3)}) that could be ids or a variable. Say which with "
+            f"{ID_OPTIONS.format(printable(name))} or id_column=False (--no-id-column)."
+        )
+    return False
+
+
+def holds_ids(name: str, position: int, rows: list[Row]) -> bool:
+    """Named as ids are, and not filled with measurements."""
+    if not is_id_name(name, leading=False):
+        return False
+    cells = [row.cell(position) for row in rows]
+    fractions = (numbers.POINT.number(cell) or numbers.COMMA.number(cell) or 0 for cell in cells)
+    is_bare = " " not in _words(name)
+    return (is_bare and position == 0) or not any(value % 1 > 0 for value in fractions)
+
+
+def _is_key(position: int, rows: list[Row]) -> bool:
+    return len({row.cell(position) for row in rows}) == len(rows)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """1.0, 2.0, 3.0: ids that went through an array of floats."""
+    values = [numbers.POINT.number(cell) for cell in cells]
+    start = values[0]
+    if start is None or start % 1 != 0 or len(values) < 3:
+        return False
+    return all(value == start + i for i, value in enumerate(values))
+
+
+def read_ids(position: int, name: str, rows: list[Row], where: str) -> list[str]:
+    ids = [row.cell(position) for row in rows]
+    if "" in ids:
+        raise InputError(
+            f"{where}, line {rows[ids.index('')].line} has no id in the column "
+            f"'{printable(name)}'. Fill it in, or delete the line if it is not data."
+        )
+    if _TOTAL.fullmatch(ids[-1]):
+        raise InputError(
+            f"{where}, line {rows[-1].line}: '{printable(ids[-1])}' looks like a summary of the "
+            "rows above it. Delete the line, or rename it if it is data."
+        )
+    is_prose = len(ids) > 1 and ids[-1].count(" ") > max(label.count(" ") for label in ids[:-1])
+    if is_prose and sum(map(bool, rows[-1].stripped())) == 1:
+        raise InputError(
+            f"{where}, line {rows[-1].line}: '{printable(ids[-1][:40])}' looks like a note below "
+            "the table. Delete the line, or write NA for its values if it is data."
+        )
+    return ids

@@ -1,0 +1,106 @@
+"""The values in a table's columns."""
+
+import math
+import operator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from daskcca.errors import InputError, printable
+from daskcca.readers.tables import numbers
+from daskcca.readers.tables.header import TableLayout
+from daskcca.readers.tables.ids import ID_OPTIONS
+from daskcca.readers.tables.numbers import Notation
+from daskcca.readers.tables.rows import Row
+
+PICK_COLUMNS = "pick the columns to use with daskcca.File(path, var=[...]) or --x-var / --y-var"
+
+
+def notation_of(layout: TableLayout, columns: list[int], decimal: str | None) -> Notation:
+    if decimal is not None:
+        return Notation(decimal)
+    with_commas = [row for row in layout.rows if "," in row.joined]
+    cells = (cell for row in _cells(with_commas, columns) for cell in row if "," in cell)
+    return numbers.detect_notation(cells)
+
+
+def _cells(rows: list[Row], columns: list[int]) -> Iterator[Sequence[str]]:
+    first = columns[0]
+    is_range = columns == list(range(first, first + len(columns)))
+    pick = operator.itemgetter(*([slice(first, first + len(columns))] if is_range else columns))
+    return (pick(row.cells()) for row in rows)
+
+
+def read_matrix(
+    layout: TableLayout, columns: list[int], notation: Notation, where: str
+) -> np.ndarray:
+    matrix = np.empty((len(layout.rows), len(columns)))
+    for out, row, cells in zip(matrix, layout.rows, _cells(layout.rows, columns), strict=True):
+        plain = notation.plain_row(cells)
+        if plain is not None and not np.isinf(plain).any():
+            out[:] = plain
+            continue
+        for i, cell in enumerate(cells):
+            value = notation.number(cell)
+            if value is None or math.isinf(value):
+                raise _not_a_number(layout, row, columns[i], where)
+            out[i] = value
+    return matrix
+
+
+def read_column(cells: Sequence[str], notation: Notation) -> pd.Series | int:
+    """Numbers or labels; or else the position of a cell that spoils a column of measurements."""
+    values = [notation.number(cell) for cell in cells]
+    spoilt = [i for i, value in enumerate(values) if value is None or math.isinf(value)]
+    if not spoilt:
+        return pd.Series(values, dtype=float)
+    # Codes such as 1, 2, X are whole and repeat; measurements with a stray word are not labels.
+    numeric = [cell for cell in cells if numbers.is_number(cell)]
+    are_codes = all(map(numbers.is_integer, numeric)) and 2 * len(set(numeric)) <= len(cells)
+    if numbers.is_mostly_numbers(cells) and not are_codes:
+        return spoilt[0]
+    labels = [np.nan if cell.lower() in numbers.MISSING_LABELS else cell for cell in cells]
+    return pd.Series(labels, dtype=object)
+
+
+def read_columns(
+    layout: TableLayout, columns: list[int], notation: Notation, where: str
+) -> dict[str, pd.Series]:
+    series = {}
+    for position, cells in zip(
+        columns, zip(*_cells(layout.rows, columns), strict=True), strict=True
+    ):
+        column = read_column([cell.strip() for cell in cells], notation)
+        if isinstance(column, int):
+            raise _not_a_number(layout, layout.rows[column], position, where)
+        series[layout.names[position]] = column
+    return series
+
+
+def _not_a_number(layout: TableLayout, row: Row, position: int, where: str) -> InputError:
+    name, cell = printable(layout.names[position]), row.cell(position)
+    column = [other.cell(position) for other in layout.rows]
+    if not numbers.is_mostly_numbers(column):
+        are_distinct = len(set(column)) == len(column)
+        as_ids = f" If it holds the ids, give {ID_OPTIONS.format(name)}." if are_distinct else ""
+        return InputError(
+            f"{where}: the column '{name}' holds text ('{printable(cell[:40])}' on line "
+            f"{row.line}). Delete it or code it as numbers, or {PICK_COLUMNS}.{as_ids}"
+        )
+    found = f"{where}, line {row.line}, column '{name}': '{printable(cell[:40])}'"
+    if numbers.is_number(cell) and ("," in cell or "." in cell):
+        return InputError(
+            f"{found} may be read in two ways, or does not match the other numbers. Give the "
+            "decimal mark (decimal=, --decimal), and use the same one throughout."
+        )
+    if row is layout.rows[0] and not any(numbers.is_number(c) for c in row.cells()[position:]):
+        return InputError(
+            f"{found} is not a number. If the line holds units or a second row of names, "
+            "leave just one header line."
+        )
+    is_first = position == next(iter(layout.names))
+    as_ids = f" If the column holds ids, give {ID_OPTIONS.format(name)}." if is_first else ""
+    return InputError(
+        f"{found} is not a finite number. Correct it, or write NA if it is missing.{as_ids}"
+    )

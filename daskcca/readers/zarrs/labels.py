@@ -1,0 +1,111 @@
+"""The dimension names and coordinates of a Zarr array, from the group around it."""
+
+import itertools
+import posixpath
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.storage import StorePath
+
+from daskcca.readers.coordinates import coordinate_names, decoded_coordinates, labels_array
+from daskcca.readers.variables import Outline, axis_names
+from daskcca.readers.zarrs.codecs import check_codecs
+from daskcca.readers.zarrs.fill import cf_attributes
+from daskcca.readers.zarrs.stores import Node, describe, open_node, parent_of
+
+# sgkit and VCF Zarr hold these labels without declaring them as coordinates.
+_UNDECLARED = {"samples": "sample_id", "variants": "variant_id"}
+
+
+def outline_of(array: zarr.Array) -> Outline:
+    dims = axis_names(_stored_dims(array), array.ndim)
+    return Outline(dims, array.shape, array.dtype, dict(array.attrs))
+
+
+def _stored_dims(array: zarr.Array) -> list[str | None] | None:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    return [name and str(name) for name in names] if isinstance(names, list | tuple) else None
+
+
+def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...], xr.Dataset]:
+    outline = outline_of(array)
+    dims = tuple(map(str, outline.dims))
+    if _stored_dims(array) is None:
+        return _anndata_labels(array, name) or (dims, xr.Dataset())
+    group = next(_ancestors(array), None)
+    if group is None:
+        return dims, xr.Dataset()
+    wanted = coordinate_names(outline, group.attrs)
+    wanted += [_UNDECLARED[dim] for dim in dims if dim in _UNDECLARED]
+    stored = {}
+    for label in wanted:
+        node = _nearest(label, group) if label != name else None
+        if isinstance(node, zarr.Array) and labels_array(label, outline_of(node), outline, where):
+            attrs = cf_attributes(node, describe(node.store_path))
+            stored[label] = xr.Variable(outline_of(node).dims, _values(node), attrs)
+    return dims, decoded_coordinates(stored, dims, where)
+
+
+def _values(array: zarr.Array) -> np.ndarray:
+    check_codecs(array, describe(array.store_path))
+    values = np.asarray(array[...])
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def _relative(path: StorePath, origin: Node) -> Node | None:
+    try:
+        return open_node(path, (origin.metadata.zarr_format,))
+    except PermissionError:  # Access may have been granted to the array alone.
+        return None
+
+
+def _ancestors(node: Node) -> Iterator[zarr.Group]:
+    path = parent_of(node.store_path)
+    parent = None if path is None else _relative(path, node)
+    if isinstance(parent, zarr.Group) and parent.store_path != node.store_path:
+        yield parent
+        yield from _ancestors(parent)
+
+
+def _member(group: zarr.Group, name: str) -> Node | None:
+    is_plain = not {".", ".."} & set(name.replace("\\", "/").split("/"))
+    return _relative(group.store_path / name, group) if is_plain else None
+
+
+def _nearest(name: str, group: zarr.Group) -> Node | None:
+    """A group inherits the coordinates of those above it."""
+    node = _member(group, name)
+    if node is not None:
+        return node
+    parent = next(_ancestors(group), None)
+    return None if parent is None else _nearest(name, parent)
+
+
+def _anndata_labels(array: zarr.Array, name: str) -> tuple[tuple[str, ...], xr.Dataset] | None:
+    """X and the layers lie along obs and var; the arrays in obsm along obs."""
+    section = posixpath.basename(posixpath.dirname(describe(array.store_path)))
+    if array.ndim != 2 or not (name == "X" or section in ("layers", "obsm")):
+        return None
+    groups = list(itertools.islice(_ancestors(array), 2))
+    names: dict[str, np.ndarray] = {}
+    axes = ("obs",) if section == "obsm" else ("obs", "var")
+    for axis, size in zip(axes, array.shape, strict=False):
+        found = (_frame_index(group, axis) for group in groups)
+        index = next((index for index in found if index is not None), None)
+        if index is not None and index.shape == (size,):
+            names[axis] = _values(index)
+    if "obs" not in names:
+        return None
+    return ("obs", "var" if "var" in names else "dim_1"), xr.Dataset(coords=names)
+
+
+def _frame_index(group: zarr.Group, name: str) -> zarr.Array | None:
+    frame = _member(group, name)
+    if not isinstance(frame, zarr.Group) or "_index" not in frame.attrs:
+        return None
+    index = _member(frame, str(frame.attrs["_index"]))
+    if isinstance(index, zarr.Group):  # Nullable strings.
+        index = _member(index, "values")
+    return index if isinstance(index, zarr.Array) else None

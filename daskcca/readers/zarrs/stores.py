@@ -1,0 +1,158 @@
+"""From places to Zarr stores and their nodes, and back."""
+
+import os
+import posixpath
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import zarr
+from fsspec import AbstractFileSystem
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from fsspec.implementations.zip import ZipFileSystem
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
+
+from daskcca.errors import InputError
+from daskcca.readers.input_paths import InputPath
+from daskcca.readers.zarrs.codecs import explaining_codecs
+from daskcca.storage.urls import absolute
+
+Node = zarr.Array | zarr.Group
+
+
+class _SerialArchive(ZipFileSystem):
+    """The members share one stream, and so one position."""
+
+    def __init__(self, stream: Any) -> None:
+        super().__init__(stream)
+        self._one_at_a_time = threading.Lock()
+
+    def cat_file(self, path: str, start: Any = None, end: Any = None, **options: Any) -> bytes:
+        with self._one_at_a_time:
+            try:
+                return super().cat_file(path, start, end, **options)
+            except KeyError:
+                raise FileNotFoundError(path) from None
+
+
+class RemoteZipStore(FsspecStore):
+    """A zip archive at a URL, read by ranges."""
+
+    def __init__(self, archive: InputPath) -> None:
+        members = _SerialArchive(archive.fs.open(archive.path, "rb"))
+        super().__init__(AsyncFileSystemWrapper(members, asynchronous=True), True, "")
+        self.archive = archive
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.archive,)
+
+
+def store_at(place: InputPath) -> StorePath:
+    """A read-only store and the place's path within it."""
+    if place.member is None:
+        if place.is_local:
+            return StorePath(LocalStore(place.path, read_only=True))
+        return StorePath(FsspecStore(_asynchronous(place.fs), read_only=True, path=place.path))
+    if place.is_local:
+        store = ZipStore(place.path, mode="r")
+        # In Zarr 3.1, a ZipStore works only once it has been passed to an opening function.
+        with quietly(), suppress(FileNotFoundError, ValueError):
+            zarr.open_group(store, mode="r", use_consolidated=False)
+        return StorePath(store, place.member)
+    address = place.address.removesuffix(place.member).rstrip("/")
+    return StorePath(RemoteZipStore(InputPath(place.fs, place.path, address, "")), place.member)
+
+
+def place_of(path: StorePath) -> InputPath | None:
+    """None for a store that has no files of its own."""
+    root = _root(path.store)
+    return None if root is None else root / path.path
+
+
+def _root(store: Store) -> InputPath | None:
+    if isinstance(store, RemoteZipStore):
+        return store.archive
+    if isinstance(store, LocalStore):
+        return InputPath.at(absolute(store.root))
+    if isinstance(store, ZipStore) and store.path is not None:
+        return InputPath.at(absolute(store.path)).as_archive()
+    if isinstance(store, FsspecStore):
+        fs = _synchronous(store.fs)
+        if "file" in ([fs.protocol] if isinstance(fs.protocol, str) else fs.protocol):
+            return InputPath.at(absolute(store.path))
+        is_whole = "://" in store.path
+        return InputPath(
+            fs, store.path, store.path if is_whole else fs.unstrip_protocol(store.path)
+        )
+    return None
+
+
+def _synchronous(fs: AbstractFileSystem) -> AbstractFileSystem:
+    if isinstance(fs, AsyncFileSystemWrapper):
+        return fs.sync_fs
+    return type(fs)(*fs.storage_args, **{**fs.storage_options, "asynchronous": False})
+
+
+def _asynchronous(fs: AbstractFileSystem) -> AbstractFileSystem:
+    if not fs.async_impl:
+        return AsyncFileSystemWrapper(fs, asynchronous=True)
+    options = {**fs.storage_options, "asynchronous": True, "use_listings_cache": False}
+    return type(fs)(*fs.storage_args, **options)
+
+
+def parent_of(path: StorePath) -> StorePath | None:
+    """Also when the store is rooted at the node itself."""
+    store = path.store
+    if path.path:
+        return StorePath(store, posixpath.dirname(path.path))
+    if isinstance(store, LocalStore):
+        return StorePath(LocalStore(os.path.dirname(absolute(store.root)), read_only=True))
+    if isinstance(store, FsspecStore) and re.search(r"[^/]/[^/]", store.path):
+        above = posixpath.dirname(store.path.rstrip("/"))
+        return StorePath(FsspecStore(store.fs, read_only=True, path=above))
+    return None
+
+
+def describe(path: StorePath) -> str:
+    """For messages."""
+    place = place_of(path)
+    if place is not None:
+        return str(place)
+    return f"the Zarr node {'/' + path.path!r}"
+
+
+def open_node(path: StorePath, formats: tuple[Any, ...] = (3, 2)) -> Node | None:
+    """By the node's own metadata: a consolidated copy goes stale after an append."""
+    with quietly(), explaining_codecs(describe(path)):
+        for version in formats:
+            try:
+                return zarr.open_array(store=path, mode="r", zarr_format=version)
+            except (FileNotFoundError, zarr.errors.NodeTypeValidationError):
+                pass
+            try:
+                return zarr.open_group(path, mode="r", zarr_format=version, use_consolidated=False)
+            except FileNotFoundError:
+                pass
+    return None
+
+
+def check_readable(store: Store) -> None:
+    # Its index is not written yet, and in some versions of Zarr unpickling it empties the file.
+    if isinstance(store, ZipStore) and not store.read_only:
+        raise InputError(
+            f"{describe(StorePath(store))} is open for writing. "
+            "Close it, then pass its path or open it with mode='r'."
+        )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Zarr's remarks on portability and on stray files are meant for a store's writer."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=zarr.errors.ZarrUserWarning)
+        warnings.filterwarnings("ignore", category=zarr.errors.ZarrFutureWarning)
+        yield

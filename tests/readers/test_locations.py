@@ -1,0 +1,146 @@
+import pickle
+import shutil
+import socket
+import subprocess
+import sys
+import traceback
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+from daskcca.errors import DaskCCAWarning, InputError
+from daskcca.readers import open_file, zarr_field
+from daskcca.readers.file import File
+
+pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
+
+DATA = np.arange(1.0, 97).reshape(16, 6)
+LAZY = ["a.zarr", "a.zarr/v", "a.zarr.zip", "a.nc", "a.npy"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    dataset = xr.Dataset({"v": (("t", "f"), DATA)}, {"t": np.arange(1, 17)})
+    dataset.to_zarr(tmp_path / "a.zarr", encoding={"v": {"chunks": (2, 6), "shards": (8, 6)}})
+    shutil.make_archive(tmp_path / "a.zarr", "zip", tmp_path / "a.zarr")
+    dataset.to_netcdf(tmp_path / "a.nc")
+    np.save(tmp_path / "a.npy", DATA)
+    np.savetxt(tmp_path / "a.csv", DATA, delimiter=",")
+    return tmp_path
+
+
+@pytest.fixture
+def bucket(folder, monkeypatch):
+    """A file system and the options for it, with the folder's files in s3://data."""
+    moto, s3fs = pytest.importorskip("moto.server"), pytest.importorskip("s3fs")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    options = {"key": "dummy", "secret": "dummy", "endpoint_url": endpoint}
+    fs = s3fs.S3FileSystem(**options)
+    fs.mkdir("data")
+    fs.put(f"{folder}/", "data", recursive=True)
+    yield fs, options
+    fs.rm("data", recursive=True)
+    server.stop()
+
+
+def in_threads(reader):
+    with ThreadPoolExecutor(4) as pool:
+        return np.vstack(list(pool.map(lambda i: reader[i : i + 2, :], range(0, 16, 2))))
+
+
+def test_readers_work_in_threads_and_in_another_process(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    readers = [open_file(File(name))[0].array for name in LAZY]
+    for reader in readers:
+        np.testing.assert_array_equal(in_threads(reader), DATA)
+    script = (
+        "import pickle, sys; print(*(r[3:4, 2:3].item() for r in pickle.load(sys.stdin.buffer)))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], input=pickle.dumps(readers), cwd=folder.parent
+    )
+    assert list(map(float, printed.split())) == [DATA[3, 2]] * len(LAZY)
+
+
+def test_s3(bucket):
+    fs, options = bucket
+    for name in [*LAZY, "a.zarr.zip/v", "a.csv"]:
+        (field,) = open_file(File(f"s3://data/{name}", storage_options=options))
+        np.testing.assert_array_equal(in_threads(pickle.loads(pickle.dumps(field.array))), DATA)
+        assert field.address.startswith(f"s3://data/{name}")
+        assert name == "a.csv" or field.stamp() is not None
+        assert name in ("a.csv", "a.npy") or field.coords["t"].size == 16
+
+    array = zarr.open_array("s3://data/a.zarr/v", storage_options=options)
+    field = zarr_field(array)
+    before = field.stamp()
+    array[:2] = np.nan
+    assert field.address == "s3://data/a.zarr/v"
+    assert field.stamp() != before
+    fs.rm("data/a.zarr/v/c/1/0")
+    with pytest.warns(DaskCCAWarning, match="1 of its 2 shards.*1 of the chunks"):
+        open_file(File("s3://data/a.zarr", storage_options=options))
+    with pytest.raises(InputError, match="does not exist"):
+        open_file(File("s3://data/b.zarr", storage_options=options))
+
+
+def test_http(folder, served):
+    xr.Dataset({"v": (("t", "f"), DATA)}).to_zarr(folder / "plain.zarr")
+    for name in "plain.zarr", "plain.zarr/v", "a.nc", "a.npy", "a.csv?token=1":
+        (field,) = open_file(File(f"{served}/{name}"))
+        np.testing.assert_array_equal(in_threads(pickle.loads(pickle.dumps(field.array))), DATA)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.csv", "a.nc"])
+def test_failures_do_not_show_credentials(served, name):
+    password, signature = "pass" + "word", "sig" + "ned"
+    with socket.socket() as unreachable:
+        unreachable.bind(("127.0.0.1", 0))
+        hosts = served.removeprefix("http://"), f"127.0.0.1:{unreachable.getsockname()[1]}"
+        for host, cause in zip(hosts, ["does not exist", "connect"], strict=True):
+            with pytest.raises(InputError, match=cause) as caught:
+                open_file(File(f"http://me:{password}@{host}/{name}?key={signature}"))
+            shown = "".join(traceback.format_exception(caught.value, limit=0))
+            assert password not in shown and signature not in shown
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.csv", None, "does not exist"),
+        ("a.zarr", None, "does not exist"),
+        ("a.zip/v", None, "does not exist"),
+        (".", None, "not a Zarr store"),
+        ("a.bin", b"\1\2", "format .* is not known"),
+        ("a.xlsx", b"PK\3\4", "as CSV"),
+        ("a.zip", b"PK\3\4", "damaged"),
+        ("a.npy", b"\x93NUMPY\1", "damaged"),
+        ("a.csv.gz", b"\x1f\x8b\x08", "damaged"),
+        ("a.nc", b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
+    ],
+)
+def test_what_cannot_be_opened_is_explained(tmp_path, name, content, message):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        open_file(File(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a.npy", {"var": "v"}, "Leave out var"),
+        ("a.zarr/v", {"var": "w"}, "Leave out var"),
+        ("a.nc", {"var": "w"}, "no array 'w'.*'v'"),
+        ("a.nc", {"features_in_rows": True}, "sample_dim"),
+    ],
+)
+def test_options_that_do_not_fit_are_not_ignored(folder, name, options, message):
+    with pytest.raises(InputError, match=message):
+        open_file(File(folder / name, **options))

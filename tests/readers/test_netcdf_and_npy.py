@@ -1,0 +1,120 @@
+import pickle
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from daskcca.errors import DaskCCAWarning, InputError
+from daskcca.readers import data_variables, open_file
+from daskcca.readers.file import File
+
+DATA = np.arange(12.0).reshape(4, 3)
+
+
+def labelled(path, **options):
+    (field,) = open_file(File(path, **options))
+    values = field.array[(slice(None),) * len(field.dims)]
+    assert values.dtype == field.array.dtype
+    return xr.DataArray(values, field.coords.coords, field.dims, field.name)
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_netcdf_is_decoded_with_its_labels(tmp_path, form):
+    time = xr.date_range("2000-01-01", periods=4, calendar="noleap", use_cftime=True)
+    coords = {"time": time, "site": ["a", "bé", "c"], "height": ("site", [1.0, 2, 3])}
+    array = xr.DataArray(np.where(DATA == 5, np.nan, DATA), coords, ("time", "site"), "v")
+    packing = {"dtype": "i2", "scale_factor": np.float32(0.25), "_FillValue": -1}
+    array.to_netcdf(tmp_path / "a.nc", format=form, engine="netcdf4", encoding={"v": packing})
+    xr.testing.assert_identical(labelled(tmp_path / "a.nc"), array)
+
+
+def test_unsigned_bytes_in_classic_netcdf(tmp_path):
+    attrs = {"_Unsigned": "true", "_FillValue": np.int8(-1)}
+    stored = xr.DataArray(np.array([1, 200, 255], "u1").view("i1"), name="v", attrs=attrs)
+    stored.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    np.testing.assert_array_equal(labelled(tmp_path / "a.nc"), [1, 200, np.nan])
+
+
+def test_a_netcdf_group_inherits_coordinates(tmp_path):
+    nodes = {
+        "/": xr.Dataset(coords={"t": [5, 6, 7, 8]}),
+        "g": xr.Dataset({"v": (("t", "f"), DATA)}),
+    }
+    xr.DataTree.from_dict(nodes).to_netcdf(tmp_path / "a.nc", engine="netcdf4")
+    assert labelled(tmp_path / "a.nc", var="g/v").sel(t=6).values.tolist() == [3, 4, 5]
+
+
+def test_a_netcdf_file_can_be_rewritten_and_its_stamp_shows_it(tmp_path):
+    xr.DataArray(DATA, name="v").to_netcdf(
+        tmp_path / "a.nc", encoding={"v": {"chunksizes": (2, 3)}}
+    )
+    (field,) = open_file(File(tmp_path / "a.nc"))
+    assert (field.chunks, field.array[1:2, 1:].tolist()) == ((2, 3), [[4, 5]])
+    before = field.stamp()
+    xr.DataArray(-DATA, name="v").to_netcdf(tmp_path / "a.nc")
+    assert field.stamp() != before
+
+
+def test_times_that_cannot_be_decoded_stay_numbers(tmp_path):
+    time = ("time", np.arange(4), {"units": "months since 2000-01-01"})
+    xr.Dataset({"v": (("time", "f"), DATA)}, {"time": time}).to_netcdf(tmp_path / "a.nc")
+    with pytest.warns(DaskCCAWarning, match="months since"):
+        assert labelled(tmp_path / "a.nc").time.values.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_truncated_netcdf_file_is_refused(tmp_path, form):
+    path = tmp_path / "a.nc"
+    xr.DataArray(np.ones((100, 50)), name="v").to_netcdf(path, format=form)
+    path.write_bytes(path.read_bytes()[:20_000])
+    with pytest.raises(InputError, match="cut short|incomplete"):
+        labelled(path)
+
+
+def test_the_netcdf_extra_is_named(tmp_path, monkeypatch):
+    (tmp_path / "a.nc").write_bytes(b"CDF\x01")
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    with pytest.raises(InputError, match="'netcdf' extra"):
+        labelled(tmp_path / "a.nc")
+
+
+@pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
+@pytest.mark.parametrize(("file", "name"), [("sst_ndjfm_anom.nc", "sst"), ("hgt_djf.nc", "z")])
+def test_public_netcdf_agrees_with_xarray(real_data, file, name):
+    with xr.open_dataset(real_data / "climate" / file) as expected:
+        assert data_variables(expected) == [name]
+        xr.testing.assert_equal(labelled(real_data / "climate" / file), expected[name])
+
+
+def test_bounds_grid_mappings_and_scalars_are_not_data():
+    pairs = (("time", "nv"), np.ones((4, 2)))
+    dataset = xr.Dataset(
+        {
+            "v": (("time", "f"), DATA, {"grid_mapping": "projection"}),
+            "out_of_bounds": (("time", "f"), DATA),
+            "projection": ("one", [0]),
+            "count": 3,
+            **dict.fromkeys(["edges", "seasons", "lat_bnds", "bounds_latitude", "wind"], pairs),
+        },
+        {"time": ("time", np.arange(4), {"climatology": "seasons"})},
+    )
+    dataset.time.encoding["bounds"] = "edges"
+    assert data_variables(dataset) == ["v", "out_of_bounds", "wind"]
+
+
+@pytest.mark.parametrize("array", [DATA, np.asfortranarray(DATA), DATA.astype(">i2")])
+def test_npy(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    np.testing.assert_array_equal(labelled(tmp_path / "a.npy"), DATA)
+
+
+def test_an_npy_reader_pickles_without_its_values(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((300, 300)))
+    assert len(pickle.dumps(open_file(File(tmp_path / "a.npy"))[0].array)) < 2000
+
+
+def test_pickled_npy_is_refused(tmp_path):
+    np.save(tmp_path / "a.npy", DATA.astype(object))
+    with pytest.raises(InputError, match="pickled"):
+        labelled(tmp_path / "a.npy")
