@@ -24,6 +24,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "agg"
 # Parallel test processes inherit this, so that their BLAS threads do not fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+_STARTING_FOLDER = Path.cwd()  # tests change the working folder
 
 
 @pytest.fixture
@@ -33,9 +34,12 @@ def rng():
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    """The folder of public data sets that docs/benchmarks.md describes."""
+    if not os.environ.get("DASKCCA_DATA"):
+        pytest.skip("set DASKCCA_DATA to the folder of public data sets")
+    folder = _STARTING_FOLDER / os.environ["DASKCCA_DATA"]
     if not folder.is_dir():
-        pytest.skip("the public data sets in ../shared/data are not here")
+        pytest.fail(f"DASKCCA_DATA names {folder}, which is not a folder")
     return folder
 
 
