@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from daskcca._version import __version__
 from daskcca.errors import DaskCCAError, DaskCCAWarning, InputError, ResourceError, StoreError
+from daskcca.released_modules import install_finder as _install_finder
 
 if TYPE_CHECKING:
     from daskcca import plot
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
     from daskcca.estimators.loading import load
     from daskcca.estimators.sparse_cca import SparseCCA
     from daskcca.estimators.sparse_cca_cv import SparseCCACV
-    from daskcca.inference.significance import Significance, holdout_test, permutation_test
+    from daskcca.inference.holdout import holdout_test
+    from daskcca.inference.permutation import permutation_test
+    from daskcca.inference.significance import Significance
     from daskcca.inference.stability import Stability, stability
     from daskcca.readers.file import File
     from daskcca.results.searches import exhaustive, greedy_path
@@ -50,7 +53,9 @@ _HOMES = {
     "covariances.planning.plan": ("Plan",),
     "estimators.sparse_cca_cv": ("SparseCCACV",),
     "estimators.loading": ("load",),
-    "inference.significance": ("Significance", "holdout_test", "permutation_test"),
+    "inference.significance": ("Significance",),
+    "inference.permutation": ("permutation_test",),
+    "inference.holdout": ("holdout_test",),
     "inference.stability": ("Stability", "stability"),
     "readers.file": ("File",),
     "estimators.sparse_cca": ("SparseCCA",),
@@ -69,3 +74,11 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def _blank_estimator(name: str) -> Any:
+    """What a pickle of an estimator calls first. Pickles name it, so it must stay here for good."""
+    return object.__new__(__getattr__(name))
+
+
+_install_finder()

@@ -1,4 +1,4 @@
-"""The numpydoc text of the parameters that several public names share, written once."""
+"""The numpydoc text of parameters and attributes that public names share, written once."""
 
 import re
 from collections.abc import Callable
@@ -61,10 +61,26 @@ y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
     scikit-learn's name for `Y`.
 n_permutations : int, default 999
     The number of shuffles. The smallest possible p-value is 1 / (1 + n_permutations).
+groups : Series, DataFrame, array, path or File, optional
+    A label for each sample. In a shuffle, samples change places only within their group.
 block_size : int, default 1
     This many consecutive samples move together in a shuffle, as time series need.
 random_state : int, numpy.random.Generator or RandomState, optional
     Makes the result repeatable, on any number of workers.
+component : int, default 0
+    Which pair of variates, counted from 0.
+kind : {"auto", "bars"}, default "auto"
+    "auto" draws a view on a 2-D grid as a map, and any other as named bars.
+x_weights_, y_weights_ : ndarray of shape (features, components)
+    In data units, and zero for the features that were not chosen. Each variate has variance 1.
+correlations_ : ndarray of shape (components,)
+    Of each pair of variates, in the training data.
+path_ : xarray.Dataset
+    The unrefined greedy path of the first component, as `greedy_path` gives it.
+n_features_in_ : int
+    The number of features in X.
+feature_names_in_ : ndarray of str
+    The names of X's columns, if it was a table with names.
 """
 
 _BY_NAME = {

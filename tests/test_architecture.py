@@ -1,6 +1,7 @@
 """Imports go one way, and the public surface changes only on purpose."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ PACKAGE = Path(daskcca.__file__).parent
 LAYERS = [
     "_version", "errors", "parameter_docs", "arrays", "display", "search", "storage", "execution",
     "readers", "data", "covariances", "results", "estimators", "inference", "plot", "cli",
-    "released_pickles", "__main__",
+    "released_modules", "__main__",
 ]  # fmt: skip
 
 
@@ -42,6 +43,15 @@ def test_search_is_free_of_dask_zarr_and_xarray():
 def test_no_private_name_of_a_dependency_is_imported():
     names = {name for file in PACKAGE.rglob("*.py") for name in imports(file)}
     assert not [name for name in names if "._" in name and not name.startswith("daskcca.")]
+
+
+def test_only_the_estimators_touch_an_estimators_private_members():
+    members = {name for name in dir(daskcca.SparseCCACV) if re.fullmatch("_[a-z_]*[a-z]", name)}
+    members = members - {"_facts"} | {"_fitted"}
+    for layer in "results", "inference", "plot", "cli":
+        for file in (PACKAGE / layer).rglob("*.py"):
+            nodes = ast.walk(ast.parse(file.read_text()))
+            assert not members & {node.attr for node in nodes if isinstance(node, ast.Attribute)}
 
 
 def test_the_public_names():

@@ -16,6 +16,8 @@ from daskcca.cli.messages import say
 from daskcca.errors import InputError, ResourceError
 from daskcca.storage.urls import redact
 
+_DASHBOARD_PORT = 8787  # where Dask's users expect it
+# Each flag's name in distributed.Security.
 _TLS_FILES = {
     "tls_ca_file": "tls_ca_file",
     "tls_cert": "tls_client_cert",
@@ -34,12 +36,13 @@ def checked_size(flag: str, text: str) -> int:
 
 
 def _dashboard_address() -> str:
+    """The usual port if it is free, else any."""
     with socket.socket() as probe:
         try:
-            probe.bind(("127.0.0.1", 8787))
+            probe.bind(("127.0.0.1", _DASHBOARD_PORT))
         except OSError:
             return "127.0.0.1:0"
-    return "127.0.0.1:8787"
+    return f"127.0.0.1:{_DASHBOARD_PORT}"
 
 
 @contextmanager
@@ -77,6 +80,7 @@ def _connect(address: str | None, file: str | None, options: dict[str, Any]) -> 
 
 
 def _why(error: Exception) -> str:
+    """The cause of a failed connection, with its remedy."""
     text = redact(str(error))
     if "ssl_context" in text:
         return "it requires TLS and a certificate. Give --tls-ca-file, --tls-cert and --tls-key."
@@ -87,14 +91,17 @@ def _why(error: Exception) -> str:
 
 @contextmanager
 def cluster_for(options: dict[str, Any], is_large: bool) -> Iterator[None]:
-    address, file, workers = options["scheduler"], options["scheduler_file"], options["workers"]
+    """Keep up the cluster that the flags or Dask's settings name; else one for a large job."""
+    address, file = options["scheduler"], options["scheduler_file"]
+    workers = options["workers"]
     is_local = workers is not None or options["memory_limit"] is not None
     if bool(address) + bool(file) + is_local > 1:
         raise InputError(
             "Give only one of --scheduler, --scheduler-file, and --workers or --memory-limit."
         )
     if not (address or file or is_local):
-        address, file = (dask.config.get(k, None) for k in ("scheduler-address", "scheduler-file"))
+        address = dask.config.get("scheduler-address", None)
+        file = dask.config.get("scheduler-file", None)
     if address or file:
         with _connect(address, file, options) as client:
             where = redact(str(client.scheduler_info()["address"]))

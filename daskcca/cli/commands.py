@@ -14,6 +14,7 @@ _TABLE_OUTPUT = "Save the result as a .csv table."
 
 
 def _run(action: str, options: dict[str, Any], module: str = "actions") -> None:
+    """Import an action only now, so that --help stays quick."""
     with plain_messages():
         getattr(import_module(f"daskcca.cli.{module}"), action)(options)
 

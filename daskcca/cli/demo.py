@@ -25,8 +25,11 @@ from daskcca.execution.executor import active_executor
 from daskcca.execution.tasks import Task
 from daskcca.storage.urls import absolute, redact
 
-_FEATURES = 500
-_CHUNK = (8192, 250)
+_FEATURES = 500  # in each view
+_CHUNK = (8192, 250)  # 8 MB
+_LEAST_SAMPLES = 1000  # with fewer, noise could outrank the weakest planted variable
+_MOST_WORKERS = 4  # more would take longer to start than they save
+_STORE_BYTES = 2**27  # room for Σ and its checkpoints
 _PLANTED = {"x": [17, 101, 230, 342, 488], "y": [3, 77, 208, 315, 451]}
 _LOADINGS = np.array([0.9, -0.8, 0.7, 0.6, -0.5], np.float32)
 
@@ -59,12 +62,13 @@ def _write_data(folder: str, count: int) -> list[str]:
 
 @contextmanager
 def _folder(asked: str | None, size: int) -> Iterator[str]:
+    """The folder that was asked for, which stays; or a temporary one, which goes."""
     if asked and os.path.exists(asked) and (not os.path.isdir(asked) or os.listdir(asked)):
         raise StoreError(f"{redact(asked)} is not empty. Give --folder a new folder.")
     folder = absolute(asked) if asked else tempfile.mkdtemp(prefix="daskcca-demo-")
     try:
         os.makedirs(folder, exist_ok=True)
-        if (free := shutil.disk_usage(folder).free) < size + 2**27:
+        if (free := shutil.disk_usage(folder).free) < size + _STORE_BYTES:
             raise ResourceError(
                 f"The demo needs {format_bytes(size)} of disk, but {redact(folder)} has "
                 f"{format_bytes(free)} free. Use a smaller --size or another --folder."
@@ -76,10 +80,9 @@ def _folder(asked: str | None, size: int) -> Iterator[str]:
 
 
 def _verdict(model: Any) -> Facts:
+    """The planted variables against those that were found."""
     rows, hits = [], 0
-    for view, weights in zip(
-        _PLANTED, (model.x_weights_[:, 0], model.y_weights_[:, 0]), strict=True
-    ):
+    for view, weights in ("x", model.x_weights_[:, 0]), ("y", model.y_weights_[:, 0]):
         for feature in sorted({*_PLANTED[view], *np.flatnonzero(weights).tolist()}):
             is_planted, is_found = feature in _PLANTED[view], bool(weights[feature])
             hits += is_planted and is_found
@@ -90,17 +93,17 @@ def _verdict(model: Any) -> Facts:
         "correlation": f"{model.correlations_[0]:.4f} (planted: {signal / (1 + signal):.4f})",
         "found": f"{hits} of {2 * len(_LOADINGS)} planted variables",
     }
-    return Facts(
-        "Result",
-        facts,
-        tables=[Table("Planted against found", ("variable", "planted", "found", "weight"), rows)],
-    )
+    header = "variable", "planted", "found", "weight"
+    table = Table(caption="Planted against found", header=header, rows=rows)
+    return Facts(title="Result", rows=facts, tables=[table])
 
 
 def demo(options: dict[str, Any]) -> None:
-    started, size = time.monotonic(), checked_size("--size", options["size"])
-    count, k = max(1000, size // (8 * _FEATURES)), len(_LOADINGS)
-    workers = options["workers"] or min(CPU_COUNT, 4)
+    started = time.monotonic()
+    size = checked_size("--size", options["size"])
+    count = max(_LEAST_SAMPLES, size // (2 * _FEATURES * _LOADINGS.itemsize))
+    k = len(_LOADINGS)
+    workers = options["workers"] or min(CPU_COUNT, _MOST_WORKERS)
     with (
         _folder(options["folder"], size) as folder,
         local_cluster(workers, options["memory_limit"]),

@@ -10,6 +10,8 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _together(*decorators: Decorator) -> Decorator:
+    """One decorator that adds these flags in this order."""
+
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -19,6 +21,7 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 def _choice(name: str, *choices: str, help: str) -> Decorator:
+    """The first choice is the default."""
     return click.option(
         name, type=click.Choice(choices), default=choices[0], show_default=True, help=help
     )
@@ -154,6 +157,7 @@ cluster = _together(
 
 
 def search(refine: bool) -> Decorator:
+    """The flags of a search. ``refine`` is the default of --refine."""
     return _together(
         click.option(
             "--k-x",

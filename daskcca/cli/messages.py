@@ -12,6 +12,7 @@ import click
 
 from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 
+# Options that messages spell as name=value, and those that they also mention by name alone.
 _VALUED = "k_x|k_y|align|missing|strategy|direction|model|cv|feature_weights"
 _BARE = "k_x|k_y|sample_dim|n_components|n_starts|n_permutations|n_resamples|block_size|ridge_grid"
 
@@ -21,6 +22,7 @@ def _flag(name: str) -> str:
 
 
 def in_flags(message: str) -> str:
+    """A message for Python's users, with its options spelled as flags."""
     message = re.sub(rf"\b({_VALUED})='?([\w-]+)'?", lambda m: f"{_flag(m[1])} {m[2]}", message)
     message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: _flag(m[1]), message)
     for python, flag in (

@@ -10,10 +10,10 @@ from typing import Any
 import click
 import pandas as pd
 
-from daskcca import plot
 from daskcca.cli.messages import say
 from daskcca.errors import InputError, StoreError
 from daskcca.estimators.model_store import require_free
+from daskcca.plot.canvas import pyplot
 from daskcca.results.export import csv_bytes, require_new_file, write_file
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.urls import absolute, redact
@@ -22,57 +22,76 @@ from daskcca.storage.urls import absolute, redact
 _FILE_NAME = re.compile(
     r"^-$|\.(nc|h5|json|tsv|txt|xlsx?|parquet|np[yz]|pkl|zip|gz|png|pdf)$", re.I
 )
+# The options that name what an output must not overlap.
+_OTHER_PATHS = ("x", "y", "confounds", "groups", "store", "saved_model")
 
 
 def _is_table(path: str) -> bool:
     return path.lower().endswith(".csv")
 
 
+def by_view_and_label(table: pd.DataFrame, column: str) -> dict[Any, dict[str, float]]:
+    """One column of a tidy table of features, as {view: {label: value}}."""
+    return {
+        view: dict(zip(rows.label, rows[column], strict=True))
+        for view, rows in table.groupby("view")
+    }
+
+
 def model_json(model: Any) -> dict[str, Any]:
+    """What --json prints for a fitted model."""
     table = model.to_frame()
     components = []
     for component, correlation in enumerate(model.correlations_):
-        rows = table[table.component == component]
-        weights = {
-            v: dict(zip(own.label, own.weight, strict=True)) for v, own in rows.groupby("view")
-        }
+        weights = by_view_and_label(table[table.component == component], "weight")
         components.append({"correlation": float(correlation), **weights})
-    return {"components": components}
+    if not hasattr(model, "cv_results_"):
+        return {"components": components}
+    curve = model.cv_results_.mean_test_correlation[model.cv_results_.attrs["chosen_ridge"]]
+    return {
+        "components": components,
+        "k_x": model.k_x_,
+        "k_y": model.k_y_,
+        "ridge": model.ridge_,
+        "best_score": model.best_score_,
+        "mean_test_correlation": curve.dropna("stage").values.tolist(),
+    }
 
 
 class Outputs:
+    """The places that -o and --plot name. Making one checks that all can be written."""
+
     def __init__(self, options: dict[str, Any], takes_models: bool) -> None:
-        self._paths, self._plot, self._as_json = (
-            options["output"],
-            options["plot"],
-            options["as_json"],
-        )
-        self._how = options["overwrite"], options["storage_options"]
-        taken = [
-            absolute(options[key])
-            for key in ("x", "y", "confounds", "groups", "store", "saved_model")
-            if options.get(key)
-        ]
-        for path in (*self._paths, *([self._plot] if self._plot else [])):
-            location = StoreLocation(path, options["storage_options"])
-            location.refuse_overlap(taken)
-            _require_writable(location)
+        self._paths = options["output"]
+        self._plot = options["plot"]
+        self._as_json = options["as_json"]
+        self._overwrite = options["overwrite"]
+        self._storage_options = options["storage_options"]
+        taken = [absolute(options[name]) for name in _OTHER_PATHS if options.get(name)]
+        for path in [*self._paths, self._plot] if self._plot else self._paths:
+            self._check(path, taken, takes_models)
             taken.append(absolute(path))
-            if path == self._plot or _is_table(path):
-                require_new_file(path, *self._how)
-            elif takes_models and not _FILE_NAME.search(path):
-                require_free(location, options["overwrite"])
-            else:
-                kinds = "a .csv file, or a folder for the model" if takes_models else "a .csv file"
-                raise InputError(f"-o takes {kinds}, not {redact(path)}.")
         if self._plot:
             if not self._plot.lower().endswith((".png", ".svg", ".pdf")):
                 raise InputError("--plot takes a .png, .svg or .pdf file.")
             os.environ["MPLBACKEND"] = "agg"
-            plot._pyplot()  # a missing Matplotlib is better found now
+            pyplot()  # a missing Matplotlib is better found now
+
+    def _check(self, path: str, taken: list[str], takes_models: bool) -> None:
+        location = StoreLocation(path, self._storage_options)
+        location.refuse_overlap(taken)
+        _require_writable(location)
+        if path == self._plot or _is_table(path):
+            require_new_file(path, self._overwrite, self._storage_options)
+        elif takes_models and not _FILE_NAME.search(path):
+            require_free(location, self._overwrite)
+        else:
+            kinds = "a .csv file, or a folder for the model" if takes_models else "a .csv file"
+            raise InputError(f"-o takes {kinds}, not {redact(path)}.")
 
     def deliver(
         self,
+        *,
         text: str,
         document: Any,
         table: pd.DataFrame,
@@ -83,19 +102,23 @@ class Outputs:
         click.echo(json.dumps(document) if self._as_json else text)
         for path in self._paths:
             if _is_table(path):
-                write_file(path, csv_bytes(table), *self._how)
+                write_file(path, csv_bytes(table), self._overwrite, self._storage_options)
             else:
-                model.save(path, overwrite=self._how[0], storage_options=self._how[1])
+                model.save(path, overwrite=self._overwrite, storage_options=self._storage_options)
             say(f"Wrote {redact(path)}")
         if self._plot:
-            draw().savefig(picture := io.BytesIO(), format=self._plot[-3:].lower(), dpi=150)
-            write_file(self._plot, picture.getvalue(), *self._how)
+            picture = io.BytesIO()
+            draw().savefig(picture, format=self._plot[-3:].lower(), dpi=150)
+            write_file(self._plot, picture.getvalue(), self._overwrite, self._storage_options)
             say(f"Wrote {redact(self._plot)}")
 
 
 def _require_writable(location: StoreLocation) -> None:
-    if (path := location.local_path) is not None:
-        while not os.path.exists(path := os.path.dirname(path)):
-            pass
-        if not os.path.isdir(path) or not os.access(path, os.W_OK):
-            raise StoreError(f"Cannot write {location}: {redact(path)} is not a writable folder.")
+    """The nearest folder above a local path that exists must take new files."""
+    if location.local_path is None:
+        return
+    folder = os.path.dirname(location.local_path)
+    while not os.path.exists(folder):
+        folder = os.path.dirname(folder)
+    if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+        raise StoreError(f"Cannot write {location}: {redact(folder)} is not a writable folder.")

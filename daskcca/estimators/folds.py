@@ -13,28 +13,34 @@ from daskcca.errors import InputError, check_count
 from daskcca.results.scores import unit_columns
 from daskcca.search.source import ROUND_OFF
 
-_LEAST = 3  # the correlation of two samples is always ±1
+LEAST_SAMPLES = 3  # the correlation of two samples is always ±1
+_UNUSED, _TRAIN, _TEST = _ROLES = range(3)  # the part that a sample plays in one split
 
 
 class Splits(NamedTuple):
-    fold_of: np.ndarray  # for each sample
-    train: list[Ints]  # the folds of each split
+    """Each sample's fold, and the folds that each split trains and tests on."""
+
+    fold_of: np.ndarray  # (samples,)
+    train: list[Ints]
     test: list[Ints]
 
     def rows(self, folds: Ints) -> Index:
+        """The samples in these folds."""
         return as_index(np.flatnonzero(np.isin(self.fold_of, folds)))
 
     def take(self, rows: Index) -> "Splits":
-        """The same splits on some of the samples."""
+        """The same splits on some of the samples. Raises if that leaves a side too small."""
         fold_of = self.fold_of[as_key(rows)]
         counts = np.bincount(fold_of, minlength=count_folds(self.fold_of))
-        train, test = ([f[counts[f] > 0] for f in side] for side in (self.train, self.test))
-        if (least := min(int(counts[folds].sum()) for folds in (*train, *test))) < _LEAST:
+        train = [folds[counts[folds] > 0] for folds in self.train]
+        test = [folds[counts[folds] > 0] for folds in self.test]
+        smallest = min(int(counts[folds].sum()) for folds in (*train, *test))
+        if smallest < LEAST_SAMPLES:
             raise InputError(
-                f"A cross-validation fold has only {least} sample(s), and a correlation needs at "
-                f"least {_LEAST}. Use fewer folds."
+                f"A cross-validation fold has only {smallest} sample(s), and a correlation needs "
+                f"at least {LEAST_SAMPLES}. Use fewer folds."
             )
-        return Splits(fold_of, train, test)
+        return Splits(fold_of=fold_of, train=train, test=test)
 
 
 def require_learnable(splits: Splits, confounds: Floats) -> None:
@@ -54,16 +60,11 @@ def require_learnable(splits: Splits, confounds: Floats) -> None:
 
 
 def make_splits(cv: Any, count: int, groups: Ints | None) -> Splits:
+    """The splits that ``cv`` asks for on ``count`` samples. ``groups`` has a code for each."""
     if isinstance(cv, Integral):
         n_folds = check_count("cv", cv, 2)
         if groups is None:
-            folds = np.arange(n_folds)
-            sizes = count // n_folds + (folds < count % n_folds)
-            fold_of = np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes)
-            if n_folds > count:
-                raise InputError(f"cv={n_folds} is more than the {count} samples. Use fewer folds.")
-            splits = Splits(fold_of, [np.delete(folds, f) for f in folds], list(folds[:, None]))
-            return splits.take(range(count))
+            return _contiguous(n_folds, count).take(range(count))
         cv = GroupKFold(n_folds)
     if isinstance(cv, str) and cv.startswith("<"):
         raise InputError(
@@ -75,26 +76,46 @@ def make_splits(cv: Any, count: int, groups: Ints | None) -> Splits:
             f"indices, not {cv!r}."
         )
     try:
-        if hasattr(cv, "split"):
-            # Stratified splitters take the groups as their classes; the others ignore them.
-            is_stratified = type(cv).__name__ in ("StratifiedKFold", "StratifiedShuffleSplit")
-            extra = {"y": groups} if is_stratified else {"groups": groups}
-            if is_stratified and groups is None:
-                raise ValueError("a stratified splitter needs the classes, passed as groups")
-            cv = list(cv.split(np.empty((count, 0)), **extra))
-        return _from_indices(cv, count).take(range(count))
+        pairs = _run_splitter(cv, count, groups) if hasattr(cv, "split") else cv
+        return _from_indices(pairs, count).take(range(count))
     except (ValueError, IndexError, TypeError) as error:
         raise InputError(f"The samples cannot be split as cv asks: {error}") from None
 
 
+def _contiguous(n_folds: int, count: int) -> Splits:
+    """As scikit-learn's KFold, without its index arrays for every split."""
+    if n_folds > count:
+        raise InputError(f"cv={n_folds} is more than the {count} samples. Use fewer folds.")
+    folds = np.arange(n_folds)
+    sizes = count // n_folds + (folds < count % n_folds)
+    return Splits(
+        fold_of=np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes),
+        train=[np.delete(folds, fold) for fold in folds],
+        test=list(folds[:, None]),
+    )
+
+
+def _run_splitter(splitter: Any, count: int, groups: Ints | None) -> list[tuple[Any, Any]]:
+    """Stratified splitters take the groups as their classes."""
+    no_features = np.empty((count, 0))
+    if type(splitter).__name__ not in ("StratifiedKFold", "StratifiedShuffleSplit"):
+        return list(splitter.split(no_features, groups=groups))
+    if groups is None:
+        raise ValueError("a stratified splitter needs the classes, passed as groups")
+    return list(splitter.split(no_features, y=groups))
+
+
 def _from_indices(pairs: Iterable[tuple[Any, Any]], count: int) -> Splits:
     """Samples that play the same part in every split share a fold."""
-    fold_of, is_tested, indices = np.zeros(count, np.intp), np.zeros(count, bool), []
     everyone = np.arange(count)
-    for train, test in pairs:
-        train, test = everyone[np.asarray(train)], everyone[np.asarray(test)]
-        role = np.zeros(count, np.intp)
-        role[train], role[test] = 1, 2
+    fold_of = np.zeros(count, np.intp)
+    is_tested = np.zeros(count, bool)
+    splits = []
+    for given_train, given_test in pairs:
+        train, test = everyone[np.asarray(given_train)], everyone[np.asarray(given_test)]
+        role = np.full(count, _UNUSED)
+        role[train] = _TRAIN
+        role[test] = _TEST
         if is_tested[test].any():
             raise ValueError(
                 "it tests a sample more than once. Use one such as KFold or GroupKFold"
@@ -102,9 +123,12 @@ def _from_indices(pairs: Iterable[tuple[Any, Any]], count: int) -> Splits:
         if np.count_nonzero(role) != len(train) + len(test):
             raise ValueError("a split repeats a sample, or has it in both train and test")
         is_tested[test] = True
-        fold_of = np.unique(3 * fold_of + role, return_inverse=True)[1]
-        indices.append((train, test))
-    if not indices:
+        fold_of = np.unique(len(_ROLES) * fold_of + role, return_inverse=True)[1]
+        splits.append((train, test))
+    if not splits:
         raise ValueError("it gives no splits")
-    train, test = ([np.unique(fold_of[pair[side]]) for pair in indices] for side in (0, 1))
-    return Splits(fold_of.astype(np.min_scalar_type(fold_of.max() + 1)), train, test)
+    return Splits(
+        fold_of=fold_of.astype(np.min_scalar_type(fold_of.max() + 1)),
+        train=[np.unique(fold_of[train]) for train, _ in splits],
+        test=[np.unique(fold_of[test]) for _, test in splits],
+    )

@@ -3,46 +3,72 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from daskcca.covariances.build import check_and_plan
-from daskcca.covariances.covariance import Covariance, covariance_of
-from daskcca.covariances.job import Job
-from daskcca.covariances.planning.plan import Plan
+from daskcca.covariances.covariance import Covariance
 from daskcca.estimators.base import BaseSparseCCA
-from daskcca.execution.executor import active_executor
-from daskcca.results.fitted_model import FittedModel
-from daskcca.results.searches import (
-    for_data,
-    path_attributes,
-    require_covariance,
-    warn_of_idle_weights,
-)
-from daskcca.search.solver import Settings, checked_model, find_components
+from daskcca.estimators.fitting import fit_samples, keep_outcome
+from daskcca.estimators.procedure import Outcome, search_settings
+from daskcca.parameter_docs import with_parameter_docs
+from daskcca.results.searches import for_covariance
+from daskcca.search.solver import find_components
 
 
+@with_parameter_docs
 class SparseCCA(BaseSparseCCA):
-    """Finds ``k_x`` and ``k_y`` variables whose combinations correlate most.
+    """Find `k_x` and `k_y` variables whose combinations correlate most.
 
     Parameters
     ----------
-    k_x, k_y
+    k_x, k_y : int or None, default 10
         The number of variables from each view; None for all. Both None is classical CCA.
-    n_components
-        Later components are found after projecting the earlier ones out of Σxy.
-    refine
-        Improve on the greedy path by swaps, from ``n_starts`` varied starts.
-    method, direction, model, ridge, scale, feature_weights
-        As in `greedy_path`.
-    store, strategy, sample_dim, center, align, missing, precision, overwrite, storage_options
-        As in `covariance`.
+    n_components : int, default 1
+        Pairs of variates. Later ones are found after projecting the earlier ones out of Σxy.
+    refine : bool, default True
+        Improve on the greedy path by swapping variables.
+    <n_starts>
+    <method>
+    <direction>
+    <model>
+    <ridge>
+    <scale>
+    <feature_weights>
+    <store>
+    <strategy>
+    <sample_dim>
+    <center>
+    <align>
+    <missing>
+    <precision>
+    <overwrite>
+    <storage_options>
 
     Attributes
     ----------
-    x_weights_, y_weights_
-        Shape (features, components), in data units. Each variate has variance 1.
-    correlations_
-        Of each pair of variates, in the training data.
-    path_
-        The unrefined greedy path of the first component.
+    <x_weights_, y_weights_>
+    <correlations_>
+    <path_>
+    <n_features_in_>
+    <feature_names_in_>
+
+    See Also
+    --------
+    SparseCCACV : Chooses `k_x` and `k_y` by cross-validation.
+    permutation_test : Tells whether the correlation beats chance.
+
+    References
+    ----------
+    .. [1] A. Wiesel, M. Kliger and A. O. Hero, "A greedy approach to sparse canonical correlation
+       analysis".
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 500, 20))
+    >>> Y[:, 7] += X[:, 3] - X[:, 15]
+    >>> model = daskcca.SparseCCA(k_x=2, k_y=1).fit(X, Y)
+    >>> np.flatnonzero(model.x_weights_), np.flatnonzero(model.y_weights_)
+    (array([ 3, 15]), array([7]))
+    >>> model.correlations_.round(1)
+    array([0.8])
     """
 
     def __init__(
@@ -69,52 +95,80 @@ class SparseCCA(BaseSparseCCA):
         overwrite: bool = False,
         storage_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.k_x, self.k_y, self.n_components = k_x, k_y, n_components
-        self.refine, self.n_starts, self.method, self.direction = (
-            refine,
-            n_starts,
-            method,
-            direction,
-        )
-        self.model, self.ridge, self.scale, self.feature_weights = (
-            model,
-            ridge,
-            scale,
-            feature_weights,
-        )
-        self.store, self.strategy, self.sample_dim, self.center = (
-            store,
-            strategy,
-            sample_dim,
-            center,
-        )
-        self.align, self.missing, self.precision = align, missing, precision
-        self.overwrite, self.storage_options = overwrite, storage_options
+        self.k_x = k_x
+        self.k_y = k_y
+        self.n_components = n_components
+        self.refine = refine
+        self.n_starts = n_starts
+        self.method = method
+        self.direction = direction
+        self.model = model
+        self.ridge = ridge
+        self.scale = scale
+        self.feature_weights = feature_weights
+        self.store = store
+        self.strategy = strategy
+        self.sample_dim = sample_dim
+        self.center = center
+        self.align = align
+        self.missing = missing
+        self.precision = precision
+        self.overwrite = overwrite
+        self.storage_options = storage_options
 
-    def _settings(self) -> Settings:
-        model = checked_model(self.model, self.ridge, self.scale)
-        search = self.method, self.direction, self.n_components, bool(self.refine), self.n_starts
-        return Settings(self.k_x, self.k_y, model, *search)
-
+    @with_parameter_docs
     def fit(self, X: Any, Y: Any = None, *, confounds: Any = None, y: Any = None) -> Self:
-        """Fit on anything that `covariance` takes. ``y`` is scikit-learn's name for ``Y``."""
-        aligned, settings, options = self._prepare(X, y if Y is None else Y, confounds)
-        warn_of_idle_weights(settings)
-        return self._search(covariance_of(aligned, options), settings)
+        """Compute Σ on the active Dask client or scheduler, and search it.
 
+        Parameters
+        ----------
+        <X, Y>
+        <confounds>
+        <y>
+
+        Returns
+        -------
+        SparseCCA
+            This estimator, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> rng = np.random.default_rng(0)
+        >>> age = rng.normal(size=(500, 1))
+        >>> X, Y = rng.normal(size=(2, 500, 4)) + 3 * age
+        >>> daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).correlations_.round(1)
+        array([0.9])
+        >>> daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y, confounds=age).correlations_.round(1)
+        array([0.1])
+        """
+        fit_samples(self, X, y if Y is None else Y, confounds=confounds)
+        return self
+
+    @with_parameter_docs
     def fit_covariance(self, cov: Covariance) -> Self:
-        """Fit on a covariance, whose own ``center``, ``missing`` and confounds then apply."""
-        require_covariance(cov)
-        settings = for_data(self._settings(), cov._data_info.labels, self.feature_weights)
-        warn_of_idle_weights(settings)
-        return self._search(cov, settings)
+        """Search a covariance, without the samples.
 
-    def _plan(self, X: Any, Y: Any, confounds: Any) -> Plan:
-        aligned, _, options = self._prepare(X, Y, confounds)
-        return check_and_plan(aligned, Job(options, active_executor()))[0]
+        Its own `center`, `missing` and confounds apply, and not this estimator's.
 
-    def _search(self, cov: Covariance, settings: Settings) -> Self:
-        fit = find_components(cov._sigma.source, settings)
-        return self._finish(
-            FittedModel.of(fit, cov._sigma, cov._data_info, path_attributes(settings))
-        )
+        Parameters
+        ----------
+        <cov>
+
+        Returns
+        -------
+        SparseCCA
+            This estimator, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> cov = daskcca.covariance(*np.random.default_rng(0).normal(size=(2, 100, 8)))
+        >>> models = [daskcca.SparseCCA(k, k).fit_covariance(cov) for k in (2, 5)]
+        >>> [len(model.to_frame()) for model in models]
+        [4, 10]
+        """
+        settings = for_covariance(search_settings(self), cov, self.feature_weights)
+        outcome = Outcome(found=find_components(cov._sigma.source, settings), settings=settings)
+        keep_outcome(self, outcome, cov._sigma, cov._data_info)
+        return self

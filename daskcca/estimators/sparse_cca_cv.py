@@ -3,53 +3,73 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
-import xarray as xr
-
-from daskcca.covariances.build import build, check_and_plan
-from daskcca.covariances.job import Job
-from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.planning.planner import count_folds
-from daskcca.data.aligned_views import AlignedViews
-from daskcca.errors import InputError, check_choice, check_count, warn
 from daskcca.estimators.base import BaseSparseCCA
-from daskcca.estimators.folds import Splits, make_splits, require_learnable
-from daskcca.estimators.tuning import Curves, Tuning
-from daskcca.execution.executor import active_executor
-from daskcca.results.fitted_model import FittedModel
-from daskcca.results.searches import path_attributes, warn_of_idle_weights
-from daskcca.search.solver import Settings, checked_model
-from daskcca.storage.pieces import Arrays
+from daskcca.estimators.fitting import fit_samples
+from daskcca.parameter_docs import with_parameter_docs
 
 
+@with_parameter_docs
 class SparseCCACV(BaseSparseCCA):
-    """Chooses how many variables to keep by cross-validating the forward path, then refits.
+    """Choose how many variables to keep by cross-validating the forward path, then refit.
 
     Parameters
     ----------
-    k_x, k_y
+    k_x, k_y : int, default 10
         The most variables to try from each view.
-    cv
-        A number of contiguous folds (of whole groups, if ``fit`` gets any), a scikit-learn
-        splitter, or (train, test) index pairs. Each sample may be tested at most once.
-    ridge_grid
-        Values of ``ridge`` to search as well.
-    rule
-        ``"best"`` takes the stage with the highest held-out correlation, ``"one-se"`` the sparsest
-        within one standard error of it.
-    refine
-        Refine at the chosen stage: in every fold for ``best_score_``, and in the refit.
-
-    The other parameters are those of `SparseCCA`.
+    cv : int, splitter or list of (train, test) indices, default 5
+        A number of contiguous folds (of whole groups, if `fit` gets any), or any scikit-learn
+        splitter that tests each sample at most once.
+    ridge_grid : list of float or of (float, float), optional
+        Values of `ridge` to search as well.
+    rule : {"best", "one-se"}, default "best"
+        Take the stage with the highest held-out correlation, or the sparsest within one standard
+        error of it.
+    refine : bool, default False
+        Improve the chosen stage by swaps: in every fold for `best_score_`, and in the refit.
+    <n_starts>
+    <method>
+    <model>
+    <ridge>
+    <scale>
+    <feature_weights>
+    <store>
+    <strategy>
+    <sample_dim>
+    <center>
+    <align>
+    <missing>
+    <precision>
+    <overwrite>
+    <storage_options>
 
     Attributes
     ----------
-    k_x_, k_y_, ridge_
-        What was chosen; ``ridge_`` is a pair (x, y).
-    best_score_
+    k_x_, k_y_ : int
+        The numbers of variables that were chosen.
+    ridge_ : (float, float)
+        The ridge of each view that was chosen.
+    best_score_ : float
         The mean held-out correlation of the procedure that was refitted.
-    cv_results_
-        A Dataset over ``ridge``, ``fold`` and ``stage``.
+    cv_results_ : xarray.Dataset
+        Training and held-out correlations over ``ridge``, ``fold`` and ``stage``.
+    <x_weights_, y_weights_>
+    <correlations_>
+    <path_>
+    <n_features_in_>
+    <feature_names_in_>
+
+    See Also
+    --------
+    SparseCCA : Takes `k_x` and `k_y` as given.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 500, 20))
+    >>> Y[:, 7] += X[:, 3] - X[:, 15]
+    >>> model = daskcca.SparseCCACV(k_x=5, k_y=5, rule="one-se").fit(X, Y)
+    >>> model.k_x_, model.k_y_, round(model.best_score_, 1)
+    (2, 1, 0.8)
     """
 
     def __init__(
@@ -77,120 +97,56 @@ class SparseCCACV(BaseSparseCCA):
         overwrite: bool = False,
         storage_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.k_x, self.k_y, self.cv, self.ridge_grid, self.rule = k_x, k_y, cv, ridge_grid, rule
-        self.refine, self.n_starts, self.method = refine, n_starts, method
-        self.model, self.ridge, self.scale, self.feature_weights = (
-            model,
-            ridge,
-            scale,
-            feature_weights,
-        )
-        self.store, self.strategy, self.sample_dim, self.center = (
-            store,
-            strategy,
-            sample_dim,
-            center,
-        )
-        self.align, self.missing, self.precision = align, missing, precision
-        self.overwrite, self.storage_options = overwrite, storage_options
+        self.k_x = k_x
+        self.k_y = k_y
+        self.cv = cv
+        self.ridge_grid = ridge_grid
+        self.rule = rule
+        self.refine = refine
+        self.n_starts = n_starts
+        self.method = method
+        self.model = model
+        self.ridge = ridge
+        self.scale = scale
+        self.feature_weights = feature_weights
+        self.store = store
+        self.strategy = strategy
+        self.sample_dim = sample_dim
+        self.center = center
+        self.align = align
+        self.missing = missing
+        self.precision = precision
+        self.overwrite = overwrite
+        self.storage_options = storage_options
 
-    def _settings(self) -> Settings:
-        sizes = check_count("k_x", self.k_x), check_count("k_y", self.k_y)
-        model = checked_model(self.model, self.ridge, self.scale)
-        return Settings(
-            *sizes, model, self.method, refine=bool(self.refine), n_starts=self.n_starts
-        )
-
-    def _tuning(self, settings: Settings) -> Tuning:
-        check_choice("rule", self.rule, ("best", "one-se"))
-        if self.ridge_grid is None:
-            return Tuning(settings, [settings.model.ridge], self.rule)
-        if (
-            not np.iterable(self.ridge_grid)
-            or not len(self.ridge_grid)
-            or any(settings.model.ridge)
-        ):
-            raise InputError("ridge_grid must be a list of ridge values, given instead of ridge.")
-        ridges = [checked_model(self.model, ridge, self.scale).ridge for ridge in self.ridge_grid]
-        return Tuning(settings, ridges, self.rule)
-
-    def _splits(self, aligned: AlignedViews, groups: Any) -> Splits:
-        codes = None if groups is None else aligned.groups(groups)
-        splits = make_splits(self.cv, aligned.samples.count, codes)
-        if aligned.confound_values is not None:
-            require_learnable(splits, aligned.confound_values)
-        return splits
-
+    @with_parameter_docs
     def fit(
         self, X: Any, Y: Any = None, *, groups: Any = None, confounds: Any = None, y: Any = None
     ) -> Self:
-        """``groups`` labels related samples, which a number of folds then keeps together."""
-        aligned, settings, options = self._prepare(X, y if Y is None else Y, confounds)
-        tuning, splits = self._tuning(settings), self._splits(aligned, groups)
-        warn_of_idle_weights(tuning.with_ridge(int(np.argmax([any(r) for r in tuning.ridges]))))
-        job = Job(options, active_executor())
-        computed, data_info = build(aligned, job, splits.fold_of)
-        tuned = tuning.run(computed, job, splits.take(computed.gaps.kept(aligned.samples.count)))
-        if (
-            reached := int(np.isfinite(tuned.curves.mean).sum(axis=1).min())
-        ) < self.k_x + self.k_y - 1:
-            warn(
-                f"The rank ran out in a training set, so only the first {reached} stages were "
-                "compared. A ridge lifts this limit."
-            )
-        attributes = path_attributes(tuning.with_ridge(tuned.ridge))
-        self._finish(FittedModel.of(tuned.fit, computed.sigma, data_info, attributes))
-        component = tuned.fit.components[0]
-        sizes = int(component.k_x[0]), int(component.k_y[0])
-        return self._adopt_choice(
-            tuned.curves, np.array(tuning.ridges), tuned.stage, tuned.score, sizes
-        )
+        """Gather every fold's moments in one pass, choose a stage, and refit on all samples.
 
-    def _plan(self, X: Any, Y: Any, groups: Any, confounds: Any) -> Plan:
-        aligned, _, options = self._prepare(X, Y, confounds)
-        n_folds = count_folds(self._splits(aligned, groups).fold_of)
-        return check_and_plan(aligned, Job(options, active_executor()), n_folds)[0]
+        Parameters
+        ----------
+        <X, Y>
+        groups : Series, DataFrame, array, path or File, optional
+            A label for each sample. A number of folds keeps each group together, and a stratified
+            splitter takes the labels as its classes.
+        <confounds>
+        <y>
 
-    def _adopt_choice(
-        self, curves: Curves, ridges: np.ndarray, stage: int, score: float, sizes: Sequence[int]
-    ) -> Self:
-        self.k_x_, self.k_y_ = sizes
-        self.ridge_, self.best_score_ = tuple(self.path_.attrs["ridge"]), score
-        dims = "ridge", "fold", "stage"
-        coords = {dim: np.arange(size) for dim, size in zip(dims, curves.k_x.shape, strict=True)}
-        self.cv_results_ = xr.Dataset(
-            {
-                "mean_test_correlation": (("ridge", "stage"), curves.mean),
-                "standard_error": (("ridge", "stage"), curves.standard_error),
-                **{name: (dims, values) for name, values in curves._asdict().items()},
-            },
-            {**coords, "ridge_x": ("ridge", ridges[:, 0]), "ridge_y": ("ridge", ridges[:, 1])},
-            {"chosen_stage": stage, "chosen_ridge": list(map(tuple, ridges)).index(self.ridge_)},
-        )
+        Returns
+        -------
+        SparseCCACV
+            This estimator, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 120, 6))
+        >>> family = np.arange(120) // 4
+        >>> model = daskcca.SparseCCACV(k_x=3, k_y=3, cv=3).fit(X, Y, groups=family)
+        >>> model.cv_results_.test_correlation.shape
+        (1, 3, 5)
+        """
+        fit_samples(self, X, y if Y is None else Y, groups=groups, confounds=confounds)
         return self
-
-    def _encode(self) -> tuple[dict[str, Any], Arrays]:
-        attributes, arrays = super()._encode()
-        results = self.cv_results_
-        choice = {
-            "stage": results.attrs["chosen_stage"],
-            "score": self.best_score_,
-            "sizes": [self.k_x_, self.k_y_],
-        }
-        arrays["cv_curves"] = np.stack([results[name].values for name in Curves._fields])
-        arrays["cv_ridges"] = np.column_stack([results.ridge_x, results.ridge_y])
-        return {**attributes, "estimator": "SparseCCACV", "choice": choice}, arrays
-
-    @classmethod
-    def _decode(cls, attributes: dict[str, Any], arrays: Arrays) -> Self:
-        model = super()._decode(attributes, arrays)
-        return model._adopt_choice(
-            Curves(*arrays["cv_curves"]), arrays["cv_ridges"], **attributes["choice"]
-        )
-
-    def _extra_facts(self) -> dict[str, str]:
-        folds = self.cv_results_.sizes["fold"]
-        return {
-            "chosen size": f"{self.k_x_}+{self.k_y_} variables, by rule '{self.rule}'",
-            "held-out correlation": f"{self.best_score_:.4f}, mean of {folds} folds",
-        }

@@ -1,1 +1,1 @@
-"""Whether a result can be trusted: cross-validation, significance and stability."""
+"""Whether a result can be trusted: significance and stability."""

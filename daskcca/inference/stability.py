@@ -1,5 +1,6 @@
-"""How often each variable is chosen over subsamples."""
+"""How often each variable is chosen over subsamples. Pickles name this module."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,10 +11,13 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.data_info import DataInfo
 from daskcca.display import Facts, Summarised, Table
 from daskcca.errors import InputError, check_count
-from daskcca.inference.resampling import Outcome, Procedure, Resampler, generator_for, seed_of
+from daskcca.estimators.folds import LEAST_SAMPLES
+from daskcca.estimators.procedure import Outcome, Procedure
+from daskcca.inference.resampling import Resampler, generator_for, refit, refit_in_task, seed_of
+from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import feature_rows
 
-_SHOWN = 15
+_MOST_ROWS = 15  # of each view in the printed result; `to_frame` has them all
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,70 +26,149 @@ class Stability(Summarised):
 
     Attributes
     ----------
-    x_frequency, y_frequency
+    x_frequency, y_frequency : DataArray, or Dataset for a view of several variables
         The share of subsamples in which any component used each variable, on the input's grid.
+    n_resamples : int
+        The number of subsamples.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 200, 4))
+    >>> Y[:, 0] += 2 * X[:, 3]
+    >>> result = daskcca.stability(daskcca.SparseCCA(1, 1), X, Y, n_resamples=10)
+    >>> result.x_frequency.values
+    array([0., 0., 0., 1.])
     """
 
     x_frequency: Any
     y_frequency: Any
     n_resamples: int
+    # Released pickles hold these two under these names.
     _table: pd.DataFrame
-    _data_info: DataInfo
+    _description: DataInfo
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each variable that was ever chosen, the most frequent first in each view."""
+        """List the variables that were ever chosen.
+
+        Returns
+        -------
+        DataFrame
+            One row for each, with its label, frequency, position and coordinates. The most
+            frequent come first in each view.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 200, 4))
+        >>> Y[:, 0] += 2 * X[:, 3]
+        >>> daskcca.stability(daskcca.SparseCCA(1, 1), X, Y, n_resamples=10).to_frame()
+          view label  frequency  position
+        0    x     3        1.0         3
+        1    y     0        1.0         0
+        """
         return self._table.copy()
 
     def _facts(self) -> Facts:
-        tables = [
-            Table(
-                f"Most often chosen in {str(view).upper()}, of {len(rows):,} ever chosen",
-                (str(view), "frequency"),
-                [(row.label, f"{row.frequency:.2f}") for row in rows.head(_SHOWN).itertuples()],
+        tables = []
+        for view, rows in self._table.groupby("view"):
+            shown = rows.head(_MOST_ROWS).itertuples()
+            table = Table(
+                caption=f"Most often chosen in {str(view).upper()}, of {len(rows):,} ever chosen",
+                header=(str(view), "frequency"),
+                rows=[(row.label, f"{row.frequency:.2f}") for row in shown],
             )
-            for view, rows in self._table.groupby("view")
-        ]
-        return Facts("daskcca stability", {"subsamples": f"{self.n_resamples:,}"}, tables=tables)
+            tables.append(table)
+        facts = {"subsamples": f"{self.n_resamples:,}"}
+        return Facts(title="daskcca stability", rows=facts, tables=tables)
+
+
+def data_info_of(result: Stability) -> DataInfo:
+    return result._description
 
 
 def _chosen(outcome: Outcome) -> Ints:
-    used = [c.x_index[c.x_weights[0] != 0] for c in outcome.components]
-    return np.unique(
-        np.concatenate(used + [c.y_index[c.y_weights[0] != 0] for c in outcome.components])
-    )
+    """The joint positions of the variables that any component uses."""
+    used = []
+    for component in outcome.found.components:
+        used.append(component.x_index[component.x_weights[0] != 0])
+        used.append(component.y_index[component.y_weights[0] != 0])
+    return np.unique(np.concatenate(used))
 
 
 class _Subsamples(NamedTuple):
+    """The work of `stability`, as it travels to the workers."""
+
     procedure: Procedure
     n_x: int
     n_y: int
-    units: Ints  # each sample's group, numbered from 0
+    group_of: Ints  # for each sample, numbered from 0; without groups, each is its own
     size: int  # in groups
     seed: int
 
     def rows(self, draw: int) -> Ints:
-        drawn = generator_for(self.seed, draw).permutation(self.units.max() + 1) < self.size
-        return np.flatnonzero(drawn[self.units])
+        n_groups = self.group_of.max() + 1
+        is_drawn = generator_for(self.seed, draw).permutation(n_groups) < self.size
+        return np.flatnonzero(is_drawn[self.group_of])
 
-    def draw(self, values: Floats, draws: range) -> list[Ints]:
+    def run_draws(self, values: Floats, draws: range) -> list[Ints]:
+        """What each draw chose, for samples that are all at hand."""
         return [
-            _chosen(self.procedure.take(rows).run_in_task(values[rows], self.n_x, self.n_y))
+            _chosen(refit_in_task(self.procedure.take(rows), values[rows], self.n_x, self.n_y))
             for rows in map(self.rows, draws)
         ]
 
 
-def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
-    labels, grids, frames = data_info.labels, [], []
-    for view, own in enumerate(np.split(frequency, [labels[0].size])):
-        grid = labels[view].unstack(own[None], "_")
-        grids.append(grid.isel(_=0, drop=True))
-        order = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
-        frames.append(feature_rows(view, labels[view], order, frequency=own[order]))
-    return Stability(
-        grids[0], grids[1], n_resamples, pd.concat(frames, ignore_index=True), data_info
+def _subsamples(resampler: Resampler, fraction: float, seed: int) -> _Subsamples:
+    samples = resampler.samples
+    if resampler.groups is None:
+        group_of = np.arange(samples.count)
+    else:
+        group_of = np.unique(resampler.groups, return_inverse=True)[1]
+    size = int(fraction * (group_of.max() + 1))
+    if np.sort(np.bincount(group_of))[:size].sum() < LEAST_SAMPLES:
+        raise InputError(
+            f"A subsample would have fewer than {LEAST_SAMPLES} samples. Use a larger fraction."
+        )
+    return _Subsamples(
+        procedure=resampler.procedure,
+        n_x=samples.n_x,
+        n_y=samples.n_y,
+        group_of=group_of,
+        size=size,
+        seed=seed,
     )
 
 
+def _run(resampler: Resampler, work: _Subsamples, n_draws: int) -> Iterator[Ints]:
+    """What each draw chose."""
+    if resampler.read_sizes() is not None:
+        yield from resampler.share_out("subsamples", np.asarray, work.run_draws, n_draws)
+        return
+    # Too large for one task, so each subsample in turn gets the whole cluster.
+    for rows in map(work.rows, range(n_draws)):
+        subsample = resampler.samples.take(rows)
+        yield _chosen(refit(work.procedure.take(rows), subsample, resampler.job))
+
+
+def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
+    """``frequency`` has shape (n_x + n_y,)."""
+    labels = data_info.labels
+    grids, frames = [], []
+    for view, own in enumerate(np.split(frequency, [labels[0].size])):
+        grids.append(labels[view].unstack(own[None], "_").isel(_=0, drop=True))
+        ever_chosen = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
+        frames.append(feature_rows(view, labels[view], ever_chosen, frequency=own[ever_chosen]))
+    return Stability(
+        x_frequency=grids[0],
+        y_frequency=grids[1],
+        n_resamples=n_resamples,
+        _table=pd.concat(frames, ignore_index=True),
+        _description=data_info,
+    )
+
+
+@with_parameter_docs
 def stability(
     model: Any,
     X: Any,
@@ -101,33 +184,39 @@ def stability(
 
     Parameters
     ----------
-    model
-        A `SparseCCA` or `SparseCCACV`, fitted or not. It is left unchanged.
-    fraction
-        The share of the samples in each subsample.
-    groups
-        Labels of related samples; whole groups are drawn.
+    model : SparseCCA or SparseCCACV
+        Fitted or not. It is left unchanged.
+    <X, Y>
+    n_resamples : int, default 100
+        The number of subsamples.
+    <random_state>
+    fraction : float, default 0.5
+        The share of the samples, or of the groups, in each subsample.
+    groups : Series, DataFrame, array, path or File, optional
+        A label for each sample. Whole groups are drawn.
+    <confounds>
+
+    Returns
+    -------
+    Stability
+        How often each variable was chosen.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 200, 10))
+    >>> Y[:, 0] += 2 * X[:, 3]
+    >>> model = daskcca.SparseCCA(k_x=2, k_y=2, refine=False)
+    >>> result = daskcca.stability(model, X, Y, n_resamples=20, random_state=0)
+    >>> np.flatnonzero(result.x_frequency > 0.9)
+    array([3])
     """
-    draws, seed = check_count("n_resamples", n_resamples), seed_of(random_state)
+    n_draws = check_count("n_resamples", n_resamples)
+    seed = seed_of(random_state)
     if not (isinstance(fraction, float | np.floating) and 0 < fraction < 1):
         raise InputError(f"fraction must lie between 0 and 1, not {fraction!r}.")
-    resampler = Resampler(model, X, Y, groups, confounds)
-    data_info = resampler.drop_missing()
-    samples, groups = resampler.samples, resampler.groups
-    units = (
-        np.arange(samples.count) if groups is None else np.unique(groups, return_inverse=True)[1]
-    )
-    size = int(fraction * (units.max() + 1))
-    if np.sort(np.bincount(units))[:size].sum() < 3:
-        raise InputError("A subsample would have fewer than 3 samples. Use a larger fraction.")
-    work = _Subsamples(resampler.procedure, samples.n_x, samples.n_y, units, size, seed)
-    if resampler.reading() is not None:
-        chosen = resampler.spread("subsamples", np.asarray, work.draw, draws)
-    else:  # too large for one task: each subsample in turn gets the whole cluster
-        subsets = map(work.rows, range(draws))
-        chosen = (
-            _chosen(resampler.procedure.take(r).run(samples.take(r), resampler.job))
-            for r in subsets
-        )
-    counts = np.bincount(np.concatenate(list(chosen)), minlength=samples.n_x + samples.n_y)
-    return _result(counts / draws, data_info, draws)
+    resampler, data_info = Resampler.open(model, X, Y, groups, confounds).without_missing()
+    work = _subsamples(resampler, fraction, seed)
+    chosen = np.concatenate(list(_run(resampler, work, n_draws)))
+    counts = np.bincount(chosen, minlength=work.n_x + work.n_y)
+    return _result(counts / n_draws, data_info, n_draws)

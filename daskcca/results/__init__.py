@@ -1,1 +1,1 @@
-"""Labelled results: the path as a Dataset, the estimator, its scores and its stored form."""
+"""Labelled results: paths as Datasets, fitted models, their scores, tables and summaries."""

@@ -35,6 +35,7 @@ def feature_rows(view: int, labels: FeatureLabels, positions: Ints, **values: An
 
 
 def weights_frame(fitted: FittedModel) -> pd.DataFrame:
+    """One row for each chosen variable of each component, by falling standardised weight."""
     frames = []
     for component, correlation in enumerate(fitted.correlations):
         for view, labels in enumerate(fitted.data_info.labels):
@@ -54,6 +55,7 @@ def weights_frame(fitted: FittedModel) -> pd.DataFrame:
 
 
 def _as_text(cell: Any) -> Any:
+    """A leading apostrophe tells a spreadsheet to leave the text alone."""
     return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.fullmatch(cell) else cell
 
 
@@ -75,6 +77,7 @@ def require_new_file(path: Any, overwrite: bool, storage_options: Mapping[str, A
 def write_file(
     path: Any, content: bytes, overwrite: bool, storage_options: Mapping[str, Any] | None
 ) -> None:
+    """Write a file whole or not at all, to a path or a URL."""
     require_new_file(path, overwrite, storage_options)
     folder, name = _folder_and_name(path, storage_options)
     folder.put(name, content)

@@ -1,31 +1,23 @@
-"""All that a fit leaves behind, and its form in a model store."""
+"""All that a fit leaves behind."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
+from daskcca.results.cv_results import CrossValidationResult
 from daskcca.search.solver import FoundComponents, stacked_weights
 from daskcca.search.stages import Path
-from daskcca.storage.pieces import Arrays
-
-_PATH_ARRAYS = (
-    "x_index",
-    "y_index",
-    "x_weights",
-    "y_weights",
-    "k_x",
-    "k_y",
-    "objective",
-    "correlation",
-)
 
 
 class Variates(NamedTuple):
-    """What turns one view's chosen variables, and any confounds, into scores."""
+    """What turns one view's chosen variables, and any confounds, into scores.
+
+    The names of the fields are part of the model format.
+    """
 
     positions: Ints  # within the view, rising
     weights: Floats  # (positions, components)
@@ -35,51 +27,57 @@ class Variates(NamedTuple):
     confound_mean: Floats
 
     @classmethod
-    def of(cls, components: list[Path], view: str, sigma: AdjustedCovariance) -> "Variates":
-        joint, weights = stacked_weights(components, view)
+    def of(cls, components: list[Path], view: str, sigma: AdjustedCovariance) -> Self:
+        """``view`` is "x" or "y"."""
+        joint_positions, weights = stacked_weights(components, view)
         source = sigma.source
+        view_start = source.n_x if view == "y" else 0
         return cls(
-            joint - (source.n_x if view == "y" else 0),
-            weights.T,
-            sigma.mean[joint],
-            np.sqrt(source.diagonal()[joint]),
-            -sigma.slopes[:, joint] @ weights.T,
-            sigma.mean[source.n_x + source.n_y :],
+            positions=joint_positions - view_start,
+            weights=weights.T,
+            mean=sigma.mean[joint_positions],
+            spread=np.sqrt(source.diagonal()[joint_positions]),
+            confound_weights=-sigma.slopes[:, joint_positions] @ weights.T,
+            confound_mean=sigma.mean[source.n_x + source.n_y :],
         )
 
 
 @dataclass(frozen=True)
 class FittedModel:
+    """A fit, free of the estimator that made it. Views are numbered 0 for X and 1 for Y."""
+
     data_info: DataInfo
     variates: tuple[Variates, Variates]
-    correlations: Floats
-    objectives: Floats
-    path: Path
+    correlations: Floats  # (components,)
+    objectives: Floats  # (components,)
+    path: Path  # of the first component, unrefined
     path_attributes: dict[str, Any]
-    notes: list[str]
+    notes: list[str]  # why it is not quite what was asked for
+    cross_validation: CrossValidationResult | None = None
 
     @classmethod
     def of(
         cls,
-        fit: FoundComponents,
+        found: FoundComponents,
         sigma: AdjustedCovariance,
         data_info: DataInfo,
-        attributes: dict[str, Any],
-    ) -> "FittedModel":
+        path_attributes: dict[str, Any],
+        cross_validation: CrossValidationResult | None = None,
+    ) -> Self:
+        components = found.components
         return cls(
-            data_info,
-            (
-                Variates.of(fit.components, "x", sigma),
-                Variates.of(fit.components, "y", sigma),
-            ),
-            np.concatenate([component.correlation for component in fit.components]),
-            np.concatenate([component.objective for component in fit.components]),
-            fit.path,
-            attributes,
-            fit.notes,
+            data_info=data_info,
+            variates=(Variates.of(components, "x", sigma), Variates.of(components, "y", sigma)),
+            correlations=np.concatenate([component.correlation for component in components]),
+            objectives=np.concatenate([component.objective for component in components]),
+            path=found.path,
+            path_attributes=path_attributes,
+            notes=found.notes,
+            cross_validation=cross_validation,
         )
 
     def dense_weights(self, view: int) -> Floats:
+        """Shape (features, components), with zeros for the features that were not chosen."""
         weights = np.zeros((self.data_info.labels[view].size, len(self.correlations)))
         weights[self.variates[view].positions] = self.variates[view].weights
         return weights
@@ -87,29 +85,10 @@ class FittedModel:
     def chosen(self, view: int, component: int) -> tuple[Ints, Floats]:
         """The positions and weights of the variables that a component uses."""
         weights = self.variates[view].weights[:, component]
-        return self.variates[view].positions[weights != 0], weights[weights != 0]
+        is_used = weights != 0
+        return self.variates[view].positions[is_used], weights[is_used]
 
     def spreads(self, view: int, positions: Ints) -> Floats:
-        return self.variates[view].spread[np.searchsorted(self.variates[view].positions, positions)]
-
-    def encode(self) -> tuple[dict[str, Any], Arrays]:
-        attributes, arrays = self.data_info.encode()
-        attributes |= {"path": self.path_attributes, "notes": self.notes}
-        arrays |= {"correlations": self.correlations, "objectives": self.objectives}
-        arrays |= {f"path_{name}": getattr(self.path, name) for name in _PATH_ARRAYS}
-        for view, variates in zip("xy", self.variates, strict=True):
-            arrays |= {f"{view}_{name}": array for name, array in variates._asdict().items()}
-        return attributes, arrays
-
-    @classmethod
-    def decode(cls, attributes: dict[str, Any], arrays: Arrays) -> "FittedModel":
-        x, y = (Variates(*(arrays[f"{v}_{name}"] for name in Variates._fields)) for v in "xy")
-        return cls(
-            DataInfo.decode(attributes, arrays),
-            (x, y),
-            arrays["correlations"],
-            arrays["objectives"],
-            Path(*(arrays[f"path_{name}"] for name in _PATH_ARRAYS)),  # type: ignore[arg-type]
-            attributes["path"],
-            attributes["notes"],
-        )
+        """The standard deviations of some chosen variables."""
+        variates = self.variates[view]
+        return variates.spread[np.searchsorted(variates.positions, positions)]

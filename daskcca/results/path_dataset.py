@@ -9,7 +9,7 @@ from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels, label_text
 from daskcca.search.stages import Path
 
-_RESERVED = ("index", "weights", "feature")
+_RESERVED = ("index", "weights", "feature")  # x_index and the like are the Dataset's own
 
 
 def _storable(values: np.ndarray) -> np.ndarray:
@@ -20,10 +20,13 @@ def _storable(values: np.ndarray) -> np.ndarray:
 
 
 def _feature_coordinates(view: str, labels: FeatureLabels, positions: Ints) -> dict[str, Any]:
-    dim, own = f"{view}_feature", labels.coordinates(positions)
-    is_bare = len(labels.grids) == 1 and len(labels.grids[0].dims) == 1 and not own
+    """The coordinates along ``x_feature`` or ``y_feature``: names, positions, the input's own."""
+    dim = f"{view}_feature"
+    own = labels.coordinates(positions)
+    only_dims = labels.grids[0].dims if len(labels.grids) == 1 else ()
+    is_bare = len(only_dims) == 1 and not own
     names = positions if is_bare else np.array(labels.names(positions), dtype=object)
-    if len(labels.grids) == 1 and labels.grids[0].dims == ("feature",) and "feature" in own:
+    if only_dims == ("feature",) and "feature" in own:
         given = _storable(own.pop("feature"))
         names = given if len(set(given)) == len(given) else names
     coords = {dim: (dim, names), f"{view}_index": (dim, positions)}
@@ -37,7 +40,7 @@ def path_dataset(
     path: Path, labels: tuple[FeatureLabels, FeatureLabels], attrs: dict[str, Any]
 ) -> xr.Dataset:
     return xr.Dataset(
-        {
+        data_vars={
             "objective": ("stage", path.objective),
             "correlation": ("stage", path.correlation),
             "k_x": ("stage", path.k_x),
@@ -45,10 +48,10 @@ def path_dataset(
             "x_weights": (("stage", "x_feature"), path.x_weights),
             "y_weights": (("stage", "y_feature"), path.y_weights),
         },
-        {
+        coords={
             "stage": np.arange(len(path.objective)),
             **_feature_coordinates("x", labels[0], path.x_index),
             **_feature_coordinates("y", labels[1], path.y_index - labels[0].size),
         },
-        attrs,
+        attrs=attrs,
     )

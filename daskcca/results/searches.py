@@ -9,6 +9,7 @@ from daskcca.covariances.covariance import Covariance
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.data.labels import FeatureLabels
 from daskcca.errors import InputError, check_count, warn
+from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.path_dataset import path_dataset
 from daskcca.search.exhaustive import best_subset
 from daskcca.search.solver import Settings, checked_model, find_path
@@ -24,10 +25,23 @@ def for_data(
     return replace(settings, importance=resolve_feature_weights(feature_weights, labels))
 
 
+def for_covariance(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
+    """`for_data`, for whatever a user passed as a covariance."""
+    if not isinstance(cov, Covariance):
+        raise InputError(
+            f"Expected a Covariance, not a {type(cov).__name__}. Make one with daskcca.covariance, "
+            "daskcca.open_covariance or Covariance.from_matrices."
+        )
+    settings = for_data(settings, cov._data_info.labels, feature_weights)
+    warn_of_idle_weights(settings)
+    return settings
+
+
 def warn_of_idle_weights(settings: Settings) -> None:
-    model, importance = settings.model, settings.importance
+    """Warn if feature weights were given that can change nothing."""
+    model, weights = settings.model, settings.importance
     is_scale_free = model.name in ("cca", "dcca") and not any(model.ridge)
-    if importance is not None and is_scale_free and importance.all():
+    if weights is not None and is_scale_free and weights.all():
         warn(
             f"feature_weights have no effect on model='{model.name}' without a ridge, because a "
             "correlation ignores the features' scales."
@@ -35,6 +49,7 @@ def warn_of_idle_weights(settings: Settings) -> None:
 
 
 def path_attributes(settings: Settings) -> dict[str, Any]:
+    """The attributes of a path's Dataset, in types that NetCDF can hold."""
     model = settings.model
     return {
         "model": model.name,
@@ -45,29 +60,14 @@ def path_attributes(settings: Settings) -> dict[str, Any]:
     }
 
 
-def require_covariance(cov: Any) -> None:
-    if not isinstance(cov, Covariance):
-        raise InputError(
-            f"Expected a Covariance, not a {type(cov).__name__}. Make one with daskcca.covariance, "
-            "daskcca.open_covariance or Covariance.from_matrices."
-        )
-
-
-def _settings(cov: Covariance, settings: Settings, feature_weights: Any) -> Settings:
-    require_covariance(cov)
-    check_count("k_x", settings.k_x)
-    check_count("k_y", settings.k_y)
-    settings = for_data(settings, cov._data_info.labels, feature_weights)
-    warn_of_idle_weights(settings)
-    return settings
-
-
 def _labelled(path: Path, cov: Covariance, attributes: dict[str, Any]) -> xr.Dataset:
+    """The path as users get it, after warning of whatever fell short."""
     for note in path.notes:
         warn(note)
     return path_dataset(path, cov._data_info.labels, attributes)
 
 
+@with_parameter_docs
 def greedy_path(
     cov: Covariance,
     k_x: int,
@@ -80,23 +80,19 @@ def greedy_path(
     scale: bool = False,
     feature_weights: Any = None,
 ) -> xr.Dataset:
-    """The greedy path that ends with ``k_x`` and ``k_y`` variables.
+    """Find the greedy path that ends with `k_x` and `k_y` variables.
 
     Parameters
     ----------
-    method
-        ``"bound"`` scores candidates by the paper's Lemma 1, ``"exact"`` by their true effect.
-    direction
-        ``"forward"`` starts from 1+1 variables, ``"backward"`` from all of them.
-    model
-        ``"cca"``, ``"pls"`` (Σx = Σy = I), ``"dcca"`` (their diagonals) or ``"mlr"`` (Σy = I).
-    ridge
-        Added to the diagonal: one value, or one for each view.
-    scale
-        Ridge and PLS act on standardised variables.
-    feature_weights
-        A pair of factors for the features of X and Y, or ``"sqrt-cos-lat"``. They affect ridge,
-        PLS and MLR.
+    <cov>
+    k_x, k_y : int
+        The number of variables from each view at the last stage.
+    <method>
+    <direction>
+    <model>
+    <ridge>
+    <scale>
+    <feature_weights>
 
     Returns
     -------
@@ -104,13 +100,29 @@ def greedy_path(
         ``objective``, ``correlation``, ``k_x`` and ``k_y`` along ``stage``; ``x_weights`` and
         ``y_weights`` in data units, for the variables that are ever active. At each stage the
         first ``k_x`` and ``k_y`` of them are active.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 500, 20))
+    >>> Y[:, 7] += 2 * X[:, 3] - X[:, 15]
+    >>> path = daskcca.greedy_path(daskcca.covariance(X, Y), k_x=2, k_y=1)
+    >>> path.x_index.values, path.correlation.values.round(1)
+    (array([ 3, 15]), array([0.8, 0.9]))
     """
-    settings = Settings(k_x, k_y, checked_model(model, ridge, scale), method, direction)
-    settings = _settings(cov, settings, feature_weights)
+    settings = Settings(
+        k_x=check_count("k_x", k_x),
+        k_y=check_count("k_y", k_y),
+        model=checked_model(model, ridge, scale),
+        method=method,
+        direction=direction,
+    )
+    settings = for_covariance(settings, cov, feature_weights)
     path = find_path(settings.problem(cov._sigma.source), settings)
     return _labelled(path, cov, path_attributes(settings))
 
 
+@with_parameter_docs
 def exhaustive(
     cov: Covariance,
     k_x: int,
@@ -122,11 +134,38 @@ def exhaustive(
     feature_weights: Any = None,
     max_subsets: int = 10_000_000,
 ) -> xr.Dataset:
-    """The best ``k_x`` and ``k_y`` variables of all, as a one-stage path. See `greedy_path`."""
-    settings = _settings(
-        cov, Settings(k_x, k_y, checked_model(model, ridge, scale)), feature_weights
-    )
+    """Find the best `k_x` and `k_y` variables of all, by trying every subset.
+
+    Parameters
+    ----------
+    <cov>
+    k_x, k_y : int
+        The number of variables from each view.
+    <model>
+    <ridge>
+    <scale>
+    <feature_weights>
+    max_subsets : int, default 10,000,000
+        A search that would try more subsets than this is refused at once.
+
+    Returns
+    -------
+    xarray.Dataset
+        A path of one stage, with ``objective``, ``correlation``, ``x_weights`` and ``y_weights``.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 500, 8))
+    >>> Y[:, 7] += X[:, 3] - X[:, 5]
+    >>> best = daskcca.exhaustive(daskcca.covariance(X, Y), k_x=2, k_y=1)
+    >>> best.x_index.values, best.y_index.values
+    (array([3, 5]), array([7]))
+    """
+    sizes = check_count("k_x", k_x), check_count("k_y", k_y)
+    settings = Settings(k_x=sizes[X], k_y=sizes[Y], model=checked_model(model, ridge, scale))
+    settings = for_covariance(settings, cov, feature_weights)
     problem = settings.problem(cov._sigma.source)
-    path = best_subset(problem, (int(k_x), int(k_y)), check_count("max_subsets", max_subsets))
-    path.notes = shortfall_notes(problem, path, (k_x, k_y))
+    path = best_subset(problem, sizes, check_count("max_subsets", max_subsets))
+    path.notes = shortfall_notes(problem, path, sizes)
     return _labelled(path, cov, {**path_attributes(settings), "method": "exhaustive"})

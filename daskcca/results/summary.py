@@ -1,5 +1,6 @@
 """A fitted model in words and tables, with a caution where noise alone could explain it."""
 
+from itertools import zip_longest
 from math import lgamma, log
 
 import numpy as np
@@ -8,77 +9,92 @@ from scipy.optimize import brentq
 from daskcca.display import Facts, Table
 from daskcca.results.fitted_model import FittedModel
 
-_MOST_ROWS = 25
+_MOST_ROWS = 25  # of a view's variables; more would bury the caution below them
+_NOISE_LEVEL = 0.05  # the chance that pure noise may pass the ceiling
+_NEARLY_ONE = 1 - 1e-12  # where the bound's logarithm is still finite
 
 
 def noise_ceiling(n_samples: int, counts: tuple[int, int], sizes: tuple[int, int]) -> float:
-    """A correlation that the best subset of this size rarely passes in pure Gaussian noise.
+    """A correlation that the best ``sizes`` of ``counts`` features rarely pass in Gaussian noise.
 
-    For one subset ρ² is roughly Beta distributed; this is its Chernoff bound at 5%, over all
-    subsets. Correlated features offer fewer real choices, so for them it errs on the high side.
+    For one subset ρ² is roughly Beta distributed; this is its Chernoff bound, over all subsets.
+    Correlated features offer fewer real choices, so for them it errs on the high side.
     """
     log_subsets = sum(
         lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
         for n, k in zip(counts, sizes, strict=True)
     )
-    freedom, share = n_samples - 1, (sum(sizes) - 1) / max(n_samples - 1, 1)
+    freedom = n_samples - 1
+    expected = (sum(sizes) - 1) / max(freedom, 1)  # the mean of one subset's ρ²
 
-    def excess(r2: float) -> float:
-        divergence = share * log(share / r2) + (1 - share) * log((1 - share) / (1 - r2))
-        return freedom / 2 * divergence - log_subsets - log(20) - (min(sizes) - 1)
+    def excess(square: float) -> float:
+        divergence = expected * log(expected / square)
+        divergence += (1 - expected) * log((1 - expected) / (1 - square))
+        return freedom / 2 * divergence - log_subsets + log(_NOISE_LEVEL) - (min(sizes) - 1)
 
-    if share >= 1 or excess(1 - 1e-12) <= 0:
+    if expected >= 1 or excess(_NEARLY_ONE) <= 0:
         return 1.0
-    return float(np.sqrt(brentq(excess, share, 1 - 1e-12)))
+    return float(np.sqrt(brentq(excess, expected, _NEARLY_ONE)))
 
 
 def _caution(fitted: FittedModel) -> str:
-    data_info = fitted.data_info
+    """The closing remark on how far the training correlations can be trusted."""
+    n_samples = fitted.data_info.n_samples
     advice = (
         "Check it with SparseCCACV, permutation_test and stability (on the command line: "
         "daskcca cv, permutation-test and stability)."
     )
-    if data_info.n_samples is None:
+    if n_samples is None:
         return f"The correlations are training figures, from an unknown number of samples. {advice}"
-    lost = len(fitted.variates[0].confound_mean)
-    x, y = data_info.labels
+    n_confounds = len(fitted.variates[0].confound_mean)
+    x, y = fitted.data_info.labels
     for component, correlation in enumerate(fitted.correlations):
         k_x, k_y = (len(fitted.chosen(view, component)[0]) for view in (0, 1))
-        ceiling = noise_ceiling(data_info.n_samples - lost, (x.size, y.size), (k_x, k_y))
+        ceiling = noise_ceiling(n_samples - n_confounds, (x.size, y.size), (k_x, k_y))
         if correlation <= ceiling:
             which = f" of component {component}" if len(fitted.correlations) > 1 else ""
             return (
                 f"Caution: the correlation{which}, {correlation:.3f}, is a training figure. With "
-                f"{data_info.n_samples:,} samples, a search for {k_x}+{k_y} variables could "
-                f"reach about {ceiling:.3f} in pure noise, so it is no proof of a link. {advice}"
+                f"{n_samples:,} samples, a search for {k_x}+{k_y} variables could reach about "
+                f"{ceiling:.3f} in pure noise, so it is no proof of a link. {advice}"
             )
     return "The correlations are training figures; on new samples they are usually lower."
 
 
+def _variable_cells(fitted: FittedModel, view: int, component: int) -> list[tuple[str, str]]:
+    """The name and weight of each chosen variable, the largest standardised weight first."""
+    positions, weights = fitted.chosen(view, component)
+    order = np.argsort(-np.abs(weights * fitted.spreads(view, positions)), kind="stable")
+    names = fitted.data_info.labels[view].names(positions[order])
+    cells = [(name, f"{weight: .4g}") for name, weight in zip(names, weights[order], strict=True)]
+    if len(cells) > _MOST_ROWS:
+        return [*cells[:_MOST_ROWS], (f"… {len(cells) - _MOST_ROWS:,} more", "")]
+    return cells
+
+
 def _component_table(fitted: FittedModel, component: int) -> Table:
-    columns = []
-    for view, labels in enumerate(fitted.data_info.labels):
-        positions, weights = fitted.chosen(view, component)
-        order = np.argsort(-np.abs(weights * fitted.spreads(view, positions)), kind="stable")
-        names = labels.names(positions[order])
-        cells = [
-            (name, f"{weight: .4g}") for name, weight in zip(names, weights[order], strict=True)
-        ]
-        more = [(f"… {len(cells) - _MOST_ROWS:,} more", "")] if len(cells) > _MOST_ROWS else []
-        columns.append(cells[:_MOST_ROWS] + more)
-    height = max(map(len, columns))
-    x, y = (column + [("", "")] * (height - len(column)) for column in columns)
-    caption = f"Component {component}: training correlation {fitted.correlations[component]:.6f}"
+    x, y = (_variable_cells(fitted, view, component) for view in (0, 1))
     return Table(
-        caption, ("x", "weight", "y", "weight"), [(*a, *b) for a, b in zip(x, y, strict=True)]
+        caption=f"Component {component}: training correlation {fitted.correlations[component]:.6f}",
+        header=("x", "weight", "y", "weight"),
+        rows=[(*left, *right) for left, right in zip_longest(x, y, fillvalue=("", ""))],
     )
 
 
-def model_facts(
-    fitted: FittedModel, title: str, extra: dict[str, str], dashboard: str | None
-) -> Facts:
+def model_facts(fitted: FittedModel, title: str, rule: str | None, dashboard: str | None) -> Facts:
+    """``rule`` is the one by which cross-validation chose the size, if it did."""
     attributes = fitted.path_attributes
-    ridge = ", ridge {:g} and {:g}".format(*attributes["ridge"]) if any(attributes["ridge"]) else ""
-    rows = {**fitted.data_info.facts(), "model": attributes["model"] + ridge, **extra}
-    tables = [_component_table(fitted, at) for at in range(len(fitted.correlations))]
-    return Facts(title, rows, dashboard, tables, [*fitted.notes, _caution(fitted)])
+    rows = {**fitted.data_info.facts(), "model": attributes["model"]}
+    if any(attributes["ridge"]):
+        rows["model"] += ", ridge {:g} and {:g}".format(*attributes["ridge"])
+    if (tuned := fitted.cross_validation) is not None:
+        n_splits = tuned.curves.test_correlation.shape[1]
+        rows["chosen size"] = f"{tuned.sizes[0]}+{tuned.sizes[1]} variables, by rule '{rule}'"
+        rows["held-out correlation"] = f"{tuned.score:.4f}, mean of {n_splits} folds"
+    return Facts(
+        title=title,
+        rows=rows,
+        dashboard=dashboard,
+        tables=[_component_table(fitted, at) for at in range(len(fitted.correlations))],
+        remarks=[*fitted.notes, _caution(fitted)],
+    )

@@ -8,8 +8,8 @@ import xarray as xr
 from sklearn.base import clone
 
 import daskcca
-from daskcca.inference.permuted import Shuffle
 from daskcca.inference.resampling import generator_for
+from daskcca.inference.shuffles import Shuffle
 from tests import oracle
 from tests.helpers import linked, planted, to_zarr
 
@@ -37,7 +37,7 @@ def test_a_planted_signal_is_significant_and_a_spare_component_is_not():
 @pytest.mark.filterwarnings("ignore:Missing values")
 def test_each_permutation_repeats_the_whole_selection(case, keeps_cross, rng, monkeypatch):
     if not keeps_cross:
-        monkeypatch.setattr("daskcca.inference.permuted._KEPT_CELLS", 50)
+        monkeypatch.setattr("daskcca.inference.permuted_source._KEPT_CELLS", 50)
     x, y = linked(samples=50)
     model = daskcca.SparseCCA(3, 3, n_starts=2, missing="mean", center=case != "uncentred")
     confounds, explained = None, 0 * y

@@ -1,0 +1,78 @@
+"""From a command's flags to its opened views and side tables, with the right cluster up."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+import pandas as pd
+
+from daskcca.cli.cluster import cluster_for
+from daskcca.errors import InputError, a_few
+from daskcca.readers import File, Opened, read_frame, to_fields
+
+Options = dict[str, Any]
+
+# Below these, threads finish before a local cluster would have started.
+_LARGE_CELLS = 2**27
+_LARGE_FLOPS = 2e11
+_MANY_DRAWS = 200
+
+
+def _file(options: Options, path: str, var: tuple[str, ...], is_turned: bool = False) -> File:
+    if options["no_id_column"] and options["id_column"]:
+        raise InputError("Give either --id-column or --no-id-column.")
+    delimiter = options["delimiter"]
+    return File(
+        path,
+        var=list(var) or None,
+        features_in_rows=is_turned,
+        id_column=False if options["no_id_column"] else options["id_column"],
+        encoding=options["encoding"],
+        delimiter="\t" if delimiter in (r"\t", "tab") else delimiter,
+        decimal=options["decimal"],
+        storage_options=options["storage_options"],
+    )
+
+
+def _view(options: Options, view: str) -> Opened:
+    """``view`` is "x" or "y"."""
+    is_turned = options["features_in_rows"] in (view, "both")
+    file = _file(options, options[view], options[f"{view}_var"], is_turned)
+    return Opened(to_fields(file, view.upper(), None))
+
+
+def _side_table(options: Options, name: str) -> Any:
+    """The table of --confounds or --groups, or None."""
+    path = options[name]
+    columns = options[f"{name.removesuffix('s')}_columns"]
+    categorical = list(options["categorical"]) if name == "confounds" else []
+    if path is None:
+        if columns or categorical:
+            raise InputError(f"Columns of --{name} were named, but no table was given.")
+        return None
+    table = read_frame(_file(options, path, columns))
+    if absent := [column for column in categorical if column not in table]:
+        raise InputError(f"--categorical names {a_few(absent)}, which --confounds lacks.")
+    table = table.astype(dict.fromkeys(categorical, "category"))
+    if isinstance(table.index, pd.RangeIndex):  # a table without ids is paired by position
+        return {key: column.array for key, column in table.items()}
+    return table
+
+
+def _is_large(views: list[Opened], n_fits: int) -> bool:
+    """Whether the job is worth starting a local cluster for."""
+    shapes = [field.array.shape for view in views for field in view.fields]
+    cells = sum(map(prod, shapes))
+    flops = n_fits * cells**2 / max(1, shapes[0][0])  # samples × features² for each Σ
+    return cells > _LARGE_CELLS or n_fits >= _MANY_DRAWS or flops > _LARGE_FLOPS
+
+
+@contextmanager
+def opened_data(options: Options, n_fits: int = 1) -> Iterator[Options]:
+    """The keyword arguments X, Y, and confounds and groups if the command has them."""
+    x, y = _view(options, "x"), _view(options, "y")
+    names = [name for name in ("confounds", "groups") if name in options]
+    side_tables: Options = {name: _side_table(options, name) for name in names}
+    with cluster_for(options, _is_large([x, y], n_fits)):
+        yield {"X": x, "Y": y, **side_tables}

@@ -1,0 +1,108 @@
+"""A model as JSON attributes and plain arrays: what both `save` and `pickle` write.
+
+docs/formats.md describes it. A change to what is written here needs a new format version.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daskcca.covariances.data_info import DataInfo
+from daskcca.data.feature_weights import resolve_feature_weights
+from daskcca.results.cv_results import CrossValidationResult, Curves
+from daskcca.results.fitted_model import FittedModel, Variates
+from daskcca.search.stages import Path
+from daskcca.storage.pieces import Arrays
+
+Attributes = dict[str, Any]
+
+_PATH_ARRAYS = (
+    "x_index",
+    "y_index",
+    "x_weights",
+    "y_weights",
+    "k_x",
+    "k_y",
+    "objective",
+    "correlation",
+)
+_NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
+
+
+def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
+    attributes, arrays = fitted.data_info.encode()
+    attributes |= {"path": fitted.path_attributes, "notes": fitted.notes}
+    arrays |= {"correlations": fitted.correlations, "objectives": fitted.objectives}
+    arrays |= {f"path_{name}": getattr(fitted.path, name) for name in _PATH_ARRAYS}
+    for view, variates in zip("xy", fitted.variates, strict=True):
+        arrays |= {f"{view}_{name}": array for name, array in variates._asdict().items()}
+    tuned = fitted.cross_validation
+    attributes["estimator"] = "SparseCCA" if tuned is None else "SparseCCACV"
+    if tuned is not None:
+        attributes["choice"] = {"stage": tuned.stage, "score": tuned.score, "sizes": tuned.sizes}
+        arrays |= {"cv_curves": np.stack(tuned.curves), "cv_ridges": np.array(tuned.ridges)}
+    return attributes, arrays
+
+
+def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
+    x, y = (
+        Variates(**{name: arrays[f"{view}_{name}"] for name in Variates._fields}) for view in "xy"
+    )
+    path_arrays: dict[str, Any] = {name: arrays[f"path_{name}"] for name in _PATH_ARRAYS}
+    return FittedModel(
+        data_info=DataInfo.decode(attributes, arrays),
+        variates=(x, y),
+        correlations=arrays["correlations"],
+        objectives=arrays["objectives"],
+        path=Path(**path_arrays),
+        path_attributes=attributes["path"],
+        notes=attributes["notes"],
+        cross_validation=_decode_choice(attributes, arrays) if "choice" in attributes else None,
+    )
+
+
+def _decode_choice(attributes: Attributes, arrays: Arrays) -> CrossValidationResult:
+    choice = attributes["choice"]
+    ridges = [(x, y) for x, y in arrays["cv_ridges"].tolist()]
+    return CrossValidationResult(
+        curves=Curves(*arrays["cv_curves"]),
+        ridges=ridges,
+        ridge_index=ridges.index(tuple(attributes["path"]["ridge"])),
+        stage=choice["stage"],
+        score=choice["score"],
+        sizes=tuple(choice["sizes"]),
+    )
+
+
+def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attributes, Arrays]:
+    """A fit with its estimator's parameters, for a store. Pickles keep parameters as they are."""
+    attributes, arrays = encode_fit(fitted)
+    saved = {name: value for name, value in parameters.items() if name not in _NOT_SAVED}
+    if not isinstance(saved.get("feature_weights"), str | None):
+        resolved = resolve_feature_weights(saved.pop("feature_weights"), fitted.data_info.labels)
+        arrays["feature_weights"] = np.asarray(resolved)
+    attributes["parameters"] = {name: _as_json(value) for name, value in saved.items()}
+    return attributes, arrays
+
+
+def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
+    """The estimator's parameters, and its fit."""
+    fitted, parameters = decode_fit(attributes, arrays), {}
+    for name, value in attributes["parameters"].items():
+        is_pair = isinstance(value, list) and name != "ridge_grid"
+        parameters[name] = tuple(value) if is_pair else value
+    if "feature_weights" in arrays:
+        n_x = fitted.data_info.labels[0].size
+        parameters["feature_weights"] = tuple(np.split(arrays["feature_weights"], [n_x]))
+    return parameters, fitted
+
+
+def _as_json(value: Any) -> Any:
+    """A parameter in JSON's types. An object, such as a splitter, is recorded by its name."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple | list | range | pd.Index | pd.Series):
+        return [_as_json(item) for item in value]
+    is_plain = value is None or isinstance(value, str | int | float)
+    return value if is_plain else f"<{type(value).__name__}>"

@@ -1,0 +1,163 @@
+"""What an estimator does in a fit, read from its parameters and free of the estimator itself.
+
+A fit runs the procedure once. Permutation tests and stability send it to the workers, and run it
+on many versions of the samples.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from daskcca.arrays import Floats, Index
+from daskcca.covariances.build import ComputedCovariance, check_and_plan
+from daskcca.covariances.job import CovarianceOptions, Job
+from daskcca.covariances.planning.plan import Plan
+from daskcca.covariances.planning.planner import count_folds
+from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
+from daskcca.errors import InputError, check_choice, check_count
+from daskcca.estimators.folds import Splits, make_splits, require_learnable
+from daskcca.estimators.tuning import Tuning
+from daskcca.execution.executor import active_executor
+from daskcca.results.cv_results import CrossValidationResult
+from daskcca.results.searches import for_data
+from daskcca.search.solver import FoundComponents, Settings, checked_model, find_components
+
+
+class Outcome(NamedTuple):
+    """What one run of a procedure found, and the settings that it ended with."""
+
+    found: FoundComponents
+    settings: Settings
+    cross_validation: CrossValidationResult | None = None
+
+    @property
+    def statistics(self) -> Floats:
+        """What a test compares: each component's objective, or a tuned model's held-out score."""
+        if self.cross_validation is not None:
+            return np.array([self.cross_validation.score])
+        return np.concatenate([component.objective for component in self.found.components])
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A model's whole selection of variables, checked against one data set."""
+
+    options: CovarianceOptions
+    settings: Settings
+    tuning: Tuning | None = None  # None unless the size is cross-validated
+
+    @property
+    def folds(self) -> np.ndarray | None:
+        """Each sample's fold, if the moments of folds must be kept apart."""
+        return None if self.tuning is None else self.tuning.splits.fold_of
+
+    def take(self, rows: Index) -> Self:
+        """The same procedure for some of the samples."""
+        if self.tuning is None:
+            return self
+        return replace(self, tuning=replace(self.tuning, splits=self.tuning.splits.take(rows)))
+
+    def run(self, computed: ComputedCovariance, job: Job) -> Outcome:
+        """Search the Σ of the samples that this procedure is for."""
+        if self.tuning is None:
+            return Outcome(find_components(computed.sigma.source, self.settings), self.settings)
+        found, result = self.tuning.run(computed, job)
+        return Outcome(found, self.tuning.with_ridge(result.ridge_index), result)
+
+
+def is_tuned(estimator: Any) -> bool:
+    return hasattr(estimator, "cv")
+
+
+def input_options(estimator: Any) -> InputOptions:
+    return InputOptions(
+        sample_dim=estimator.sample_dim,
+        align=estimator.align,
+        storage_options=estimator.storage_options,
+    )
+
+
+def search_settings(estimator: Any) -> Settings:
+    """Raises for a value that no data could make right."""
+    if is_tuned(estimator):
+        sizes = check_count("k_x", estimator.k_x), check_count("k_y", estimator.k_y)
+        direction, n_components = "forward", 1
+    else:
+        sizes = estimator.k_x, estimator.k_y
+        direction, n_components = estimator.direction, estimator.n_components
+    return Settings(
+        k_x=sizes[0],
+        k_y=sizes[1],
+        model=checked_model(estimator.model, estimator.ridge, estimator.scale),
+        method=estimator.method,
+        direction=direction,
+        n_components=n_components,
+        refine=bool(estimator.refine),
+        n_starts=estimator.n_starts,
+    )
+
+
+def prepare_fit(
+    estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None
+) -> tuple[AlignedViews, Procedure]:
+    """Open the data and check every option against it, before any long work."""
+    settings = search_settings(estimator)
+    options = CovarianceOptions(
+        strategy=estimator.strategy,
+        center=estimator.center,
+        missing=estimator.missing,
+        precision=estimator.precision,
+        overwrite=estimator.overwrite,
+        store=estimator.store,
+    )
+    refuse_vector(X)
+    aligned = open_aligned(X, Y, input_options(estimator), confounds)
+    labels = aligned.views[0].labels, aligned.views[1].labels
+    settings = for_data(settings, labels, estimator.feature_weights)
+    tuning = _tuning(estimator, settings, aligned, groups) if is_tuned(estimator) else None
+    return aligned, Procedure(options=options, settings=settings, tuning=tuning)
+
+
+def plan_fit(estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None) -> Plan:
+    """What the estimator's ``fit`` would do to get its Σ."""
+    aligned, procedure = prepare_fit(estimator, X, Y, groups=groups, confounds=confounds)
+    job = Job(procedure.options, active_executor())
+    return check_and_plan(aligned, job, count_folds(procedure.folds))[0]
+
+
+def refuse_vector(X: Any) -> None:
+    """scikit-learn's estimators refuse a 1-D X, in about these words."""
+    if isinstance(X, np.ndarray) and X.ndim == 1:
+        raise InputError(
+            "X is a 1-D array. Reshape your data with X.reshape(-1, 1) if it is one feature, or "
+            "X.reshape(1, -1) if it is one sample."
+        )
+
+
+def _tuning(estimator: Any, settings: Settings, aligned: AlignedViews, groups: Any) -> Tuning:
+    check_choice("rule", estimator.rule, ("best", "one-se"))
+    return Tuning(
+        settings=settings,
+        ridges=_ridge_grid(estimator, settings),
+        rule=estimator.rule,
+        splits=_splits(estimator.cv, aligned, groups),
+    )
+
+
+def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, float]]:
+    grid = estimator.ridge_grid
+    if grid is None:
+        return [settings.model.ridge]
+    if not isinstance(grid, Collection) or not len(grid) or any(settings.model.ridge):
+        raise InputError("ridge_grid must be a list of ridge values, given instead of ridge.")
+    return [checked_model(estimator.model, ridge, estimator.scale).ridge for ridge in grid]
+
+
+def _splits(cv: Any, aligned: AlignedViews, groups: Any) -> Splits:
+    codes = None if groups is None else aligned.groups(groups)
+    splits = make_splits(cv, aligned.samples.count, codes)
+    if aligned.confound_values is not None:
+        require_learnable(splits, aligned.confound_values)
+    return splits

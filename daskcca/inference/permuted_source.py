@@ -1,0 +1,118 @@
+"""Σ with the samples of Y in another order. Σx, Σy and the means stay, and are computed once."""
+
+import numpy as np
+
+from daskcca.arrays import Floats, Indices, Ints, as_key, spans
+from daskcca.covariances.adjusted import adjusted
+from daskcca.covariances.moments import ColumnMoments
+from daskcca.covariances.sources import SampleSource, SigmaShape, merge_strengths, scoring
+from daskcca.search.source import Guess, LowRank
+
+_BLOCK_SIDE = 2048  # of the pieces of Σxy that are scored: 32 MiB each
+_KEPT_CELLS = 2**23  # 64 MiB: the most of Σxy, and of unchanged rows, that a task keeps
+
+
+def _centred(values: Floats) -> tuple[Floats, ColumnMoments]:
+    """Missing values become their column's mean, which no permutation changes."""
+    is_missing = np.isnan(values)
+    origin = values[is_missing.argmin(axis=0), np.arange(values.shape[1])]
+    centred = np.where(is_missing, 0.0, values - origin)
+    offset = centred.sum(axis=0) / (~is_missing).sum(axis=0)
+    centred -= offset
+    centred[is_missing] = 0.0
+    squares = np.einsum("ij,ij->j", centred, centred)
+    return centred, ColumnMoments(count=len(values), origin=origin, offset=offset, squares=squares)
+
+
+class PermutableSamples:
+    """The samples, with Y replaced by its residuals on any confounds (Freedman and Lane).
+
+    ``values`` and ``centred`` have shape (samples, x + y + confounds), and ``y_slopes`` has shape
+    (confounds, y).
+    """
+
+    def __init__(self, shape: SigmaShape, center: bool, values: Floats) -> None:
+        self.shape = shape
+        self.y = slice(shape.n_x, shape.n_x + shape.n_y)
+        self.centred, self.moments = _centred(values)
+        self.y_slopes = np.zeros((0, shape.n_y))
+        if values.shape[1] > self.y.stop:
+            sigma = adjusted(PermutedSource(self, np.arange(len(values)), {}), center)
+            self.y_slopes = sigma.slopes[:, self.y]
+            filled = self.centred + (0 if center else self.moments.mean)
+            filled[:, self.y] -= filled[:, self.y.stop :] @ self.y_slopes
+            filled[:, self.y] *= sigma.source.diagonal()[self.y] > 0
+            self.centred, self.moments = _centred(filled)
+
+
+class PermutedSource(SampleSource):
+    """The Σ of one permutation. The columns of X and of the confounds are "fixed"; Y's move.
+
+    ``unchanged`` caches, across permutations, the part of each row that they all share.
+    """
+
+    def __init__(self, data: PermutableSamples, order: Ints, unchanged: dict[int, Floats]) -> None:
+        super().__init__(data.shape, data.moments)
+        self._values = data.centred
+        self._y = data.y
+        self._fixed = np.r_[: data.y.start, data.y.stop : data.centred.shape[1]]
+        self._moved = data.centred[order, data.y]
+        self._unchanged = unchanged
+        self._cross: Floats | None = None  # (fixed, y)
+        if len(self._fixed) * self.n_y <= _KEPT_CELLS:
+            self._cross = self._with_fixed(self._moved)
+
+    def _with_fixed(self, columns: Floats) -> Floats:
+        """The covariance of each fixed column with these, (samples,) or (samples, columns)."""
+        before, after = self._values[:, : self._y.start], self._values[:, self._y.stop :]
+        return np.concatenate([before.T @ columns, after.T @ columns]) / len(columns)
+
+    def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        rows = np.empty((len(indices), self._values.shape[1]))
+        for row, index in zip(rows, map(int, indices), strict=True):
+            if self._is_in_y(index):
+                row[self._y] = self._unchanged_part(index)
+                row[self._fixed] = self._y_with_fixed(index - self._y.start)
+            else:
+                row[self._fixed] = self._unchanged_part(index)
+                row[self._y] = self._fixed_with_y(index)
+        return rows
+
+    def _is_in_y(self, index: int) -> bool:
+        return self._y.start <= index < self._y.stop
+
+    def _unchanged_part(self, index: int) -> Floats:
+        """A column's covariance with those on its own side of the permutation."""
+        values = self._values
+        if index not in self._unchanged:
+            if len(self._unchanged) * values.shape[1] > _KEPT_CELLS:
+                self._unchanged.clear()
+            column = values[:, index].copy()
+            if self._is_in_y(index):
+                self._unchanged[index] = column @ values[:, self._y] / len(values)
+            else:
+                self._unchanged[index] = self._with_fixed(column)
+        return self._unchanged[index]
+
+    def _y_with_fixed(self, position: int) -> Floats:
+        if self._cross is None:
+            return self._with_fixed(self._moved[:, position].copy())
+        return self._cross[:, position]
+
+    def _fixed_with_y(self, index: int) -> Floats:
+        if self._cross is None:
+            return self._values[:, index] @ self._moved / len(self._values)
+        return self._cross[index if index < self._y.start else index - self.n_y]
+
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        blocks, maxima = [], []
+        for x in map(as_key, spans(self.n_x, _BLOCK_SIDE)):
+            for y in map(as_key, spans(self.n_y, _BLOCK_SIDE)):
+                if self._cross is None:
+                    cross = self._values[:, x].T @ self._moved[:, y] / len(self._values)
+                else:
+                    cross = self._cross[x, y]
+                joint_y = slice(self.n_x + y.start, self.n_x + y.stop)
+                blocks.append((x, joint_y))
+                maxima.append(scoring(x, joint_y, self.n_x, scale, term)(cross))
+        return merge_strengths(self.n_x + self.n_y, blocks, maxima)

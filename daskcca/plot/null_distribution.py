@@ -1,0 +1,52 @@
+"""The plot of a test against chance."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskcca.parameter_docs import with_parameter_docs
+from daskcca.plot.canvas import POSITIVE, row_of_axes
+from daskcca.search.ties import TIE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BINS = 30
+_LONE_BIN = np.array([-0.005, 0.005])  # around a null that is one value, as of a saturated fit
+
+
+@with_parameter_docs
+def significance(result: Any, component: int = 0) -> Figure:
+    """Plot the observed statistic against its permutations.
+
+    Parameters
+    ----------
+    result : Significance
+        From `permutation_test` or `holdout_test`.
+    <component>
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one histogram.
+
+    Examples
+    --------
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 8))
+    >>> result = daskcca.permutation_test(daskcca.SparseCCA(1, 1), X, Y, n_permutations=19)
+    >>> daskcca.plot.significance(result)
+    <Figure size ... with 1 Axes>
+    """
+    figure, (axes,) = row_of_axes(1)
+    null = result.null.isel(component=component).values
+    varies = np.ptp(null) > TIE * np.abs(null).max()
+    bins = _BINS if varies else null[0] + _LONE_BIN
+    axes.hist(null, bins, color="0.7", label=f"{len(null):,} permutations")
+    label = f"observed, p = {float(result.pvalues[component]):.3g}"
+    axes.axvline(float(result.statistic[component]), color=POSITIVE, label=label)
+    axes.set(xlabel=result.statistic.name, ylabel="count")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
