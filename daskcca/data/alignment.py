@@ -17,14 +17,20 @@ _CHOICES = (
     "Choose align='inner' to keep the samples that both have, 'position' if they are already in "
     "the same order, or 'year', 'month' or 'day' for time stamps that differ within that period."
 )
+_LABELS_SHOWN = 3  # a message may quote two such lists, and should stay readable
 
 
 def _some(index: pd.Index) -> str:
-    more = f" and {len(index) - 3:,} more" if len(index) > 3 else ""
-    return a_few([label_text(label) for label in index[:3]]) + more if len(index) else "none"
+    """The first labels, for a message. Only those are turned into text."""
+    if not len(index):
+        return "none"
+    shown = a_few([label_text(label) for label in index[:_LABELS_SHOWN]], most=_LABELS_SHOWN)
+    more = len(index) - _LABELS_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def _is_default(index: pd.Index) -> bool:
+    """Whether the labels are 0, 1, 2, …, which pandas gives to rows that have none."""
     return index.inferred_type == "integer" and index.equals(pd.RangeIndex(len(index)))
 
 
@@ -50,14 +56,19 @@ def _keys(index: pd.Index, align: str, name: str) -> pd.Index:
     try:
         if index.inferred_type in ("string", "date", "datetime"):
             times = pd.to_datetime(index, format="ISO8601")
-        parts = [np.asarray(getattr(times, p), float) for p in PERIODS[: PERIODS.index(align) + 1]]
-        stamps = [[int(part) for part in stamp] for stamp in zip(*parts, strict=True)]
+        units = PERIODS[: PERIODS.index(align) + 1]
+        parts = [np.asarray(getattr(times, unit), float) for unit in units]
+        periods = [_period_text(*map(int, date)) for date in zip(*parts, strict=True)]
     except (AttributeError, ValueError):
         raise InputError(
             f"align='{align}' needs time stamps, but the samples of {name} are labelled "
             f"{_some(index)}. Label every sample with a date (in text, as YYYY-MM-DD)."
         ) from None
-    return pd.Index([f"{s[0]:04d}" + "".join(f"-{part:02d}" for part in s[1:]) for s in stamps])
+    return pd.Index(periods)
+
+
+def _period_text(year: int, *finer: int) -> str:
+    return f"{year:04d}" + "".join(f"-{part:02d}" for part in finer)
 
 
 def _require_unique(keys: pd.Index, align: str, name: str) -> None:
@@ -71,37 +82,49 @@ def _require_unique(keys: pd.Index, align: str, name: str) -> None:
 
 
 def pair(x: View, y: View, align: str) -> tuple[Index, Index]:
-    """The rows of each view that go together, in X's order."""
+    """The rows of each view that go together, in X's order. Both have one entry for each pair."""
     x_labels, y_labels = x.sample_labels, y.sample_labels
-    if align in PERIODS and (x_labels is None or y_labels is None):
-        bare = "X" if x_labels is None else "Y"
-        raise InputError(f"align='{align}' needs time stamps, but {bare} has no sample labels.")
-    by_label = align in PERIODS or (align != "position" and are_comparable(x_labels, y_labels))
-    if by_label and x_labels is not None and y_labels is not None and align not in PERIODS:
-        by_label = not (_is_default(x_labels) and x_labels.equals(y_labels))
-    if not by_label:
-        if x.count != y.count:
-            raise InputError(
-                f"X has {x.count:,} samples and Y has {y.count:,}, but paired by position they "
-                "need the same number. Check sample_dim, or label them and use align='inner'."
-            )
-        if align != "position":
-            _require_agreeing_coordinates(x, y)
-        return range(x.count), range(y.count)
-    assert x_labels is not None and y_labels is not None
-    if align not in PERIODS and are_same(x_labels, y_labels):
-        return range(x.count), range(y.count)
-    x_keys, y_keys = _keys(x_labels, align, "X"), _keys(y_labels, align, "Y")
+    if x_labels is None or y_labels is None:
+        if align in PERIODS:
+            bare = "X" if x_labels is None else "Y"
+            raise InputError(f"align='{align}' needs time stamps, but {bare} has no sample labels.")
+        return _pair_by_position(x, y, align)
+    if align not in PERIODS:
+        are_counters = _is_default(x_labels) and x_labels.equals(y_labels)
+        if align == "position" or are_counters or not are_comparable(x_labels, y_labels):
+            return _pair_by_position(x, y, align)
+        if are_same(x_labels, y_labels):
+            return range(x.count), range(y.count)
+    return _pair_by_label(x_labels, y_labels, align)
+
+
+def _pair_by_position(x: View, y: View, align: str) -> tuple[Index, Index]:
+    if x.count != y.count:
+        raise InputError(
+            f"X has {x.count:,} samples and Y has {y.count:,}, but paired by position they "
+            "need the same number. Check sample_dim, or label them and use align='inner'."
+        )
+    if align != "position":
+        _require_agreeing_coordinates(x, y)
+    return range(x.count), range(y.count)
+
+
+def _pair_by_label(x_labels: pd.Index, y_labels: pd.Index, align: str) -> tuple[Index, Index]:
+    """Samples without a partner are an error under "exact", and are otherwise reported."""
+    x_keys = _keys(x_labels, align, "X")
+    y_keys = _keys(y_labels, align, "Y")
     _require_unique(x_keys, align, "X")
     _require_unique(y_keys, align, "Y")
     found = find(x_keys, y_keys)
-    x_rows, y_rows = np.flatnonzero(found >= 0), found[found >= 0]
-    only_x, only_y = x_labels.delete(x_rows), y_labels.delete(y_rows)
+    x_rows = np.flatnonzero(found >= 0)
+    y_rows = found[x_rows]
+    only_x = x_labels.delete(x_rows)
+    only_y = y_labels.delete(y_rows)
     if len(only_x) or len(only_y):
         unmatched = f"Only in X: {_some(only_x)}. Only in Y: {_some(only_y)}."
         if align == "exact" or not len(x_rows):
             raise InputError(
-                f"The samples of X ({x.count:,}) and Y ({y.count:,}) do not match: "
+                f"The samples of X ({len(x_labels):,}) and Y ({len(y_labels):,}) do not match: "
                 f"{len(x_rows):,} labels are in both. {unmatched} {_CHOICES}"
             )
         warn(
@@ -115,8 +138,10 @@ def _require_agreeing_coordinates(x: View, y: View) -> None:
     """For views paired by position: ids that are not an index must not say otherwise."""
     shared = x.sample_coords.coords.keys() & y.sample_coords.coords.keys()
     for name in sorted(map(str, shared - {x.sample_dim})):
-        ours, theirs = (pd.Index(view.sample_coords[name].values) for view in (x, y))
+        ours = pd.Index(x.sample_coords[name].values)
+        theirs = pd.Index(y.sample_coords[name].values)
         if ours.is_unique and theirs.is_unique and not ours.equals(theirs):
+            # Floats are measurements, unless they are the same ones in another order.
             if ours.dtype.kind != "f" or ours.isin(theirs).all():
                 raise InputError(
                     f"The samples' coordinate '{printable(name)}' differs between X "
@@ -143,9 +168,11 @@ def per_sample(
             continue
         if are_same(labels, own):
             return table.iloc[as_key(rows)]
-        keys, wanted = _keys(own, align, name), labels[as_key(rows)]
+        keys = _keys(own, align, name)
+        wanted = labels[as_key(rows)]
         _require_unique(keys, align, name)
-        if ((found := find(_keys(wanted, align, view.name), keys)) >= 0).all():
+        found = find(_keys(wanted, align, view.name), keys)
+        if (found >= 0).all():
             return table.iloc[found]
         unmatched = (
             f"{name} has no row for the samples {_some(wanted[found < 0])}; its labels are "

@@ -30,8 +30,10 @@ def encode_value(value: Any) -> Any:
     if isinstance(value, pd.Period):
         return {"period": [value.ordinal, value.freqstr]}
     if isinstance(value, datetime.datetime | np.datetime64):
-        stamp = pd.Timestamp(value)
-        return {"timestamp": (stamp.tz_convert("UTC") if stamp.tz else stamp).isoformat()}
+        time = pd.Timestamp(value)
+        if time.tz:
+            time = time.tz_convert("UTC")
+        return {"timestamp": time.isoformat()}
     if isinstance(value, datetime.date):
         return {"date": value.isoformat()}
     if isinstance(value, datetime.timedelta | np.timedelta64):
@@ -43,6 +45,7 @@ def encode_value(value: Any) -> Any:
 
 
 def decode_value(encoded: Any) -> Any:
+    """The inverse of `encode_value`."""
     if not isinstance(encoded, dict):
         return encoded
     ((kind, content),) = encoded.items()
@@ -52,23 +55,24 @@ def decode_value(encoded: Any) -> Any:
         case "tuple":
             return tuple(map(decode_value, content))
         case "interval":
-            return pd.Interval(decode_value(content[0]), decode_value(content[1]), content[2])
+            left, right, closed = content
+            return pd.Interval(decode_value(left), decode_value(right), closed)
         case "period":
-            return pd.Period(ordinal=content[0], freq=content[1])
+            ordinal, freq = content
+            return pd.Period(ordinal=ordinal, freq=freq)
         case "timestamp":
             return pd.Timestamp(content)
         case "date":
             return datetime.date.fromisoformat(content)
         case "timedelta":
             return pd.Timedelta(content)
+    return _calendar_date(*content)
+
+
+def _calendar_date(parts: list[int], calendar: str, has_year_zero: bool) -> Any:
     import cftime
 
-    parts, calendar, has_year_zero = content
-    return _calendar_type(cftime, calendar)(*parts, has_year_zero=has_year_zero)
-
-
-def _calendar_type(cftime: Any, calendar: str) -> Any:
-    return {
+    date_type: Any = {
         "noleap": cftime.DatetimeNoLeap,
         "all_leap": cftime.DatetimeAllLeap,
         "360_day": cftime.Datetime360Day,
@@ -76,10 +80,13 @@ def _calendar_type(cftime: Any, calendar: str) -> Any:
         "standard": cftime.DatetimeGregorian,
         "proleptic_gregorian": cftime.DatetimeProlepticGregorian,
     }[calendar]
+    return date_type(*parts, has_year_zero=has_year_zero)
 
 
 def _encode_array(values: np.ndarray) -> dict[str, Any]:
-    flat, kind = values.ravel(), values.dtype.kind
+    """The dtype, the shape and the flat values. NumPy's times are kept as whole numbers."""
+    flat = values.ravel()
+    kind = values.dtype.kind
     if kind in "biufUmM":
         cells = (flat.astype(np.int64) if kind in "mM" else flat).tolist()
         return {"dtype": values.dtype.str, "shape": values.shape, "values": cells}
@@ -97,16 +104,18 @@ def _decode_array(encoded: dict[str, Any]) -> np.ndarray:
 
 
 def _as_coordinate(values: np.ndarray) -> Any:
+    """Times with a zone as an index, the form in which xarray keeps the zone."""
     is_zoned = values.ndim == 1 and all(getattr(value, "tz", None) for value in values)
     return pd.DatetimeIndex(values) if is_zoned else values
 
 
 def _encode_grid(grid: Grid) -> dict[str, Any]:
-    stacked = {
-        dim: list(index.names)
-        for dim in grid.dims
-        if isinstance(index := grid.coords.indexes.get(dim), pd.MultiIndex)
-    }
+    """A stacked index is kept as its levels' coordinates, which `stacked` lists by dimension."""
+    stacked = {}
+    for dim in grid.dims:
+        index = grid.coords.indexes.get(dim)
+        if isinstance(index, pd.MultiIndex):
+            stacked[dim] = list(index.names)
     coords = {
         str(name): {
             "dims": coordinate.dims,
@@ -116,8 +125,13 @@ def _encode_grid(grid: Grid) -> dict[str, Any]:
         for name, coordinate in grid.coords.coords.items()
         if name not in stacked
     }
-    shape = {"name": grid.name, "dims": grid.dims, "shape": grid.shape}
-    return {**shape, "coords": coords, "stacked": stacked}
+    return {
+        "name": grid.name,
+        "dims": grid.dims,
+        "shape": grid.shape,
+        "coords": coords,
+        "stacked": stacked,
+    }
 
 
 def _decode_grid(encoded: dict[str, Any]) -> Grid:
@@ -130,12 +144,18 @@ def _decode_grid(encoded: dict[str, Any]) -> Grid:
         index = pd.MultiIndex.from_arrays([variables.pop(n).values for n in levels], names=levels)
         coords = coords.assign_coords(index_coordinates(index, dim))
     coords = coords.assign_coords(variables)
-    return Grid(encoded["name"], tuple(encoded["dims"]), tuple(encoded["shape"]), coords)
+    return Grid(
+        name=encoded["name"],
+        dims=tuple(encoded["dims"]),
+        shape=tuple(encoded["shape"]),
+        coords=coords,
+    )
 
 
 def encode_labels(labels: FeatureLabels) -> list[dict[str, Any]]:
+    """One JSON object for each grid. These are stored, so their keys are part of a format."""
     return [_encode_grid(grid) for grid in labels.grids]
 
 
 def decode_labels(encoded: list[dict[str, Any]]) -> FeatureLabels:
-    return FeatureLabels(tuple(map(_decode_grid, encoded)))
+    return FeatureLabels(grids=tuple(map(_decode_grid, encoded)))

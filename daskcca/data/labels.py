@@ -11,17 +11,9 @@ import xarray as xr
 
 from daskcca.arrays import Ints
 from daskcca.errors import InputError, a_few
+from daskcca.readers import labels_along
 
-
-def labels_along(coords: xr.Dataset, dim: str) -> pd.Index | None:
-    """A dimension's index; failing that, a coordinate of distinct names along it."""
-    if dim in coords.indexes:
-        return coords.indexes[dim]
-    for coordinate in coords.coords.values():
-        if coordinate.dims == (dim,) and coordinate.dtype.kind in "OUST":
-            if (index := pd.Index(coordinate.values)).is_unique:
-                return index
-    return None
+_EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
 
 
 def plain_index(index: pd.Index) -> pd.Index:
@@ -29,16 +21,20 @@ def plain_index(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(np.asarray(index))
     is_whole = index.inferred_type == "floating" and not index.hasnans and (index % 1 == 0).all()
-    return index.astype(np.int64) if is_whole and np.abs(index).max() < 2**53 else index
+    if is_whole and np.abs(index).max() < _EXACT_INTEGERS:
+        return index.astype(np.int64)
+    return index
 
 
 def values_of(coordinate: xr.DataArray) -> np.ndarray:
+    """A coordinate as a NumPy array of its shape."""
     if getattr(coordinate.dtype, "tz", None) is not None:  # NumPy's dates have no time zone
         return coordinate.to_index().to_numpy(object)
     return np.asarray(coordinate.values)
 
 
 def label_text(value: Any) -> str:
+    """A label as people write it: a date without midnight, and stacked levels with commas."""
     if isinstance(value, tuple):
         return ", ".join(map(label_text, value))
     if isinstance(value, np.datetime64 | pd.Timestamp):
@@ -53,12 +49,12 @@ def are_same(first: pd.Index, second: pd.Index) -> bool:
 
 
 def find(wanted: pd.Index, among: pd.Index) -> Ints:
-    """Positions of labels in an index without duplicates; -1 where absent."""
-    if (
-        wanted.nlevels > 1
-        and len(set(wanted.names)) == wanted.nlevels
-        and set(wanted.names) == set(among.names)
-    ):
+    """The position of each wanted label in an index without duplicates; -1 where absent.
+
+    Labels match across the order of levels, float32 and float64, and their spelling as text.
+    """
+    has_named_levels = wanted.nlevels > 1 and len(set(wanted.names)) == wanted.nlevels
+    if has_named_levels and set(wanted.names) == set(among.names):
         among = among.reorder_levels(wanted.names)
     kinds = {wanted.inferred_type, among.inferred_type}
     if kinds in ({"string", "integer"}, {"string", "datetime64"}):  # tables hold ids as text
@@ -74,7 +70,17 @@ def find(wanted: pd.Index, among: pd.Index) -> Ints:
 
 @dataclass(frozen=True)
 class Grid:
-    """The feature dimensions of one variable."""
+    """The feature dimensions of one field. Its cells are numbered in C order.
+
+    Attributes
+    ----------
+    name
+        The field's name, where it has one.
+    dims, shape
+        Without the samples' dimension, so both are empty for a field of one feature.
+    coords
+        The coordinates that lie along `dims`.
+    """
 
     name: str | None
     dims: tuple[str, ...]
@@ -86,12 +92,14 @@ class Grid:
         return prod(self.shape)
 
     def unravel(self, positions: Ints) -> dict[str, Ints]:
+        """For each dimension, the indices (cells,) of these cells along it."""
         at = np.unravel_index(positions, self.shape) if self.dims else ()
         return dict(zip(self.dims, at, strict=True))
 
     def coordinates(self, positions: Ints) -> dict[str, np.ndarray]:
-        """Every coordinate at these cells. A stacked index gives its levels."""
-        at, found = self.unravel(positions), {}
+        """Each coordinate's values (cells,) at these cells. A stacked index gives its levels."""
+        at = self.unravel(positions)
+        found = {}
         for name, coordinate in self.coords.coords.items():
             if name in self.dims and isinstance(self.coords.indexes.get(name), pd.MultiIndex):
                 continue
@@ -100,13 +108,15 @@ class Grid:
         return found
 
     def names(self, positions: Ints) -> list[str]:
+        """A text for each cell: its label, or the likes of 'lat=10, lon=20'."""
         if not self.dims:
             return [self.name or "0"] * len(positions)
         columns: dict[str, Any] = {}
         for dim, at in self.unravel(positions).items():
             index = labels_along(self.coords, dim)
             if isinstance(index, pd.MultiIndex):
-                columns |= {n: index.get_level_values(n).to_numpy()[at] for n in index.names}
+                for level in index.names:
+                    columns[level] = index.get_level_values(level).to_numpy()[at]
             else:
                 columns[dim] = at if index is None else index.to_numpy()[at]
         if len(columns) == 1:
@@ -118,14 +128,14 @@ class Grid:
 
     def locate(self, positions: Ints, other: "Grid") -> Ints | None:
         """These cells' positions in another grid: -1 if absent; None if the grids don't compare."""
-        dims = other.dims if len(self.dims) == len(other.dims) == 1 else self.dims
-        if sorted(dims) != sorted(other.dims) or not dims:
-            is_unlabelled = not self.coords.coords or not other.coords.coords
-            is_same = self.shape == other.shape or 1 in (len(self.dims), len(other.dims))
-            return positions if is_unlabelled and is_same and self.size == other.size else None
+        # A single dimension is the same one whatever it is called.
+        their_dims = other.dims if len(self.dims) == len(other.dims) == 1 else self.dims
+        if sorted(their_dims) != sorted(other.dims) or not their_dims:
+            return positions if self._matches_by_position(other) else None
         found = {}
-        for (dim, at), their_dim in zip(self.unravel(positions).items(), dims, strict=True):
-            ours, theirs = labels_along(self.coords, dim), labels_along(other.coords, their_dim)
+        for (dim, at), their_dim in zip(self.unravel(positions).items(), their_dims, strict=True):
+            ours = labels_along(self.coords, dim)
+            theirs = labels_along(other.coords, their_dim)
             if ours is None or theirs is None or are_same(ours, theirs):
                 if self.shape[self.dims.index(dim)] != other.shape[other.dims.index(their_dim)]:
                     return None
@@ -139,15 +149,22 @@ class Grid:
                 found[their_dim] = find(ours[at], theirs)
         cells = np.array([found[dim] for dim in other.dims])
         located = np.ravel_multi_index(tuple(cells), other.shape, mode="clip")
-        return np.where(
-            (cells < 0).any(axis=0) | self._moved(positions, other, located), -1, located
-        )
+        is_absent = (cells < 0).any(axis=0) | self._moved(positions, other, located)
+        return np.where(is_absent, -1, located)
+
+    def _matches_by_position(self, other: "Grid") -> bool:
+        """For other dimensions: one grid is without labels, and has the same shape or is flat."""
+        is_unlabelled = not self.coords.coords or not other.coords.coords
+        is_either_flat = 1 in (len(self.dims), len(other.dims))
+        is_same_shape = self.shape == other.shape or (is_either_flat and self.size == other.size)
+        return is_unlabelled and is_same_shape
 
     def _moved(self, positions: Ints, other: "Grid", located: Ints) -> np.ndarray:
-        """Where cells that had to be matched by position have other coordinates."""
+        """A mask (cells,) of those matched by position that have other coordinates there."""
         moved = np.zeros(len(positions), bool)
         bare = {dim for dim in self.dims if labels_along(self.coords, dim) is None}
-        ours, theirs = self.coordinates(positions), other.coordinates(located)
+        ours = self.coordinates(positions)
+        theirs = other.coordinates(located)
         for name in ours.keys() & theirs.keys():
             a, b = ours[name], theirs[name]
             if np.float32 in (a.dtype, b.dtype) and {a.dtype.kind, b.dtype.kind} == {"f"}:
@@ -159,7 +176,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class FeatureLabels:
-    """The variables of a view, one after another, each flattened in C order."""
+    """The features of a view: its fields' grids one after another, each flattened in C order."""
 
     grids: tuple[Grid, ...]
 
@@ -168,9 +185,11 @@ class FeatureLabels:
         return sum(grid.size for grid in self.grids)
 
     def _by_grid(self, positions: Ints) -> Iterator[tuple[Grid, np.ndarray, Ints]]:
+        """Each grid in use, a mask of the positions in it, and those positions within it."""
         start = 0
         for grid in self.grids:
-            if (inside := (positions >= start) & (positions < start + grid.size)).any():
+            inside = (positions >= start) & (positions < start + grid.size)
+            if inside.any():
                 yield grid, inside, positions[inside] - start
             start += grid.size
 
@@ -180,36 +199,42 @@ class FeatureLabels:
         for grid, inside, own in self._by_grid(positions):
             prefix = f"{grid.name}: " if len(self.grids) > 1 and grid.dims else ""
             names[inside] = [prefix + name for name in grid.names(own)]
-        repeated = pd.Index(names).duplicated(keep=False)
-        return [f"{n} #{p}" if r else n for n, p, r in zip(names, positions, repeated, strict=True)]
+        for at in np.flatnonzero(pd.Index(names).duplicated(keep=False)):
+            names[at] += f" #{positions[at]}"
+        return names.tolist()
 
     def coordinates(self, positions: Ints) -> dict[str, np.ndarray]:
         """The input's coordinates at these features; empty text or NaN where one doesn't apply."""
         if len(self.grids) == 1:
             return self.grids[0].coordinates(positions)
         frames = [
-            pd.DataFrame({"variable": g.name, **g.coordinates(own)}, np.flatnonzero(inside))
-            for g, inside, own in self._by_grid(positions)
+            pd.DataFrame({"variable": grid.name, **grid.coordinates(own)}, np.flatnonzero(inside))
+            for grid, inside, own in self._by_grid(positions)
         ]
         table = pd.concat(frames).sort_index()
-        return {
-            str(name): (c if c.dtype.kind in "biufmM" else c.fillna("").map(label_text)).to_numpy()
-            for name, c in table.items()
-        }
+        found = {}
+        for name, column in table.items():
+            if column.dtype.kind not in "biufmM":
+                column = column.fillna("").map(label_text)
+            found[str(name)] = column.to_numpy()
+        return found
 
     def unstack(self, values: np.ndarray, dim: str) -> xr.DataArray | xr.Dataset:
         """Values of shape (len(dim), features), on the input's own grid."""
-        arrays, start = [], 0
+        arrays = []
+        start = 0
         for grid in self.grids:
             lead = f"{dim}_" if dim in grid.dims or dim in grid.coords else dim
             own = values[:, start : start + grid.size].reshape(len(values), *grid.shape)
-            array = xr.DataArray(own, grid.coords.coords, (lead, *grid.dims), grid.name)
+            array = xr.DataArray(
+                own, coords=grid.coords.coords, dims=(lead, *grid.dims), name=grid.name
+            )
             arrays.append(array.assign_coords({lead: np.arange(len(values))}))
             start += grid.size
         return arrays[0] if len(arrays) == 1 else xr.Dataset({a.name: a for a in arrays})
 
     def locate(self, positions: Ints, other: "FeatureLabels", name: str) -> Ints:
-        """Where these features lie in new data, by label where both sides have labels."""
+        """Where these features lie in the new data `name`, by label where both sides have any."""
         starts = np.cumsum([0, *(grid.size for grid in other.grids)])
         by_name = {grid.name: at for at, grid in enumerate(other.grids)}
         is_bare = len(other.grids) == 1 and not other.grids[0].coords.coords
@@ -220,16 +245,19 @@ class FeatureLabels:
             at = 0 if len(self.grids) == len(other.grids) == 1 else by_name.get(grid.name)
             if at is None:
                 continue
-            if (found := grid.locate(own, other.grids[at])) is None:
+            found = grid.locate(own, other.grids[at])
+            if found is None:
                 raise InputError(
                     f"{name} has {other.size} features, but SparseCCA is expecting {self.size} "
                     f"features as input, with shape {grid.shape} along {a_few(grid.dims)}. "
                     f"Pass data on the same grid; its dimensions are {a_few(other.grids[at].dims)}."
                 )
             located[inside] = np.where(found < 0, -1, found + starts[at])
-        if len(absent := positions[located < 0]):
+        absent = positions[located < 0]
+        if len(absent):
             raise InputError(
-                f"{name} lacks {len(absent)} chosen feature(s): {a_few(self.names(absent), 10)}."
-                " Add them, with the labels and in the layout (array or Dataset) of the fit."
+                f"{name} lacks {len(absent)} chosen feature(s): "
+                f"{a_few(self.names(absent), most=10)}. Add them, with the labels and in the "
+                "layout (array or Dataset) of the fit."
             )
         return located

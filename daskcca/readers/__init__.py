@@ -1,23 +1,23 @@
-"""Whatever users pass as a view or a side table, opened without reading its values."""
+"""Whatever users pass as a view or a side table, opened without reading its values.
 
-from daskcca.readers.field import Field, index_coordinates
+`registry` finds the `protocol.Reader` in `formats/` that recognises an input, and that reader
+gives `Field`s. `paths/` and `cf/` hold what several formats share.
+"""
+
+from daskcca.readers.field import Field, LazyArray, index_coordinates, labels_along
 from daskcca.readers.file import File
-from daskcca.readers.objects import Opened, as_file, to_fields
-from daskcca.readers.registry import open_file, read_frame
-from daskcca.readers.variables import data_variables
-from daskcca.readers.zarrs.arrays import zarr_field
-from daskcca.readers.zarrs.groups import zarr_fields
+from daskcca.readers.registry import Opened, as_file, open_file, read_frame, to_fields, to_frame
 
 __all__ = [
     "Field",
     "File",
+    "LazyArray",
     "Opened",
     "as_file",
-    "data_variables",
     "index_coordinates",
+    "labels_along",
     "open_file",
     "read_frame",
     "to_fields",
-    "zarr_field",
-    "zarr_fields",
+    "to_frame",
 ]

@@ -1,21 +1,40 @@
 """One labelled N-D array of a view, however it was given, with none of its values read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Protocol
 
+import dask.array as da
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 
+class LazyArray(Protocol):
+    """An array whose values stay in their files until a task asks for some.
+
+    It pickles without its values, and several threads may read it at once.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the decoded values."""
+
+    def __getitem__(self, key: tuple[slice, ...], /) -> np.ndarray:
+        """The decoded values within one slice for each axis, with NaN where they are missing."""
+
+
 @dataclass(frozen=True)
 class Field:
-    """
+    """One N-D array of a view, with its labels and its origin.
+
     Attributes
     ----------
     array
-        A NumPy array, a Dask array, or a lazy reader. A lazy reader has ``shape`` and ``dtype``,
-        pickles without its values, and returns decoded NumPy values for a tuple of slices.
+        The values. Any of its axes may hold the samples.
     dims
         A name for each axis. Unnamed axes are called ``dim_0``, ``dim_1``, ...
     coords
@@ -23,7 +42,7 @@ class Field:
     name
         The variable's name, where it has one.
     chunks
-        For a lazy reader, the shape of the smallest piece it decodes. None: any piece is cheap.
+        For a `LazyArray`, the shape of the smallest piece it decodes. None: any piece is cheap.
     address
         The absolute path or URL that the values come from, where known.
     stamp
@@ -31,7 +50,7 @@ class Field:
         hold the values, without reading them; None where that cannot be known.
     """
 
-    array: Any
+    array: np.ndarray | da.Array | LazyArray
     dims: tuple[str, ...]
     coords: xr.Dataset = field(default_factory=xr.Dataset)
     name: str | None = None
@@ -40,9 +59,31 @@ class Field:
     stamp: Callable[[], str | None] | None = field(default=None, repr=False)
 
 
+def axis_names(names: Sequence[str | None] | None, ndim: int) -> tuple[str, ...]:
+    """A distinct name for each axis: its own, or else ``dim_0``, ``dim_1``, ..."""
+    given = list(names) if names is not None and len(names) == ndim else [None] * ndim
+    return tuple(
+        str(name) if name and name not in given[:axis] else f"dim_{axis}"
+        for axis, name in enumerate(given)
+    )
+
+
 def index_coordinates(index: pd.Index, dim: str) -> xr.Coordinates:
+    """A pandas index as the labels of `dim`. xarray needs each level named, and not as `dim`."""
     if isinstance(index, pd.MultiIndex):
-        levels = [str(n or f"{dim}_level_{at}") for at, n in enumerate(index.names)]
+        levels = [str(name or f"{dim}_level_{at}") for at, name in enumerate(index.names)]
         levels = [f"{level}_level" if level == dim else level for level in levels]
         return xr.Coordinates.from_pandas_multiindex(index.set_names(levels), dim)
     return xr.Coordinates({dim: index.rename(dim)})
+
+
+def labels_along(coords: xr.Dataset, dim: str) -> pd.Index | None:
+    """A dimension's index; failing that, a coordinate of distinct names along it."""
+    if dim in coords.indexes:
+        return coords.indexes[dim]
+    for coordinate in coords.coords.values():
+        if coordinate.dims == (dim,) and coordinate.dtype.kind in "OUST":
+            index = pd.Index(coordinate.values)
+            if index.is_unique:
+                return index
+    return None

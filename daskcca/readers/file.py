@@ -11,20 +11,44 @@ class File:
 
     Parameters
     ----------
-    path
+    path : path or URL
         Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, CSV or TSV.
-    var
+    var : str or sequence of str, optional
         The array to take from a group or NetCDF file, or the columns to take from a table.
-        Several names make one view.
-    features_in_rows
+        Several names make one view. By default it is the only array of data, or every column.
+    features_in_rows : bool, default False
         The table has one row for each feature and one column for each sample.
-    id_column
-        The table's column of sample ids, by name; ``False`` if it has none. By default it is
+    id_column : str or False, optional
+        The table's column of sample ids, by name; False if it has none. By default it is
         recognised, and a column that could be either ids or a variable is an error.
-    encoding, delimiter, decimal
-        For tables in which these cannot be told from the file.
-    storage_options
-        Passed to fsspec for a URL.
+    encoding : str, optional
+        The table's text encoding, such as "cp1252". UTF-8 and UTF-16 are recognised, and a
+        byte-order mark outranks this option.
+    delimiter : str, optional
+        One character, or "tab", "space", "comma" or "semicolon". By default it is told from the
+        table. Giving it also lets a file with an unknown suffix be read as a table.
+    decimal : {".", ","}, optional
+        The table's decimal mark. By default it is told from the numbers, and one that could be
+        read both ways, such as 1,234, is an error.
+    storage_options : dict, optional
+        Passed to fsspec for this URL, in place of the call's own. It is never shown.
+
+    Examples
+    --------
+    Two views from the columns of one table:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import daskcca
+    >>> values = np.random.default_rng(0).normal(size=(50, 4))
+    >>> table = pd.DataFrame(values, columns=["height", "weight", "pulse", "jumps"])
+    >>> table["jumps"] -= 3 * table["weight"]
+    >>> table.to_csv("fitness.csv", index_label="person")
+    >>> X = daskcca.File("fitness.csv", var=["height", "weight"], id_column="person")
+    >>> Y = daskcca.File("fitness.csv", var=["pulse", "jumps"], id_column="person")
+    >>> model = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y)
+    >>> model.to_frame()["label"].tolist()
+    ['weight', 'jumps']
     """
 
     path: Any

@@ -1,111 +1,115 @@
-"""Tell a file's format and hand it to its reader."""
+"""The list of readers, and the way from an input to the one that recognises it."""
 
 import os
-import re
-import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
-from daskcca.errors import InputError
+from daskcca.errors import DaskCCAError, InputError
+from daskcca.readers import refusals
+from daskcca.readers.checks import checked_field
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
-from daskcca.readers.input_paths import InputPath, reading
-from daskcca.readers.netcdf import netcdf_fields
-from daskcca.readers.npy import npy_field
-from daskcca.readers.tables.table import table_field, table_frame
-from daskcca.readers.variables import requested
-from daskcca.readers.zarrs.groups import stored_fields
-from daskcca.storage.urls import absolute, is_url
+from daskcca.readers.formats import arrays, dask_frames, netcdf, npy, pandas_frames, xarrays
+from daskcca.readers.formats.tables.reader import TableReader
+from daskcca.readers.formats.zarrs.reader import ZarrReader, ZippedZarrReader
+from daskcca.readers.paths.input_path import reading
+from daskcca.readers.paths.located import LocatedFile, locate
+from daskcca.readers.protocol import Reader, ViewRequest
 
-_FORMATS = "daskcca reads Zarr, NetCDF, .npy, and tables named .csv, .tsv or .txt."
-_TABLE_NAME = re.compile(r"\.(csv|tsv|tab|txt|dat)(\.(gz|bz2|xz))?$|^[^.]*\.gz$")
-_ARCHIVE = re.compile(r"(.*?\.zip)/(.+)", re.IGNORECASE)
-_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_CONVERSIONS = {
-    (".xlsx", ".xls", ".xlsm", ".ods"): "Save the sheet as CSV.",
-    (".h5ad",): "Convert it with AnnData's write_zarr.",
-    (".npz",): "Save the array on its own with numpy.save.",
-    (".parquet", ".feather"): "Load it with pandas and pass the DataFrame, or save it as CSV.",
-}
+# The first that recognises an input reads it, so a special case goes before the general one.
+READERS: list[Reader[Any]] = [
+    xarrays.XarrayReader(),
+    pandas_frames.PandasReader(),
+    dask_frames.DaskFrameReader(),
+    ZarrReader(),  # takes every folder
+    netcdf.NetCDFReader(),  # takes every HDF5 file
+    npy.NpyReader(),
+    TableReader(),
+    ZippedZarrReader(),  # takes every zip archive
+    arrays.ArrayReader(),  # takes every object
+]
 
 
-def open_file(file: File) -> list[Field]:
+@dataclass(frozen=True)
+class Opened:
+    """Data that was opened already, so that it is neither parsed nor reported on twice."""
+
+    fields: list[Field]
+
+
+def as_file(data: Any, storage_options: Mapping[str, Any] | None) -> File | None:
+    """A path, URL or File as a File, whose own storage options come first. Otherwise None."""
+    if isinstance(data, str | os.PathLike):
+        data = File(data)
+    if not isinstance(data, File):
+        return None
+    return replace(data, storage_options=data.storage_options or storage_options)
+
+
+def to_fields(data: Any, name: str, storage_options: Mapping[str, Any] | None) -> list[Field]:
+    """Whatever was passed as the view `name`, as one or more fields of real numbers."""
+    if data is None:
+        raise InputError(
+            f"{name} is missing: CCA needs two views, so it requires y to be passed, but the "
+            "target y is None."
+        )
+    if isinstance(data, Opened):
+        return data.fields
+    file = as_file(data, storage_options)
+    if file is None:
+        request = ViewRequest(name=name, storage_options=storage_options)
+        fields = _reader_for(data).fields(data, request)
+    else:
+        fields = open_file(file, name)
+    if not fields:
+        raise InputError(f"{name} has no data variables.")
+    return [checked_field(field, name) for field in fields]
+
+
+def to_frame(data: Any, name: str, storage_options: Mapping[str, Any] | None) -> pd.DataFrame:
+    """Whatever was passed as the side table `name`, as a DataFrame (samples, columns)."""
+    file = as_file(data, storage_options)
+    if file is not None:
+        return read_frame(file)
+    try:
+        return _reader_for(data).frame(data)
+    except DaskCCAError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{name} must have one row for each sample: {error}") from None
+
+
+def open_file(file: File, name: str = "The view") -> list[Field]:
     """One field for each array that is asked for. Only a table's values are read."""
-    place = _locate(file)
-    with reading(place.address):
-        kind = _format(place, file)
-        if kind == "table":
-            return [table_field(place, file)]
-        if file.features_in_rows:
+    located = locate(file)
+    with reading(located.input_path.address):
+        reader = _reader_for(located)
+        if file.features_in_rows and not reader.allows_features_in_rows:
             raise InputError(
-                f"features_in_rows (--features-in-rows) is for tables, and {place} is not one. "
+                f"features_in_rows (--features-in-rows) is for tables, and {located} is not one. "
                 "Name the dimension that holds the samples with sample_dim."
             )
-        if kind == "zarr":
-            return stored_fields(place, file.var)
-        if kind == "netcdf":
-            return netcdf_fields(place, file.var)
-        if requested(file.var):
-            raise InputError(f"{place} holds one unnamed array. Leave out var (--x-var, --y-var).")
-        return [npy_field(place)]
+        return reader.fields(located, ViewRequest(name=name, storage_options=file.storage_options))
 
 
 def read_frame(file: File) -> pd.DataFrame:
     """A table with its text columns kept, indexed by its ids if it has any."""
-    place = _locate(file)
-    with reading(place.address):
-        if _format(place, file) != "table":
-            raise InputError(f"{place} is not a table. Give a CSV or TSV file.")
-        return table_frame(place, file)
+    located = locate(file)
+    with reading(located.input_path.address):
+        return _reader_for(located).frame(located)
 
 
-def _locate(file: File) -> InputPath:
-    if not isinstance(file.path, str | os.PathLike) or not os.fspath(file.path):
-        raise InputError(f"File needs a path or URL, not this {type(file.path).__name__}.")
-    address = absolute(file.path)
-    with reading(address):
-        if inside := _ARCHIVE.fullmatch(address):
-            archive = InputPath.at(inside[1], file.storage_options)
-            if archive.signature():
-                return archive.as_archive() / inside[2]
-        return InputPath.at(address, file.storage_options)
-
-
-def _format(place: InputPath, file: File) -> str:
-    if place.member is not None:
-        return "zarr"
-    name = place.name.lower()
-    signature = place.signature()
-    # A web server answers for a folder with a page of links.
-    if signature is None or (is_url(place.address) and signature.lstrip().startswith(b"<")):
-        if _TABLE_NAME.search(name) or name.endswith((".nc", ".npy", ".zip")):
-            if signature is not None:
-                raise InputError(f"{place} is a web page. Give the address of the raw file.")
-            if not place.children():
-                raise FileNotFoundError
-        return "zarr"
-    for suffixes, remedy in _CONVERSIONS.items():
-        if name.endswith(suffixes):
-            raise InputError(f"Cannot read {place}. {_FORMATS} {remedy}")
-    if signature.startswith(b"\x93NUMPY"):
-        return "npy"
-    if signature.startswith(_NETCDF_MAGIC):
-        return "netcdf"
-    if signature.startswith(b"version https://git-lfs"):
-        raise InputError(f"{place} is a Git LFS pointer, not the data. Run 'git lfs pull'.")
-    if _TABLE_NAME.search(name) or (file.delimiter and "." not in name):
-        return "table"
-    if signature.startswith(b"PK"):
-        with place.fs.open(place.path, "rb") as stream:
-            if zipfile.is_zipfile(stream):
-                return "zarr"
-    if name in ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"):
-        raise InputError(f"{place} is Zarr metadata. Give the folder that holds it.")
-    if name.endswith((".npy", ".nc", ".nc4", ".zip")):
-        raise InputError(f"{place} is damaged, or is not what its name says. Write it again.")
-    if file.delimiter:
-        return "table"
-    raise InputError(
-        f"The format of {place} is not known. {_FORMATS} "
-        "If it is a table, give its delimiter (delimiter=, --delimiter)."
-    )
+def _reader_for(data: Any) -> Reader[Any]:
+    if isinstance(data, LocatedFile):
+        refusals.refuse_look_alikes(data, READERS)
+    for reader in READERS:
+        if reader.recognises(data):
+            return reader
+    # Only a file gets this far.
+    refusals.refuse_absent_or_damaged(data, READERS)
+    if data.options.delimiter:
+        return TableReader()
+    raise refusals.unknown_format(data, READERS)

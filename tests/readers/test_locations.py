@@ -12,8 +12,9 @@ import xarray as xr
 import zarr
 
 from daskcca.errors import DaskCCAWarning, InputError
-from daskcca.readers import open_file, zarr_field
+from daskcca.readers import open_file
 from daskcca.readers.file import File
+from daskcca.readers.formats.zarrs.arrays import zarr_field
 
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
 
@@ -49,21 +50,21 @@ def bucket(folder, monkeypatch):
     server.stop()
 
 
-def in_threads(reader):
+def in_threads(array):
     with ThreadPoolExecutor(4) as pool:
-        return np.vstack(list(pool.map(lambda i: reader[i : i + 2, :], range(0, 16, 2))))
+        return np.vstack(list(pool.map(lambda i: array[i : i + 2, :], range(0, 16, 2))))
 
 
-def test_readers_work_in_threads_and_in_another_process(folder, monkeypatch):
+def test_lazy_arrays_work_in_threads_and_in_another_process(folder, monkeypatch):
     monkeypatch.chdir(folder)
-    readers = [open_file(File(name))[0].array for name in LAZY]
-    for reader in readers:
-        np.testing.assert_array_equal(in_threads(reader), DATA)
+    arrays = [open_file(File(name))[0].array for name in LAZY]
+    for array in arrays:
+        np.testing.assert_array_equal(in_threads(array), DATA)
     script = (
         "import pickle, sys; print(*(r[3:4, 2:3].item() for r in pickle.load(sys.stdin.buffer)))"
     )
     printed = subprocess.check_output(
-        [sys.executable, "-c", script], input=pickle.dumps(readers), cwd=folder.parent
+        [sys.executable, "-c", script], input=pickle.dumps(arrays), cwd=folder.parent
     )
     assert list(map(float, printed.split())) == [DATA[3, 2]] * len(LAZY)
 

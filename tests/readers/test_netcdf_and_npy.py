@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 from daskcca.errors import DaskCCAWarning, InputError
-from daskcca.readers import data_variables, open_file
+from daskcca.readers import open_file
+from daskcca.readers.cf.variables import data_variables
 from daskcca.readers.file import File
 
 DATA = np.arange(12.0).reshape(4, 3)
@@ -109,7 +110,7 @@ def test_npy(tmp_path, array):
     np.testing.assert_array_equal(labelled(tmp_path / "a.npy"), DATA)
 
 
-def test_an_npy_reader_pickles_without_its_values(tmp_path):
+def test_a_lazy_npy_array_pickles_without_its_values(tmp_path):
     np.save(tmp_path / "a.npy", np.ones((300, 300)))
     assert len(pickle.dumps(open_file(File(tmp_path / "a.npy"))[0].array)) < 2000
 

@@ -160,7 +160,7 @@ def test_missing_values_have_many_spellings(table):
     np.testing.assert_array_equal(values, [[np.nan, 1]] * len(spellings))
 
 
-def test_a_single_column_keeps_the_gaps_that_pandas_writes(table):
+def test_a_single_column_keeps_the_missing_values_that_pandas_writes(table):
     values = read(table(pd.DataFrame({"a": [1.5, np.nan, 2]}).to_csv(index=False)))[0]
     np.testing.assert_array_equal(values, [[1.5], [np.nan], [2]])
 

@@ -11,8 +11,10 @@ import zarr
 from zarr.storage import MemoryStore, WrapperStore, ZipStore
 
 from daskcca.errors import DaskCCAWarning, InputError
-from daskcca.readers import open_file, zarr_field, zarr_fields
+from daskcca.readers import open_file
 from daskcca.readers.file import File
+from daskcca.readers.formats.zarrs.arrays import zarr_field
+from daskcca.readers.formats.zarrs.groups import zarr_fields
 
 pytestmark = [
     pytest.mark.filterwarnings("error::daskcca.errors.DaskCCAWarning"),

@@ -1,5 +1,6 @@
 """Where an input's files are, and what can be learned about them without reading values."""
 
+import errno
 import hashlib
 import json
 import os
@@ -21,16 +22,29 @@ _VERSION_KEYS = (
     *("ETag", "etag", "generation", "md5Hash", "Content-MD5"),
     *("LastModified", "Last-Modified", "last_modified", "updated", "mtime", "created"),
 )
+_SIGNATURE_BYTES = 32  # holds any format's magic number, and the opening of a Git LFS pointer
 
 
 class Entry(NamedTuple):
+    """One file in a listing: its bytes, and a text that changes when it is written, if known."""
+
     size: int | None
     version: str | None
 
 
 @dataclass(frozen=True)
 class InputPath:
-    """A file or folder. With `member`, a folder within the zip archive at `path`."""
+    """A file or folder of an input. As text, it is its address without credentials.
+
+    Attributes
+    ----------
+    fs, path
+        The fsspec file system, and the path within it.
+    address
+        The absolute path or URL, including any `member`.
+    member
+        If `path` is a zip archive, a folder within it ("" for its root). Otherwise None.
+    """
 
     fs: AbstractFileSystem = field(repr=False)
     path: str = field(repr=False)
@@ -39,7 +53,9 @@ class InputPath:
 
     @classmethod
     def at(cls, address: str, options: Mapping[str, Any] | None = None) -> Self:
-        return cls(*filesystem(address, options), address)
+        """From an absolute path or URL, and fsspec's options for it."""
+        fs, path = filesystem(address, options)
+        return cls(fs=fs, path=path, address=address)
 
     def __str__(self) -> str:
         return redact(self.address)
@@ -63,6 +79,7 @@ class InputPath:
         return posixpath.basename(self.address.partition("?")[0])
 
     def as_archive(self) -> Self:
+        """The root within this zip file."""
         return self if self.member is not None else replace(self, member="")
 
     def signature(self) -> bytes | None:
@@ -71,14 +88,16 @@ class InputPath:
             if self.fs.info(self.path)["type"] == "directory":
                 return None
             with self.fs.open(self.path, "rb", block_size=0, cache_type="none") as stream:
-                return stream.read(32)
+                return stream.read(_SIGNATURE_BYTES)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
             # Over HTTP a failure to connect is also reported as a missing file.
-            if isinstance(error.__cause__, OSError) and error.__cause__.errno not in (None, 2):
-                raise ConnectionError(str(error.__cause__)) from None
+            cause = error.__cause__
+            if isinstance(cause, OSError) and cause.errno not in (None, errno.ENOENT):
+                raise ConnectionError(str(cause)) from None
             return None
 
     def children(self) -> list[str]:
+        """The names directly within this folder; none if it cannot be listed."""
         if self.member is not None:
             return sorted({key.partition("/")[0] for key in self.listing()})
         try:
@@ -88,12 +107,14 @@ class InputPath:
         return sorted(posixpath.basename(path.rstrip("/")) for path in paths)
 
     def listing(self) -> dict[str, Entry]:
-        """Every file at or under this place, as it is now, by relative name."""
+        """Every file at or under this path, as it is now, by relative name."""
         if self.member is not None:
             prefix = posixpath.join(self.member, "")
             with self.archive() as archive:
                 return {
-                    info.filename.removeprefix(prefix): Entry(info.file_size, str(info.CRC))
+                    info.filename.removeprefix(prefix): Entry(
+                        size=info.file_size, version=str(info.CRC)
+                    )
                     for info in archive.infolist()
                     if info.filename.startswith(prefix) and not info.is_dir()
                 }
@@ -107,6 +128,7 @@ class InputPath:
         }
 
     def file_stamp(self, variable: str = "") -> str | None:
+        """The stamp of this one file, distinct for each of its variables."""
         if self.is_local:
             return digest({variable: _local_entry(self.path)})
         self.fs.invalidate_cache()
@@ -120,7 +142,7 @@ class InputPath:
 
 
 def digest(entries: Mapping[str, Entry]) -> str | None:
-    """None unless a change to any of the files would show."""
+    """The stamp of a listing; None unless a change to any of the files would show."""
     if not entries or any(entry.version is None for entry in entries.values()):
         return None
     return hashlib.sha256(json.dumps(sorted(entries.items())).encode()).hexdigest()
@@ -137,12 +159,12 @@ def _local_entries(root: str) -> Iterator[tuple[str, Entry]]:
 def _local_entry(path: str) -> Entry:
     # ctime catches a rewrite that restores mtime, as cp -p and rsync do.
     status = os.stat(path)
-    return Entry(status.st_size, f"{status.st_mtime_ns} {status.st_ctime_ns}")
+    return Entry(size=status.st_size, version=f"{status.st_mtime_ns} {status.st_ctime_ns}")
 
 
 def _remote_entry(info: Mapping[str, Any]) -> Entry:
     version = next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), None)
-    return Entry(info.get("size"), version)
+    return Entry(size=info.get("size"), version=version)
 
 
 @contextmanager
@@ -159,6 +181,7 @@ def reading(address: str) -> Iterator[None]:
 
 
 def _cause(error: Exception, address: str) -> str:
+    """What went wrong and what to do, for the end of a message."""
     if isinstance(error, FileNotFoundError):
         if is_url(address):
             return "it does not exist or is not open to you. Check the URL and the credentials."

@@ -11,6 +11,16 @@ from daskcca.errors import InputError, printable
 
 @dataclass(frozen=True)
 class Packing:
+    """How one variable's values are decoded: raw × scale + offset, or NaN.
+
+    Attributes
+    ----------
+    stored
+        The dtype of the raw values, with the sign that the attributes declare.
+    missing
+        The raw values that mark a missing one.
+    """
+
     stored: np.dtype
     missing: tuple[Any, ...]
     scale: float
@@ -18,6 +28,7 @@ class Packing:
 
     @classmethod
     def of(cls, dtype: np.dtype, attrs: Mapping[str, Any], where: str) -> Self:
+        """From a variable's dtype and attributes. `where` names it in messages."""
         markers = [
             marker
             for name in ("_FillValue", "missing_value")
@@ -38,7 +49,12 @@ class Packing:
                 f"{where} has several values of scale_factor or add_offset, where the CF "
                 "conventions allow one. Unpack it and pass the result."
             )
-        return cls(stored, tuple(sorted(missing)), float(scale[0]), float(offset[0]))
+        return cls(
+            stored=stored,
+            missing=tuple(sorted(missing)),
+            scale=float(scale[0]),
+            offset=float(offset[0]),
+        )
 
     @property
     def dtype(self) -> np.dtype:
@@ -48,7 +64,7 @@ class Packing:
         return np.promote_types(self.stored, np.float32) if self.missing else self.stored
 
     def decode(self, raw: np.ndarray) -> np.ndarray:
-        """May overwrite `raw`."""
+        """Values of the same shape and of `dtype`. May overwrite `raw`."""
         if raw.dtype.kind != self.stored.kind:
             raw = raw.astype(self.stored)
         values = raw.astype(self.dtype, copy=False)
@@ -62,6 +78,7 @@ class Packing:
 
 
 def _numbers(attrs: Mapping[str, Any], name: str, where: str) -> list[int | float]:
+    """An attribute's numbers, if any. Integers stay so, since a float would round large ones."""
     if attrs.get(name) is None:
         return []
     try:
@@ -83,6 +100,7 @@ def _with_declared_sign(dtype: np.dtype, attrs: Mapping[str, Any]) -> np.dtype:
 
 
 def _can_hold(dtype: np.dtype, marker: int | float) -> bool:
+    """Whether a value of this dtype could equal the marker."""
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
             return bool(np.isfinite(dtype.type(marker)) or np.isinf(float(marker)))

@@ -9,27 +9,31 @@ import xarray as xr
 import zarr
 from zarr.storage import StorePath
 
-from daskcca.readers.coordinates import coordinate_names, decoded_coordinates, labels_array
-from daskcca.readers.variables import Outline, axis_names
-from daskcca.readers.zarrs.codecs import check_codecs
-from daskcca.readers.zarrs.fill import cf_attributes
-from daskcca.readers.zarrs.stores import Node, describe, open_node, parent_of
+from daskcca.readers.cf.coordinates import coordinate_names, decoded_coordinates, is_coordinate_of
+from daskcca.readers.cf.variables import Outline
+from daskcca.readers.field import axis_names
+from daskcca.readers.formats.zarrs.codecs import check_codecs
+from daskcca.readers.formats.zarrs.fill import cf_attributes
+from daskcca.readers.formats.zarrs.stores import Node, describe, open_node, parent_of
 
 # sgkit and VCF Zarr hold these labels without declaring them as coordinates.
 _UNDECLARED = {"samples": "sample_id", "variants": "variant_id"}
+_ANNDATA_DEPTH = 2  # obs and var lie beside X, and one group further up from a layer
 
 
 def outline_of(array: zarr.Array) -> Outline:
     dims = axis_names(_stored_dims(array), array.ndim)
-    return Outline(dims, array.shape, array.dtype, dict(array.attrs))
+    return Outline(dims=dims, shape=array.shape, dtype=array.dtype, attrs=dict(array.attrs))
 
 
 def _stored_dims(array: zarr.Array) -> list[str | None] | None:
+    """The names of the dimensions as v3 or xarray's v2 holds them; None if there are none."""
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     return [name and str(name) for name in names] if isinstance(names, list | tuple) else None
 
 
 def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...], xr.Dataset]:
+    """The `dims` and `coords` of the field for the array called `name`."""
     outline = outline_of(array)
     dims = tuple(map(str, outline.dims))
     if _stored_dims(array) is None:
@@ -42,7 +46,9 @@ def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...]
     stored = {}
     for label in wanted:
         node = _nearest(label, group) if label != name else None
-        if isinstance(node, zarr.Array) and labels_array(label, outline_of(node), outline, where):
+        if isinstance(node, zarr.Array) and is_coordinate_of(
+            label, outline_of(node), outline, where
+        ):
             attrs = cf_attributes(node, describe(node.store_path))
             stored[label] = xr.Variable(outline_of(node).dims, _values(node), attrs)
     return dims, decoded_coordinates(stored, dims, where)
@@ -55,6 +61,7 @@ def _values(array: zarr.Array) -> np.ndarray:
 
 
 def _relative(path: StorePath, origin: Node) -> Node | None:
+    """A node near `origin`, in its version of Zarr; None if there is none that may be read."""
     try:
         return open_node(path, (origin.metadata.zarr_format,))
     except PermissionError:  # Access may have been granted to the array alone.
@@ -62,6 +69,7 @@ def _relative(path: StorePath, origin: Node) -> Node | None:
 
 
 def _ancestors(node: Node) -> Iterator[zarr.Group]:
+    """The groups around a node, the nearest first."""
     path = parent_of(node.store_path)
     parent = None if path is None else _relative(path, node)
     if isinstance(parent, zarr.Group) and parent.store_path != node.store_path:
@@ -70,6 +78,7 @@ def _ancestors(node: Node) -> Iterator[zarr.Group]:
 
 
 def _member(group: zarr.Group, name: str) -> Node | None:
+    """A group's node by a name that comes from the data, and so must not lead out of it."""
     is_plain = not {".", ".."} & set(name.replace("\\", "/").split("/"))
     return _relative(group.store_path / name, group) if is_plain else None
 
@@ -88,7 +97,7 @@ def _anndata_labels(array: zarr.Array, name: str) -> tuple[tuple[str, ...], xr.D
     section = posixpath.basename(posixpath.dirname(describe(array.store_path)))
     if array.ndim != 2 or not (name == "X" or section in ("layers", "obsm")):
         return None
-    groups = list(itertools.islice(_ancestors(array), 2))
+    groups = list(itertools.islice(_ancestors(array), _ANNDATA_DEPTH))
     names: dict[str, np.ndarray] = {}
     axes = ("obs",) if section == "obsm" else ("obs", "var")
     for axis, size in zip(axes, array.shape, strict=False):
@@ -102,6 +111,7 @@ def _anndata_labels(array: zarr.Array, name: str) -> tuple[tuple[str, ...], xr.D
 
 
 def _frame_index(group: zarr.Group, name: str) -> zarr.Array | None:
+    """The array with the row names of AnnData's table `name`."""
     frame = _member(group, name)
     if not isinstance(frame, zarr.Group) or "_index" not in frame.attrs:
         return None

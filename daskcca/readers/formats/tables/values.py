@@ -8,33 +8,37 @@ import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError, printable
-from daskcca.readers.tables import numbers
-from daskcca.readers.tables.header import TableLayout
-from daskcca.readers.tables.ids import ID_OPTIONS
-from daskcca.readers.tables.numbers import Notation
-from daskcca.readers.tables.rows import Row
+from daskcca.readers.formats.tables import numbers
+from daskcca.readers.formats.tables.header import TableLayout
+from daskcca.readers.formats.tables.ids import ID_OPTIONS
+from daskcca.readers.formats.tables.numbers import Notation
+from daskcca.readers.formats.tables.rows import Row, excerpt
 
 PICK_COLUMNS = "pick the columns to use with daskcca.File(path, var=[...]) or --x-var / --y-var"
 
 
 def notation_of(layout: TableLayout, columns: list[int], decimal: str | None) -> Notation:
+    """How these columns write their numbers: as `decimal` says, or as their commas show."""
     if decimal is not None:
-        return Notation(decimal)
+        return Notation(decimal=decimal)
     with_commas = [row for row in layout.rows if "," in row.joined]
     cells = (cell for row in _cells(with_commas, columns) for cell in row if "," in cell)
     return numbers.detect_notation(cells)
 
 
 def _cells(rows: list[Row], columns: list[int]) -> Iterator[Sequence[str]]:
+    """Each row's cells in these columns."""
     first = columns[0]
     is_range = columns == list(range(first, first + len(columns)))
-    pick = operator.itemgetter(*([slice(first, first + len(columns))] if is_range else columns))
+    keys = [slice(first, first + len(columns))] if is_range else columns
+    pick = operator.itemgetter(*keys)
     return (pick(row.cells()) for row in rows)
 
 
 def read_matrix(
     layout: TableLayout, columns: list[int], notation: Notation, where: str
 ) -> np.ndarray:
+    """Floats (rows, columns), with NaN for missing values. Any other cell is an error."""
     matrix = np.empty((len(layout.rows), len(columns)))
     for out, row, cells in zip(matrix, layout.rows, _cells(layout.rows, columns), strict=True):
         plain = notation.plain_row(cells)
@@ -67,10 +71,10 @@ def read_column(cells: Sequence[str], notation: Notation) -> pd.Series | int:
 def read_columns(
     layout: TableLayout, columns: list[int], notation: Notation, where: str
 ) -> dict[str, pd.Series]:
+    """Each column by its name, as floats or as labels."""
     series = {}
-    for position, cells in zip(
-        columns, zip(*_cells(layout.rows, columns), strict=True), strict=True
-    ):
+    by_column = zip(*_cells(layout.rows, columns), strict=True)
+    for position, cells in zip(columns, by_column, strict=True):
         column = read_column([cell.strip() for cell in cells], notation)
         if isinstance(column, int):
             raise _not_a_number(layout, layout.rows[column], position, where)
@@ -79,16 +83,18 @@ def read_columns(
 
 
 def _not_a_number(layout: TableLayout, row: Row, position: int, where: str) -> InputError:
-    name, cell = printable(layout.names[position]), row.cell(position)
+    """The error for one cell, with the likeliest cause and its remedy."""
+    name = printable(layout.names[position])
+    cell = row.cell(position)
     column = [other.cell(position) for other in layout.rows]
     if not numbers.is_mostly_numbers(column):
         are_distinct = len(set(column)) == len(column)
         as_ids = f" If it holds the ids, give {ID_OPTIONS.format(name)}." if are_distinct else ""
         return InputError(
-            f"{where}: the column '{name}' holds text ('{printable(cell[:40])}' on line "
+            f"{where}: the column '{name}' holds text ('{excerpt(cell)}' on line "
             f"{row.line}). Delete it or code it as numbers, or {PICK_COLUMNS}.{as_ids}"
         )
-    found = f"{where}, line {row.line}, column '{name}': '{printable(cell[:40])}'"
+    found = f"{where}, line {row.line}, column '{name}': '{excerpt(cell)}'"
     if numbers.is_number(cell) and ("," in cell or "." in cell):
         return InputError(
             f"{found} may be read in two ways, or does not match the other numbers. Give the "

@@ -7,19 +7,21 @@ import numpy as np
 import zarr
 
 from daskcca.errors import InputError, warn
+from daskcca.readers.cf.packing import Packing
+from daskcca.readers.checks import check_values
 from daskcca.readers.field import Field
-from daskcca.readers.input_paths import reading
-from daskcca.readers.packing import Packing
-from daskcca.readers.variables import check_values
-from daskcca.readers.zarrs.codecs import check_codecs
-from daskcca.readers.zarrs.fill import cf_attributes
-from daskcca.readers.zarrs.inventory import array_stamp, report_absent_chunks
-from daskcca.readers.zarrs.labels import labels_of
-from daskcca.readers.zarrs.stores import check_readable, describe, open_node, place_of
+from daskcca.readers.formats.zarrs.codecs import check_codecs
+from daskcca.readers.formats.zarrs.fill import cf_attributes
+from daskcca.readers.formats.zarrs.inventory import array_stamp, report_absent_chunks
+from daskcca.readers.formats.zarrs.labels import labels_of
+from daskcca.readers.formats.zarrs.stores import check_readable, describe, input_path_of, open_node
+from daskcca.readers.paths.input_path import reading
 
 
 @dataclass(frozen=True, eq=False)
-class ZarrReader:
+class LazyZarrArray:
+    """A `LazyArray` that reads through the array's own store. `address` is for messages."""
+
     array: zarr.Array = field(repr=False)
     packing: Packing
     address: str = field(repr=False)
@@ -43,43 +45,45 @@ class ZarrReader:
 
 
 def zarr_field(array: zarr.Array) -> Field:
-    """Reads the array's metadata and its coordinates, but none of its chunks."""
+    """For an array that the user opened. Reads its metadata and coordinates, but no chunks."""
     check_readable(array.store)
-    opened = _field(array)
+    opened = _field(array, report_absent=False)
     if opened.address is not None:
         with reading(opened.address):
             _report_stale_shape(array)
     return opened
 
 
-def _field(array: zarr.Array) -> Field:
-    place, where = place_of(array.store_path), describe(array.store_path)
+def _field(array: zarr.Array, *, report_absent: bool) -> Field:
+    input_path = input_path_of(array.store_path)
+    where = describe(array.store_path)
     check_values(array.dtype, array.shape, where)
     check_codecs(array, where)
-    name = array.basename or (place.name if place else "")
-    address = place.address if place else where
+    name = array.basename or (input_path.name if input_path else "")
+    address = input_path.address if input_path else where
     with reading(address):
         dims, coords = labels_of(array, name, where)
     # A store's own file name is not the name of a variable.
     is_variable = bool(array.basename or coords.coords) and not name.endswith((".zarr", ".zip"))
+    packing = Packing.of(array.dtype, cf_attributes(array, where), where)
+    chunks = _chunks(array, where)
+    if report_absent and input_path:
+        fill = np.array([array.fill_value or 0], array.dtype)
+        report_absent_chunks(array, input_path, reads_as=packing.decode(fill)[0])
     return Field(
-        ZarrReader(array, Packing.of(array.dtype, cf_attributes(array, where), where), address),
-        dims,
-        coords,
+        array=LazyZarrArray(array=array, packing=packing, address=address),
+        dims=dims,
+        coords=coords,
         name=name if is_variable else None,
-        chunks=_chunks(array, where),
-        address=place.address if place else None,
-        stamp=functools.partial(array_stamp, place) if place else None,
+        chunks=chunks,
+        address=input_path.address if input_path else None,
+        stamp=functools.partial(array_stamp, input_path) if input_path else None,
     )
 
 
 def audited_field(array: zarr.Array) -> Field:
     """For an array just opened by path: warns if chunks are absent."""
-    opened = _field(array)
-    if place := place_of(array.store_path):
-        fill = np.array([array.fill_value or 0], array.dtype)
-        report_absent_chunks(array, place, opened.array.packing.decode(fill)[0])
-    return opened
+    return _field(array, report_absent=True)
 
 
 def _report_stale_shape(array: zarr.Array) -> None:

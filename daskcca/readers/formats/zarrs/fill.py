@@ -18,6 +18,10 @@ from daskcca.errors import warn
 
 # sgkit and VCF Zarr write -1 for a missing call and -2 for padding, and declare neither.
 _GENOTYPE_DIMS = ("variants", "samples", "ploidy")
+_GENOTYPE_MARKERS = (-1, -2)
+# Markers such as 1e20, less a margin for their rounding to float32.
+_LEAST_HUGE_SENTINEL = 1e19
+_NINES = re.compile(r"-9{3,}(\.9+)?|9{4,}(\.9+)?")
 
 
 def cf_attributes(array: zarr.Array, where: str) -> dict[str, Any]:
@@ -31,7 +35,7 @@ def cf_attributes(array: zarr.Array, where: str) -> dict[str, Any]:
         attrs["_FillValue"] = array.fill_value
     dims = getattr(array.metadata, "dimension_names", None) or attrs.get("_ARRAY_DIMENSIONS")
     if array.dtype.kind == "i" and dims in (_GENOTYPE_DIMS, list(_GENOTYPE_DIMS)):
-        attrs.setdefault("missing_value", [-1, -2])
+        attrs.setdefault("missing_value", list(_GENOTYPE_MARKERS))
     attrs.pop("_ARRAY_DIMENSIONS", None)
     return attrs
 
@@ -45,6 +49,7 @@ def _from_text(text: str) -> float | str:
 
 
 def _fill_is_missing(array: zarr.Array, where: str) -> bool:
+    """For an array without a `_FillValue` attribute. A doubtful case is reported."""
     fill, attrs = array.fill_value, array.attrs
     if array.metadata.zarr_format != 2 or fill is None or np.isnan(fill):
         return False
@@ -66,7 +71,8 @@ def _fill_is_missing(array: zarr.Array, where: str) -> bool:
 
 def _is_sentinel(fill: float, dtype: np.dtype) -> bool:
     """Values that nobody chooses as a background: -999, 9999, -32768, 1e20 and their like."""
-    if abs(fill) >= 1e19 or re.fullmatch(r"-9{3,}(\.9+)?|9{4,}(\.9+)?", f"{fill:.7g}"):
+    digits = f"{fill:.7g}"  # as many as a float32 has
+    if abs(fill) >= _LEAST_HUGE_SENTINEL or _NINES.fullmatch(digits):
         return True
     if dtype.kind == "f" or dtype.itemsize == 1:
         return False

@@ -1,4 +1,4 @@
-"""From places to Zarr stores and their nodes, and back."""
+"""From input paths to Zarr stores and their nodes, and back."""
 
 import os
 import posixpath
@@ -17,15 +17,15 @@ from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
 
 from daskcca.errors import InputError
-from daskcca.readers.input_paths import InputPath
-from daskcca.readers.zarrs.codecs import explaining_codecs
+from daskcca.readers.formats.zarrs.codecs import explaining_codecs
+from daskcca.readers.paths.input_path import InputPath
 from daskcca.storage.urls import absolute
 
 Node = zarr.Array | zarr.Group
 
 
 class _SerialArchive(ZipFileSystem):
-    """The members share one stream, and so one position."""
+    """A zip archive read by one thread at a time: its members share one stream's position."""
 
     def __init__(self, stream: Any) -> None:
         super().__init__(stream)
@@ -44,31 +44,36 @@ class RemoteZipStore(FsspecStore):
 
     def __init__(self, archive: InputPath) -> None:
         members = _SerialArchive(archive.fs.open(archive.path, "rb"))
-        super().__init__(AsyncFileSystemWrapper(members, asynchronous=True), True, "")
+        super().__init__(
+            AsyncFileSystemWrapper(members, asynchronous=True), read_only=True, path=""
+        )
         self.archive = archive
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.archive,)
 
 
-def store_at(place: InputPath) -> StorePath:
-    """A read-only store and the place's path within it."""
-    if place.member is None:
-        if place.is_local:
-            return StorePath(LocalStore(place.path, read_only=True))
-        return StorePath(FsspecStore(_asynchronous(place.fs), read_only=True, path=place.path))
-    if place.is_local:
-        store = ZipStore(place.path, mode="r")
+def store_at(input_path: InputPath) -> StorePath:
+    """A read-only store and the path within it."""
+    if input_path.member is None:
+        if input_path.is_local:
+            return StorePath(LocalStore(input_path.path, read_only=True))
+        return StorePath(
+            FsspecStore(_asynchronous(input_path.fs), read_only=True, path=input_path.path)
+        )
+    if input_path.is_local:
+        store = ZipStore(input_path.path, mode="r")
         # In Zarr 3.1, a ZipStore works only once it has been passed to an opening function.
         with quietly(), suppress(FileNotFoundError, ValueError):
             zarr.open_group(store, mode="r", use_consolidated=False)
-        return StorePath(store, place.member)
-    address = place.address.removesuffix(place.member).rstrip("/")
-    return StorePath(RemoteZipStore(InputPath(place.fs, place.path, address, "")), place.member)
+        return StorePath(store, input_path.member)
+    address = input_path.address.removesuffix(input_path.member).rstrip("/")
+    archive = InputPath(fs=input_path.fs, path=input_path.path, address=address, member="")
+    return StorePath(RemoteZipStore(archive), input_path.member)
 
 
-def place_of(path: StorePath) -> InputPath | None:
-    """None for a store that has no files of its own."""
+def input_path_of(path: StorePath) -> InputPath | None:
+    """Where a node's files are; None for a store that has no files of its own."""
     root = _root(path.store)
     return None if root is None else root / path.path
 
@@ -82,22 +87,23 @@ def _root(store: Store) -> InputPath | None:
         return InputPath.at(absolute(store.path)).as_archive()
     if isinstance(store, FsspecStore):
         fs = _synchronous(store.fs)
-        if "file" in ([fs.protocol] if isinstance(fs.protocol, str) else fs.protocol):
+        protocols = [fs.protocol] if isinstance(fs.protocol, str) else fs.protocol
+        if "file" in protocols:
             return InputPath.at(absolute(store.path))
-        is_whole = "://" in store.path
-        return InputPath(
-            fs, store.path, store.path if is_whole else fs.unstrip_protocol(store.path)
-        )
+        address = store.path if "://" in store.path else fs.unstrip_protocol(store.path)
+        return InputPath(fs=fs, path=store.path, address=address)
     return None
 
 
 def _synchronous(fs: AbstractFileSystem) -> AbstractFileSystem:
+    """The same file system for plain calls, outside Zarr's event loop."""
     if isinstance(fs, AsyncFileSystemWrapper):
         return fs.sync_fs
     return type(fs)(*fs.storage_args, **{**fs.storage_options, "asynchronous": False})
 
 
 def _asynchronous(fs: AbstractFileSystem) -> AbstractFileSystem:
+    """The same file system for Zarr's event loop, with no listings cached."""
     if not fs.async_impl:
         return AsyncFileSystemWrapper(fs, asynchronous=True)
     options = {**fs.storage_options, "asynchronous": True, "use_listings_cache": False}
@@ -105,7 +111,7 @@ def _asynchronous(fs: AbstractFileSystem) -> AbstractFileSystem:
 
 
 def parent_of(path: StorePath) -> StorePath | None:
-    """Also when the store is rooted at the node itself."""
+    """One level up, also when the store is rooted at the node itself."""
     store = path.store
     if path.path:
         return StorePath(store, posixpath.dirname(path.path))
@@ -118,15 +124,18 @@ def parent_of(path: StorePath) -> StorePath | None:
 
 
 def describe(path: StorePath) -> str:
-    """For messages."""
-    place = place_of(path)
-    if place is not None:
-        return str(place)
+    """A node's name in messages."""
+    input_path = input_path_of(path)
+    if input_path is not None:
+        return str(input_path)
     return f"the Zarr node {'/' + path.path!r}"
 
 
 def open_node(path: StorePath, formats: tuple[Any, ...] = (3, 2)) -> Node | None:
-    """By the node's own metadata: a consolidated copy goes stale after an append."""
+    """The array or group at a path, if there is one, in the first of these versions of Zarr.
+
+    It goes by the node's own metadata: a consolidated copy goes stale after an append.
+    """
     with quietly(), explaining_codecs(describe(path)):
         for version in formats:
             try:

@@ -12,8 +12,11 @@ MISSING_LABELS = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 MISSING_NUMBERS = MISSING_LABELS | {"none", "missing", "n.a.", "#na", "\\n", "--", *".-?–—"}
 
 _LOGICAL = {"true": 1.0, "false": 0.0}
-_COMMON_GAPS = {form: "nan" for gap in MISSING_NUMBERS for form in (gap, gap.upper(), gap.title())}
+_MISSING_AS_NAN = {
+    form: "nan" for word in MISSING_NUMBERS for form in (word, word.upper(), word.title())
+}
 _SIGNS = str.maketrans("−–﹣－＋．，", "----+.,")
+# Numbers with marks between their thousands, by the decimal mark.
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’ \xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:,\d*)?"),
@@ -50,19 +53,21 @@ class Notation:
             return None
 
     def plain_row(self, cells: Sequence[str]) -> np.ndarray | None:
-        """The quick way, for a row in which no cell needs care."""
+        """The quick way: the values (cells,), or None if any cell needs care."""
         joined = "\0".join(cells)
         if "_" in joined or (self.decimal == "," and "." in joined):  # float() accepts 1_2.
             return None
         if self.decimal == ",":
             cells = joined.replace(",", ".").split("\0")
         try:
-            return np.fromiter(map(float, map(_COMMON_GAPS.get, cells, cells)), float, len(cells))
+            spelled = map(_MISSING_AS_NAN.get, cells, cells)
+            return np.fromiter(map(float, spelled), float, len(cells))
         except ValueError:
             return None
 
 
-POINT, COMMA = Notation("."), Notation(",")
+POINT = Notation(decimal=".")
+COMMA = Notation(decimal=",")
 
 
 def detect_notation(cells_with_marks: Iterable[str]) -> Notation:
@@ -70,8 +75,8 @@ def detect_notation(cells_with_marks: Iterable[str]) -> Notation:
     for cell in cells_with_marks:
         as_point, as_comma = POINT.number(cell), COMMA.number(cell)
         if (as_point is None) != (as_comma is None):
-            return Notation("," if as_point is None else ".", is_certain=False)
-    return Notation(".", is_certain=False)
+            return Notation(decimal="," if as_point is None else ".", is_certain=False)
+    return Notation(decimal=".", is_certain=False)
 
 
 def is_missing(cell: str) -> bool:
@@ -95,5 +100,6 @@ def is_integer(cell: str) -> bool:
 
 
 def is_mostly_numbers(cells: Sequence[str]) -> bool:
+    """Whether at most half of the cells that have a value are text."""
     filled = [cell for cell in cells if not is_missing(cell)]
     return bool(filled) and 2 * sum(map(is_text, filled)) <= len(filled)

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from typing import Literal
 
 from daskcca.errors import InputError, a_few, printable
-from daskcca.readers.tables import numbers
-from daskcca.readers.tables.rows import Row
+from daskcca.readers.formats.tables import numbers
+from daskcca.readers.formats.tables.rows import Row, excerpt
 
 _UNITS = "sample|subject|patient|participant|individual|specimen|animal|mouse|donor|case|record|row"
 _ID_NAME = re.compile(
@@ -18,15 +18,20 @@ _ID_NAME = re.compile(
 _LEADING_ID_NAME = re.compile(rf"{_UNITS}|name|index|obs|observation|gene|feature|probe")
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
+_LEAST_COUNTING_IDS = 3  # two measurements may well differ by 1
+_MOST_LEVELS_OF_A_FLAG = 2  # a column of so few values is a variable, whatever its name
 
 ID_OPTIONS = "id_column='{}' (--id-column)"
 
 
 def _words(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", name)).strip().lower()
+    """'sample id' for sampleID, Sample_ID and their like."""
+    spaced = re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", name)
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
 
 
 def is_id_name(name: str, *, leading: bool = True) -> bool:
+    """Whether ids go by this name. More names count in the `leading` column."""
     words = _words(name)
     return bool(_ID_NAME.fullmatch(words) or (leading and _LEADING_ID_NAME.fullmatch(words)))
 
@@ -38,7 +43,10 @@ def split_columns(
     picked: Collection[str],
     where: str,
 ) -> tuple[int | None, list[int]]:
-    """The position of the ids, and those of the variables."""
+    """The position of the ids, if any, and those of the variables.
+
+    `names` is by position. The columns that the user `picked` are not taken for ids unasked.
+    """
     first = next(iter(names))
     has_row_names = bool(_UNNAMED.fullmatch(names[first]))
     others = [i for i in names if not (i == first and has_row_names)]
@@ -50,7 +58,7 @@ def split_columns(
         if found is None:
             raise InputError(
                 f"{where} has no column '{printable(id_column)}' (id_column, --id-column). "
-                f"Its columns are {a_few(list(names.values()), 8)}."
+                f"Its columns are {a_few(list(names.values()), most=8)}."
             )
     else:
         free = {i: name for i, name in names.items() if name not in picked}
@@ -59,10 +67,12 @@ def split_columns(
 
 
 def _recognise(names: Mapping[int, str], rows: list[Row], first: int, where: str) -> int | None:
+    """The position of the ids: a column named so, or else the `first` if it looks the part."""
     declared = next((i for i in names if holds_ids(names[i], i, rows) and _is_key(i, rows)), None)
     if first not in names or declared == first:
         return declared
-    name, cells = names[first], [row.cell(first) for row in rows]
+    name = names[first]
+    cells = [row.cell(first) for row in rows]
     if _UNNAMED.fullmatch(name):
         # pandas and R number the rows even when another column holds the ids.
         is_counter = all(map(numbers.is_integer, cells))
@@ -80,16 +90,17 @@ def _recognise(names: Mapping[int, str], rows: list[Row], first: int, where: str
 
 
 def _are_numeric_ids(name: str, cells: list[str], where: str) -> bool:
+    """Whether a first column of numbers holds ids. It is an error if that cannot be told."""
     if not all(map(numbers.is_integer, cells)) and not _counts_up(cells):
         return False
     distinct = len(set(cells))
     is_marked = is_id_name(name) or any(re.match(r"0\d", cell) for cell in cells)
     if is_marked and distinct == len(cells):
         return True
-    if distinct == len(cells) or (is_marked and distinct > 2):
+    if distinct == len(cells) or (is_marked and distinct > _MOST_LEVELS_OF_A_FLAG):
         raise InputError(
             f"{where}: the first column, '{printable(name)}', holds whole numbers "
-            f"({a_few(cells, 3)}) that could be ids or a variable. Say which with "
+            f"({a_few(cells, most=3)}) that could be ids or a variable. Say which with "
             f"{ID_OPTIONS.format(printable(name))} or id_column=False (--no-id-column)."
         )
     return False
@@ -106,6 +117,7 @@ def holds_ids(name: str, position: int, rows: list[Row]) -> bool:
 
 
 def _is_key(position: int, rows: list[Row]) -> bool:
+    """Whether the column differs in every row."""
     return len({row.cell(position) for row in rows}) == len(rows)
 
 
@@ -113,12 +125,13 @@ def _counts_up(cells: list[str]) -> bool:
     """1.0, 2.0, 3.0: ids that went through an array of floats."""
     values = [numbers.POINT.number(cell) for cell in cells]
     start = values[0]
-    if start is None or start % 1 != 0 or len(values) < 3:
+    if start is None or start % 1 != 0 or len(values) < _LEAST_COUNTING_IDS:
         return False
     return all(value == start + i for i, value in enumerate(values))
 
 
 def read_ids(position: int, name: str, rows: list[Row], where: str) -> list[str]:
+    """One id for each row. A blank id is refused, and so is a last row of totals or notes."""
     ids = [row.cell(position) for row in rows]
     if "" in ids:
         raise InputError(
@@ -133,7 +146,7 @@ def read_ids(position: int, name: str, rows: list[Row], where: str) -> list[str]
     is_prose = len(ids) > 1 and ids[-1].count(" ") > max(label.count(" ") for label in ids[:-1])
     if is_prose and sum(map(bool, rows[-1].stripped())) == 1:
         raise InputError(
-            f"{where}, line {rows[-1].line}: '{printable(ids[-1][:40])}' looks like a note below "
+            f"{where}, line {rows[-1].line}: '{excerpt(ids[-1])}' looks like a note below "
             "the table. Delete the line, or write NA for its values if it is data."
         )
     return ids

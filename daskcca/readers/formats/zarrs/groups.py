@@ -8,14 +8,15 @@ import zarr
 from zarr.storage import StorePath
 
 from daskcca.errors import InputError, a_few
-from daskcca.readers import variables
+from daskcca.readers import choices
+from daskcca.readers.cf import variables
 from daskcca.readers.field import Field
-from daskcca.readers.input_paths import InputPath, reading
-from daskcca.readers.zarrs import stores
-from daskcca.readers.zarrs.arrays import audited_field, zarr_field
-from daskcca.readers.zarrs.codecs import explaining_codecs
-from daskcca.readers.zarrs.labels import outline_of
-from daskcca.readers.zarrs.stores import Node, describe, open_node
+from daskcca.readers.formats.zarrs import stores
+from daskcca.readers.formats.zarrs.arrays import audited_field, zarr_field
+from daskcca.readers.formats.zarrs.codecs import explaining_codecs
+from daskcca.readers.formats.zarrs.labels import outline_of
+from daskcca.readers.formats.zarrs.stores import Node, describe, open_node
+from daskcca.readers.paths.input_path import InputPath, reading
 
 _SPARSE = ("csr_matrix", "csc_matrix")
 
@@ -23,18 +24,16 @@ _SPARSE = ("csr_matrix", "csc_matrix")
 def zarr_fields(group: zarr.Group, var: str | Sequence[str] | None = None) -> list[Field]:
     """The arrays that `var` names, or else the only one that is data."""
     stores.check_readable(group.store)
-    place = stores.place_of(group.store_path)
-    with reading(place.address if place else describe(group.store_path)):
+    input_path = stores.input_path_of(group.store_path)
+    with reading(input_path.address if input_path else describe(group.store_path)):
         return _fields(group.store_path, var, zarr_field)
 
 
-def stored_fields(place: InputPath, var: str | Sequence[str] | None) -> list[Field]:
-    """As `zarr_fields`, for whatever is at a path or URL."""
-    if place.member is None and (place.signature() or b"").startswith(b"PK"):
-        place = place.as_archive()
-    root = stores.store_at(place) if _may_exist(place) else None
+def stored_fields(input_path: InputPath, var: str | Sequence[str] | None) -> list[Field]:
+    """The arrays at a path or URL that `var` names, or else the only one that is data."""
+    root = stores.store_at(input_path) if _may_exist(input_path) else None
     if root is not None and open_node(root) is None:
-        root = _root_without_metadata(place, root)
+        root = _root_without_metadata(input_path, root)
     if root is None:
         raise FileNotFoundError
     return _fields(root, var, audited_field)
@@ -52,37 +51,40 @@ def _fields(
     return fields
 
 
-def _may_exist(place: InputPath) -> bool:
-    return not place.is_local or place.fs.exists(place.path)
+def _may_exist(input_path: InputPath) -> bool:
+    return not input_path.is_local or input_path.fs.exists(input_path.path)
 
 
-def _root_without_metadata(place: InputPath, root: StorePath) -> StorePath | None:
+def _root_without_metadata(input_path: InputPath, root: StorePath) -> StorePath | None:
     """Some writers leave out the root's metadata, and zipping a folder adds a level."""
-    children = place.children()
-    if not children and (place.member or not place.is_local):
+    children = input_path.children()
+    if not children and (input_path.member or not input_path.is_local):
         return None
     nodes = _child_nodes(root)
-    if place.member == "" and len(nodes) == 1 and next(iter(nodes)).endswith(".zarr"):
+    if input_path.member == "" and len(nodes) == 1 and next(iter(nodes)).endswith(".zarr"):
         return root / next(iter(nodes))
-    if nodes and (place.member is not None or place.name.lower().endswith(".zarr")):
+    if nodes and (input_path.member is not None or input_path.name.lower().endswith(".zarr")):
         return root
     inside = f" It holds {a_few(list(nodes) or children)}." if children else ""
     raise InputError(
-        f"{place} is not a Zarr store: it has no zarr.json, .zarray or .zgroup.{inside} "
+        f"{input_path} is not a Zarr store: it has no zarr.json, .zarray or .zgroup.{inside} "
         "Give the path of a store or of a file."
     )
 
 
 def _child_nodes(root: StorePath) -> dict[str, Node]:
-    place = stores.place_of(root)
-    names = place.children() if place else []
+    """The nodes in a folder that is not itself a group, by name."""
+    input_path = stores.input_path_of(root)
+    names = input_path.children() if input_path else []
     nodes = {name: open_node(root / name) for name in names if name.strip(".")}
     return {name: node for name, node in nodes.items() if node is not None}
 
 
 def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array]:
-    node, where = open_node(root), describe(root)
-    names = [name.strip("/") for name in variables.requested(var)]
+    """The arrays that `var` names below `root`. A group stands for its only array of data."""
+    node = open_node(root)
+    where = describe(root)
+    names = [name.strip("/") for name in choices.requested(var)]
     if isinstance(node, zarr.Array):
         if names and names != [where.rpartition("/")[2]]:
             raise InputError(
@@ -98,14 +100,15 @@ def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array
         )
     if not names and node is not None and _is_anndata(node):
         if open_node(root / "X") is None:
-            choices = _candidates(root)
-            remedy = f"It has {variables.how_to_choose(choices)}" if choices else "Check the path."
+            others = _candidates(root)
+            remedy = f"It has {choices.how_to_choose(others)}" if others else "Check the path."
             raise InputError(f"{where} is an AnnData store without a matrix X. {remedy}")
         names = ["X"]
     arrays = []
-    for name in names or [variables.only_candidate(_candidates(root), where)]:
-        if not name or {".", ".."} & set(name.split("/")) or open_node(root / name) is None:
-            raise variables.no_such_variable(name, _candidates(root), where)
+    for name in names or [choices.only_candidate(_candidates(root), where)]:
+        has_dots = {".", ".."} & set(name.split("/"))
+        if not name or has_dots or open_node(root / name) is None:
+            raise choices.no_such_variable(name, _candidates(root), where)
         arrays += _chosen(root / name, None)
     return arrays
 
@@ -118,6 +121,7 @@ def _is_anndata(group: zarr.Group) -> bool:
 
 
 def _candidates(root: StorePath) -> list[str]:
+    """The paths of the arrays below `root` that may be data."""
     outlines: dict[str, variables.Outline] = {}
     coordinates: list[str] = []
     pending = [("", open_node(root))]
@@ -141,6 +145,7 @@ def _is_annotation(path: str, group: zarr.Group) -> bool:
 
 
 def _members(group: zarr.Group) -> list[tuple[str, Node]]:
+    """A group's nodes with their names, each opened by its own metadata."""
     where = describe(group.store_path)
     with stores.quietly(), explaining_codecs(f"An array in {where}"):
         members = [(name, node) for name, node in group.members() if name]

@@ -10,19 +10,20 @@ import numpy as np
 import xarray as xr
 
 from daskcca.errors import InputError, printable, warn
-from daskcca.readers.variables import Outline, names_in
+from daskcca.readers.cf.variables import Outline, names_in
 
 # Beyond this, a coordinate with several dimensions is bulk data rather than labels.
 _MOST_GRID_LABELS = 2**26
 
 
 def coordinate_names(array: Outline, group_attrs: Mapping[str, Any]) -> list[str]:
+    """The variables that may label an array: its dimensions, and those that attributes list."""
     listed = names_in(array.attrs, "coordinates") + names_in(group_attrs, "coordinates")
     return list(dict.fromkeys([*map(str, array.dims), *listed]))
 
 
-def labels_array(name: str, coordinate: Outline, array: Outline, where: str) -> bool:
-    """Whether a variable lies along the array's dimensions."""
+def is_coordinate_of(name: str, coordinate: Outline, array: Outline, where: str) -> bool:
+    """Whether a variable lies along the array's dimensions. One of another length is reported."""
     sizes = dict(zip(array.dims, array.shape, strict=True))
     along = dict(zip(coordinate.dims, coordinate.shape, strict=True))
     if coordinate.dtype == np.dtype("S1") and along and coordinate.dims[-1] not in sizes:
@@ -45,12 +46,15 @@ def labels_array(name: str, coordinate: Outline, array: Outline, where: str) -> 
 def decoded_coordinates(
     stored: Mapping[str, xr.Variable], dims: tuple[str, ...], where: str
 ) -> xr.Dataset:
+    """The `coords` of a field with the dimensions `dims`, from their stored form."""
     return xr.Dataset(
         coords={name: _decoded(name, variable, dims, where) for name, variable in stored.items()}
     )
 
 
 def _decoded(name: str, stored: xr.Variable, dims: tuple[str, ...], where: str) -> xr.Variable:
+    """Unpacked, with times as dates and bytes as text, in the machine's byte order."""
+
     def decode(times: bool) -> xr.Variable:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Remarks on how dates are spelled or represented.

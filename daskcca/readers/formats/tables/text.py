@@ -14,9 +14,14 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 )
+_BYTES_EXAMINED = 4096  # for the NULs of UTF-16, which every digit and delimiter brings
+# Plain text in UTF-16 has NULs in half of its bytes, all on one side. This allows for other text.
+_LEAST_NUL_SHARE = 1 / 4
+_BYTES_QUOTED = 12  # on each side of what cannot be decoded: about a cell
 
 
 def read_lines(data: bytes, encoding: str | None, where: str) -> list[str]:
+    """A file's lines, whatever its compression, encoding and line ends."""
     data = _decompressed(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{where} is a workbook or an archive, not text. Save the table as CSV.")
@@ -32,6 +37,7 @@ def read_lines(data: bytes, encoding: str | None, where: str) -> list[str]:
 
 
 def _decompressed(data: bytes) -> bytes:
+    """Compression is told by the content, since names mislead."""
     if data.startswith(b"\x1f\x8b"):
         return gzip.decompress(data)
     if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
@@ -42,7 +48,7 @@ def _decompressed(data: bytes) -> bytes:
 def _decoded(data: bytes, encoding: str | None, where: str) -> str:
     # A mark outranks the option, which the command line applies to every table.
     marked = next((name for marks, name in _MARKS if data.startswith(marks)), None)
-    encoding = marked or encoding or _unmarked_encoding(data[:4096])
+    encoding = marked or encoding or _unmarked_encoding(data[:_BYTES_EXAMINED])
     try:
         return data.decode(encoding)
     except LookupError:
@@ -52,7 +58,8 @@ def _decoded(data: bytes, encoding: str | None, where: str) -> str:
     except UnicodeDecodeError as error:
         before = data[: error.start].decode(encoding, "replace")
         line = 1 + max(before.count("\n"), before.count("\r"))
-        near = data[max(error.start - 12, 0) : error.end + 12].decode(encoding, "backslashreplace")
+        around = data[max(error.start - _BYTES_QUOTED, 0) : error.end + _BYTES_QUOTED]
+        near = around.decode(encoding, "backslashreplace")
         raise InputError(
             f"{where}, line {line}: '{printable(near)}' is not {printable(encoding)} text. Save "
             "the file as UTF-8, or give its encoding (encoding=, --encoding): 'cp1252' for "
@@ -61,7 +68,8 @@ def _decoded(data: bytes, encoding: str | None, where: str) -> str:
 
 
 def _unmarked_encoding(start: bytes) -> str:
+    """UTF-16 if every other byte tends to be NUL, and otherwise UTF-8."""
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
+    if abs(even - odd) > _LEAST_NUL_SHARE * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -29,6 +29,7 @@ def check_codecs(array: zarr.Array, where: str) -> None:
 
 
 def _numcodecs_configs(metadata: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The configuration of each codec from numcodecs, in v2 or v3, also within shards."""
     for codec in [metadata.get("compressor"), *(metadata.get("filters") or ())]:
         if codec is not None:
             yield dict(codec) if isinstance(codec, Mapping) else codec.get_config()
@@ -41,6 +42,7 @@ def _numcodecs_configs(metadata: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def explaining_codecs(where: str) -> Iterator[None]:
+    """Turn Zarr's errors for an unknown codec into one that names what to install."""
     try:
         yield
     except DaskCCAError:

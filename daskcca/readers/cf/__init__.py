@@ -1,0 +1,1 @@
+"""The CF conventions, which NetCDF, Zarr and xarray share: variables, labels and packing."""

@@ -1,0 +1,45 @@
+"""NumPy and Dask arrays, and whatever else NumPy can make an array of."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from daskcca.errors import InputError
+from daskcca.readers.field import Field, axis_names
+from daskcca.readers.paths.located import LocatedFile
+from daskcca.readers.protocol import Reader, ViewRequest
+from daskcca.storage.urls import absolute
+
+
+class ArrayReader(Reader[Any]):
+    """Any object, as one field without labels."""
+
+    def recognises(self, data: object) -> bool:
+        return not isinstance(data, LocatedFile)
+
+    def fields(self, data: Any, request: ViewRequest) -> list[Field]:
+        array = _as_array(data, request.name)
+        mapped_file = getattr(array, "filename", None)
+        address = absolute(mapped_file) if mapped_file else None
+        return [Field(array=array, dims=axis_names(None, array.ndim), address=address)]
+
+    def frame(self, data: Any) -> pd.DataFrame:
+        # An array would lose these their names, or their mix of text and numbers.
+        if isinstance(data, pd.Categorical | dict | list):
+            return pd.DataFrame(data)
+        return super().frame(data)
+
+
+def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
+    if scipy.sparse.issparse(data):
+        raise InputError(f"{name} is a sparse matrix, which is not supported. Use .toarray().")
+    if isinstance(data, da.Array | np.memmap):
+        return data
+    try:
+        array = np.asanyarray(data)  # a netCDF4 variable gives a masked array
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array: {error}") from None
+    return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)

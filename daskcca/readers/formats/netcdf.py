@@ -1,0 +1,181 @@
+"""NetCDF files, classic and HDF5-based."""
+
+import functools
+import math
+import os
+import posixpath
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from daskcca.errors import InputError, printable
+from daskcca.readers import choices
+from daskcca.readers.cf.coordinates import coordinate_names, decoded_coordinates, is_coordinate_of
+from daskcca.readers.cf.packing import Packing
+from daskcca.readers.cf.variables import Outline, candidates, names_in
+from daskcca.readers.checks import check_values
+from daskcca.readers.field import Field, axis_names
+from daskcca.readers.paths.downloads import LocalFile
+from daskcca.readers.paths.input_path import InputPath, reading
+from daskcca.readers.paths.located import LocatedFile
+from daskcca.readers.protocol import Reader, ViewRequest
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+# The C libraries allow one thread at a time, even for different files.
+_LOCK = threading.RLock()
+# What NetCDF leaves in the unwritten parts of a float variable that declares no fill value.
+_DEFAULT_FILL = 9.969209968386869e36
+
+
+@dataclass(frozen=True)
+class _NetCDFFile:
+    """A file that any thread or process can open, one at a time."""
+
+    file: LocalFile
+    # Keeps our reads apart from those of a view that the user opened with xarray.
+    xarray_lock: Any
+
+    @classmethod
+    def at(cls, input_path: InputPath) -> Self:
+        _library(input_path)  # before a download
+        file = LocalFile.of(input_path)
+        with _LOCK:  # Opening the file through xarray is the public way to its lock.
+            store = xr.backends.NetCDF4DataStore.open(file.path())
+            store.close()
+        return cls(file=file, xarray_lock=store.lock)
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        """Open briefly: a handle left open would stop the user from rewriting the file."""
+        library = _library(self.file.input_path)
+        path = self.file.path()
+        with _LOCK, self.xarray_lock, library.Dataset(path) as root:
+            root.set_auto_maskandscale(False)
+            root.set_auto_chartostring(False)
+            yield root
+
+
+@dataclass(frozen=True)
+class LazyNetCDFArray:
+    """A `LazyArray` for one variable, which is named by its path within the file."""
+
+    netcdf: _NetCDFFile
+    variable: str
+    shape: tuple[int, ...]
+    packing: Packing
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.packing.dtype
+
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        with reading(self.netcdf.file.input_path.address), self.netcdf.opened() as root:
+            raw = np.asarray(root[self.variable][key])
+        return self.packing.decode(raw)
+
+
+class NetCDFReader(Reader[LocatedFile]):
+    """The variables that `var` names, or else the only one that is data."""
+
+    file_format = "NetCDF"
+    suffixes = (".nc", ".nc4")
+
+    def recognises(self, data: object) -> bool:
+        return isinstance(data, LocatedFile) and data.signature.startswith(_SIGNATURES)
+
+    def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
+        netcdf = _NetCDFFile.at(data.input_path)
+        with netcdf.opened() as root:
+            outlines = {path: _outline(variable) for path, variable in _walk(root)}
+            if root.data_model.startswith("NETCDF3"):
+                _check_length(netcdf.file, list(outlines.values()))
+            data_names = candidates(outlines, names_in(_attrs(root), "coordinates"))
+            names = [name.strip("/") for name in choices.requested(data.options.var)]
+            for name in names:
+                if name not in outlines:
+                    raise choices.no_such_variable(name, data_names, str(data))
+            names = names or [choices.only_candidate(data_names, str(data))]
+            return [_field(netcdf, root[name], name) for name in names]
+
+
+def _library(input_path: InputPath) -> Any:
+    """The optional netCDF4 module."""
+    try:
+        import netCDF4
+    except ImportError:
+        raise InputError(
+            f"{input_path} is NetCDF, which needs the netCDF4 package. "
+            "Install daskcca's 'netcdf' extra, or run: pip install netCDF4"
+        ) from None
+    return netCDF4
+
+
+def _walk(group: Any) -> Iterator[tuple[str, Any]]:
+    """Each variable in or below a group, with its path."""
+    for name, variable in group.variables.items():
+        yield posixpath.join(group.path, name).lstrip("/"), variable
+    for child in group.groups.values():
+        yield from _walk(child)
+
+
+def _attrs(node: Any) -> dict[str, Any]:
+    return {name: node.getncattr(name) for name in node.ncattrs()}
+
+
+def _outline(variable: Any) -> Outline:
+    is_ragged = type(variable.datatype).__name__ == "VLType"
+    dtype = np.dtype(object if is_ragged else variable.dtype).newbyteorder("=")
+    dims = axis_names(variable.dimensions, variable.ndim)
+    return Outline(dims=dims, shape=variable.shape, dtype=dtype, attrs=_attrs(variable))
+
+
+def _check_length(file: LocalFile, outlines: list[Outline]) -> None:
+    """The library reads past the end of a classic file without complaint."""
+    needed = sum(math.prod(outline.shape) * outline.dtype.itemsize for outline in outlines)
+    size = os.path.getsize(file.path())
+    if size < needed:
+        raise InputError(
+            f"{file.input_path} is cut short: it has {size:,} bytes, and its variables need "
+            f"{needed:,}. Copy or download it again."
+        )
+
+
+def _field(netcdf: _NetCDFFile, variable: Any, path: str) -> Field:
+    input_path = netcdf.file.input_path
+    outline = _outline(variable)
+    where = f"'{printable(path)}' in {input_path}"
+    check_values(outline.dtype, outline.shape, where)
+    default = {"_FillValue": _DEFAULT_FILL} if outline.dtype.kind == "f" else {}
+    packing = Packing.of(outline.dtype, {**default, **outline.attrs}, where)
+    dims = tuple(map(str, outline.dims))
+    chunking = variable.chunking()
+    return Field(
+        array=LazyNetCDFArray(netcdf=netcdf, variable=path, shape=outline.shape, packing=packing),
+        dims=dims,
+        coords=decoded_coordinates(_stored_coordinates(variable, outline, where), dims, where),
+        name=path,
+        chunks=tuple(chunking) if isinstance(chunking, list) else None,
+        address=input_path.address,
+        stamp=functools.partial(input_path.file_stamp, path),
+    )
+
+
+def _stored_coordinates(variable: Any, outline: Outline, where: str) -> dict[str, xr.Variable]:
+    """A variable's coordinates, not yet decoded, each from the nearest group that has it."""
+    visible: dict[str, Any] = {}
+    group = variable.group()
+    while group is not None:
+        visible = {**group.variables, **visible}
+        group = group.parent
+    stored = {}
+    for name in coordinate_names(outline, _attrs(variable.group())):
+        if name in visible and name != variable.name:
+            labels = _outline(visible[name])
+            if is_coordinate_of(name, labels, outline, where):
+                stored[name] = xr.Variable(labels.dims, visible[name][...], labels.attrs)
+    return stored

@@ -1,0 +1,159 @@
+"""A table as a field or as a DataFrame."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcca.errors import InputError, a_few, printable, warn
+from daskcca.readers.choices import requested
+from daskcca.readers.field import Field
+from daskcca.readers.file import File
+from daskcca.readers.formats.tables import values
+from daskcca.readers.formats.tables.header import TableLayout, check_distinct, find_layout
+from daskcca.readers.formats.tables.ids import ID_OPTIONS, holds_ids, read_ids, split_columns
+from daskcca.readers.formats.tables.rows import Row, split_rows
+from daskcca.readers.formats.tables.text import read_lines
+from daskcca.readers.paths.input_path import InputPath
+from daskcca.readers.paths.located import TABLE_NAME, LocatedFile
+from daskcca.readers.protocol import Reader, ViewRequest
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The wanted rows and columns, the way round that the file has them.
+
+    `columns` are the positions of the variables in a row. `ids` has one for each row, and
+    `id_name` is their column's name.
+    """
+
+    layout: TableLayout
+    columns: list[int]
+    id_name: str | None
+    ids: list[str] | None
+
+    @property
+    def names(self) -> list[str]:
+        return [self.layout.names[i] for i in self.columns]
+
+
+class TableReader(Reader[LocatedFile]):
+    """Delimited text, read whole: as one field (sample, feature), or as a side table."""
+
+    file_format = "tables named .csv, .tsv or .txt"
+    allows_features_in_rows = True
+
+    def recognises(self, data: object) -> bool:
+        if not (isinstance(data, LocatedFile) and data.kind == "file"):
+            return False
+        is_declared = bool(data.options.delimiter) and "." not in data.name
+        return is_declared or bool(TABLE_NAME.search(data.name))
+
+    def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
+        options = data.options
+        table = _read(data.input_path, options)
+        if options.var is None and options.id_column is not False:
+            _refuse_further_ids(table, str(data))
+        notation = values.notation_of(table.layout, table.columns, options.decimal)
+        matrix = values.read_matrix(table.layout, table.columns, notation, str(data))
+        column_names = table.names if table.layout.has_header else None
+        if options.features_in_rows:
+            matrix = np.ascontiguousarray(matrix.T)
+            labels = {"sample": column_names, "feature": table.ids}
+        else:
+            labels = {"sample": table.ids, "feature": column_names}
+        coords = {dim: np.array(names, dtype=object) for dim, names in labels.items() if names}
+        field = Field(
+            array=matrix,
+            dims=("sample", "feature"),
+            coords=xr.Dataset(coords=coords),
+            address=data.input_path.address,
+        )
+        return [field]
+
+    def frame(self, data: LocatedFile) -> pd.DataFrame:
+        table = _read(data.input_path, data.options)
+        if data.options.features_in_rows:
+            table = _transposed(table)
+        notation = values.notation_of(table.layout, table.columns, data.options.decimal)
+        frame = pd.DataFrame(values.read_columns(table.layout, table.columns, notation, str(data)))
+        if table.ids is not None:
+            frame.index = pd.Index(table.ids, dtype=object, name=table.id_name or None)
+        return frame
+
+
+def _read(input_path: InputPath, file: File) -> _Table:
+    """Find the header, the ids and the wanted columns. The cells stay text."""
+    where = str(input_path)
+    wanted = requested(file.var)
+    if file.decimal not in (None, ".", ","):
+        raise InputError(f"decimal='{printable(file.decimal)}' is not known. Use '.' or ','.")
+    lines = read_lines(input_path.fs.cat_file(input_path.path), file.encoding, where)
+    layout = find_layout(split_rows(lines, file.delimiter, file.decimal, where), where)
+    del lines
+    names, rows = layout.names, layout.rows
+    position, columns = split_columns(names, rows, file.id_column, set(wanted), where)
+    if not columns:
+        raise InputError(f"{where} has no columns besides its ids. Check the delimiter.")
+    if position is None:
+        _report_blank_lines(layout, where)
+        table = _Table(layout=layout, columns=columns, id_name=None, ids=None)
+    else:
+        ids = read_ids(position, names[position], rows, where)
+        table = _Table(layout=layout, columns=columns, id_name=names[position], ids=ids)
+    if wanted:
+        table = _picked(table, wanted, file.features_in_rows, where)
+    if file.features_in_rows:
+        check_distinct(table.ids or [], "row", where)
+    return table
+
+
+def _picked(table: _Table, wanted: list[str], features_in_rows: bool, where: str) -> _Table:
+    """Only the `wanted` columns or, with features in rows, rows, in that order."""
+    columns = dict(zip(table.names, table.columns, strict=True))
+    ids = table.ids if features_in_rows and table.ids else []
+    if set(wanted) <= set(ids):
+        kept = [at for name in wanted for at, label in enumerate(ids) if label == name]
+        layout = replace(table.layout, rows=[table.layout.rows[at] for at in kept])
+        return replace(table, layout=layout, ids=[ids[at] for at in kept])
+    if unknown := [name for name in wanted if name not in columns]:
+        nowhere = [name for name in unknown if name not in ids]
+        raise InputError(
+            f"{where} has no variable {a_few(nowhere or unknown)} "
+            f"(var, --x-var, --y-var). It has {a_few(ids or table.names, most=12)}."
+        )
+    return replace(table, columns=[columns[name] for name in wanted])
+
+
+def _transposed(table: _Table) -> _Table:
+    rows = table.layout.rows
+    cells = [row.cells() for row in rows]
+    turned = [
+        Row(line=rows[0].line, joined="\0".join(row[i] for row in cells)) for i in table.columns
+    ]
+    names = dict(enumerate(table.ids or map(str, range(len(rows)))))
+    ids = table.names if table.layout.has_header else None
+    layout = TableLayout(names=names, rows=turned, has_header=table.ids is not None)
+    return _Table(layout=layout, columns=list(names), id_name=None, ids=ids)
+
+
+def _refuse_further_ids(table: _Table, where: str) -> None:
+    """A second column of ids would be fitted as if it were measured."""
+    for position, name in zip(table.columns, table.names, strict=True):
+        if holds_ids(name, position, table.layout.rows):
+            raise InputError(
+                f"{where}: the column '{printable(name)}' looks like ids rather than a variable. "
+                f"If it names the samples, give {ID_OPTIONS.format(printable(name))}. "
+                f"Otherwise delete or rename it, or {values.PICK_COLUMNS}."
+            )
+
+
+def _report_blank_lines(layout: TableLayout, where: str) -> None:
+    """In a table of one column, a blank line cannot be told from a missing value."""
+    if len(layout.names) > 1:
+        return
+    lines = [row.line for row in layout.rows]
+    if skipped := [a + 1 for a, b in pairwise(lines) if b > a + 1]:
+        warn(f"{where}, line {skipped[0]} is blank and is skipped. Write NA for a missing value.")

@@ -1,0 +1,56 @@
+"""Why a file cannot be read, and what to do about it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from daskcca.errors import InputError
+from daskcca.readers.paths.located import LocatedFile
+from daskcca.readers.protocol import Reader
+
+# Formats without a reader. A reader that lists one of these suffixes lifts its refusal.
+_CONVERSIONS = {
+    (".xlsx", ".xls", ".xlsm", ".ods"): "Save the sheet as CSV.",
+    (".h5ad",): "Convert it with AnnData's write_zarr.",
+    (".npz",): "Save the array on its own with numpy.save.",
+    (".parquet", ".feather"): "Load it with pandas and pass the DataFrame, or save it as CSV.",
+}
+_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
+
+
+def refuse_look_alikes(file: LocatedFile, readers: Sequence[Reader[Any]]) -> None:
+    """Files that a reader could mistake for its own: .h5ad is HDF5, and a workbook is a zip."""
+    if file.kind == "file" and not _is_promised(file, readers):
+        for suffixes, remedy in _CONVERSIONS.items():
+            if file.name.endswith(suffixes):
+                raise InputError(f"Cannot read {file}. {_known_formats(readers)} {remedy}")
+    if file.signature.startswith(b"version https://git-lfs"):
+        raise InputError(f"{file} is a Git LFS pointer, not the data. Run 'git lfs pull'.")
+
+
+def refuse_absent_or_damaged(file: LocatedFile, readers: Sequence[Reader[Any]]) -> None:
+    """For a file that no reader recognises: raise if the cause can be told."""
+    if file.kind == "absent":
+        raise FileNotFoundError
+    if file.kind == "web page":
+        raise InputError(f"{file} is a web page. Give the address of the raw file.")
+    if file.name in _ZARR_METADATA:
+        raise InputError(f"{file} is Zarr metadata. Give the folder that holds it.")
+    if _is_promised(file, readers):
+        raise InputError(f"{file} is damaged, or is not what its name says. Write it again.")
+
+
+def unknown_format(file: LocatedFile, readers: Sequence[Reader[Any]]) -> InputError:
+    return InputError(
+        f"The format of {file} is not known. {_known_formats(readers)} "
+        "If it is a table, give its delimiter (delimiter=, --delimiter)."
+    )
+
+
+def _is_promised(file: LocatedFile, readers: Sequence[Reader[Any]]) -> bool:
+    """Whether the file's name promises a format that has a reader."""
+    return any(file.name.endswith(reader.suffixes) for reader in readers)
+
+
+def _known_formats(readers: Sequence[Reader[Any]]) -> str:
+    *others, last = [reader.file_format for reader in readers if reader.file_format]
+    return f"daskcca reads {', '.join(others)}, and {last}."
