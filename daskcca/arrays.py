@@ -31,6 +31,7 @@ def as_index(positions: Sequence[int] | Index) -> Index:
 
 
 def as_key(index: Index) -> Any:
+    """The positions as an array subscript: a slice where possible, as that copies nothing."""
     return slice(index.start, index.stop) if isinstance(index, range) else index
 
 
@@ -39,20 +40,23 @@ def as_array(index: Index) -> Ints:
 
 
 def subindex(index: Index, positions: Index) -> Index:
+    """``index[positions]``, which stays a range if both are."""
     if isinstance(positions, range):
         return index[positions.start : positions.stop]
     return positions + index.start if isinstance(index, range) else index[positions]
 
 
 def spans(length: int, step: int) -> list[range]:
+    """``range(length)`` cut into pieces of ``step``; the last may be shorter."""
     return [range(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def chunk_of(edges: Ints, positions: Any) -> Any:
+    """The chunk that holds each position, where chunk i starts at ``edges[i]``."""
     return np.searchsorted(edges, positions, side="right") - 1
 
 
 def grouped(labels: Ints) -> list[Ints]:
-    """The positions of each distinct label."""
+    """The positions of each distinct label, in the order of the sorted labels."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

@@ -9,12 +9,16 @@ from daskcca.errors import printable
 
 
 class Table(NamedTuple):
+    """A captioned table whose cells are already formatted."""
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class Facts(NamedTuple):
+    """All that a summary shows: a title, named values, a link, tables and closing remarks."""
+
     title: str
     rows: dict[str, str]
     dashboard: str | None = None
@@ -23,13 +27,17 @@ class Facts(NamedTuple):
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Indented lines of text, with the cells padded into columns."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def as_text(facts: Facts) -> str:
-    rows = {**facts.rows, **({"dashboard": facts.dashboard} if facts.dashboard else {})}
+    """For a terminal or a log, with control characters spelt out."""
+    rows = dict(facts.rows)
+    if facts.dashboard:
+        rows["dashboard"] = facts.dashboard
     lines = [printable(facts.title), *_aligned(list(rows.items()))]
     for table in facts.tables:
         lines += ["", printable(table.caption), *_aligned([table.header, *table.rows])]
@@ -39,13 +47,18 @@ def as_text(facts: Facts) -> str:
 
 
 def _row(cells: Sequence[str], tags: Sequence[str]) -> str:
+    """An HTML table row, with "th" or "td" in ``tags`` for each cell."""
     # The class keeps MathJax from reading a label such as "$x$" as mathematics.
     style = 'style="text-align:left;padding:0.15em 0.6em" class="tex2jax_ignore mathjax_ignore"'
-    inner = (f"<{t} {style}>{escape(printable(c))}</{t}>" for c, t in zip(cells, tags, strict=True))
-    return f"<tr>{''.join(inner)}</tr>"
+    inner = "".join(
+        f"<{tag} {style}>{escape(printable(cell))}</{tag}>"
+        for cell, tag in zip(cells, tags, strict=True)
+    )
+    return f"<tr>{inner}</tr>"
 
 
 def as_html(facts: Facts) -> str:
+    """For a notebook. Everything is escaped, and only a web address becomes a link."""
     rows = "".join(_row(item, ("th", "td")) for item in facts.rows.items())
     parts = [f"<strong>{escape(facts.title)}</strong><table>{rows}</table>"]
     if facts.dashboard and facts.dashboard.startswith(("http://", "https://", "/")):

@@ -27,12 +27,17 @@ from daskcca.execution.tasks import Chain, Runner, Task, unwrapped, version_mism
 
 _WORKER_SHARE = 0.65  # workers spill at 70% of their limit, and pause at 80%
 _WORKER_BASE = 220 * 2**20  # the interpreter and its libraries
+_LEAST_WORKER_SHARE = 0.1  # a worker too small for that base still gets tasks, if tiny ones
+_LOCAL_SHARE = 0.4  # without a cluster, the rest is left to the user's own data and to results
+_TASKS_PER_THREAD = 2  # one running and one waiting, so that no thread waits for the driver
 
 
 class Executor(ABC):
-    threads: int = 1
+    """Where tasks run, and the threads and memory that a plan may count on."""
+
+    threads: int = 1  # over all workers
     task_memory: int  # bytes that one running task may use
-    total_memory: int
+    total_memory: int  # bytes, over all workers
     threads_per_worker: int = 1
     dashboard: str | None = None
     is_remote: bool = False  # tasks run on a cluster
@@ -40,10 +45,12 @@ class Executor(ABC):
     shows_progress: bool = True
 
     @abstractmethod
-    def _results(self, tasks: Iterator[Task]) -> Iterator[Any]: ...
+    def _results(self, tasks: Iterator[Task]) -> Iterator[Any]:
+        """`map` without its progress bar."""
 
     @abstractmethod
-    def _drive(self, chains: Iterator[Chain], progress: Progress) -> None: ...
+    def _drive(self, chains: Iterator[Chain], progress: Progress) -> None:
+        """Run the chains to their ends, and advance ``progress`` for each task."""
 
     @abstractmethod
     def hold(self, graph: dict[Any, Any], keys: Sequence[Hashable]) -> list[Any]:
@@ -67,6 +74,7 @@ class Executor(ABC):
 
 
 def _next_task(chain: Chain, result: Any = None) -> Task | None:
+    """Send a chain its last task's result; None when it has no more tasks."""
     try:
         return chain.send(result)
     except StopIteration:
@@ -74,15 +82,23 @@ def _next_task(chain: Chain, result: Any = None) -> Task | None:
 
 
 def _started(chains: Iterator[Chain]) -> Iterator[tuple[Chain, Task]]:
+    """Each chain that has any work, with its first task."""
     return ((chain, task) for chain in chains if (task := _next_task(chain)) is not None)
 
 
 def unique_key(name: str) -> str:
+    """A Dask key that shows as ``name`` and that no earlier result can answer."""
     return f"{name}-{uuid.uuid4().hex}"
 
 
 def _task_memory(default: float) -> int:
+    """Bytes for one task: Dask's setting ``daskcca.task-memory``, or else the default."""
     return parse_bytes(dask.config.get("daskcca.task-memory", None) or int(default))
+
+
+def _memory_per_thread(limit: int, threads: int) -> float:
+    """The bytes that each thread of a worker with this memory limit may use."""
+    return max(_WORKER_SHARE * limit - _WORKER_BASE, _LEAST_WORKER_SHARE * limit) / threads
 
 
 @cache
@@ -94,12 +110,15 @@ class LocalExecutor(Executor):
     """Any scheduler that is not ``distributed``. Tasks go in waves."""
 
     def __init__(self, get: Callable[..., Any], threads: int, memory: int = MEMORY_LIMIT) -> None:
-        self._get, self.threads, self.total_memory = get, threads, memory
+        self._get = get
+        self.threads = threads
+        self.total_memory = memory
         self.threads_per_worker = threads
-        self.task_memory = _task_memory(0.4 * memory / threads)
+        self.task_memory = _task_memory(_LOCAL_SHARE * memory / threads)
         self.shares_memory = get in (dask.threaded.get, dask.get)
 
     def _wave(self, tasks: list[Task]) -> list[Any]:
+        """Run up to one task for each thread, with the cores shared out among their BLAS calls."""
         stop = threading.Event()
         shared = stop if self.shares_memory else None
         graph = {unique_key(task.name): (Runner(task, shared),) for task in tasks}
@@ -119,21 +138,29 @@ class LocalExecutor(Executor):
     def _drive(self, chains: Iterator[Chain], progress: Progress) -> None:
         fresh = _started(chains)
         wave: list[tuple[Chain, Task]] = []
-        while wave := wave + list(islice(fresh, self.threads - len(wave))):
+        while True:
+            wave += islice(fresh, self.threads - len(wave))
+            if not wave:
+                return
             results = self._wave([task for _, task in wave])
             progress.advance(len(wave))
-            sent = [(c, _next_task(c, r)) for (c, _), r in zip(wave, results, strict=True)]
-            wave = [(chain, task) for chain, task in sent if task is not None]
+            finished, wave = wave, []
+            for (chain, _), result in zip(finished, results, strict=True):
+                if (task := _next_task(chain, result)) is not None:
+                    wave.append((chain, task))
 
     def hold(self, graph: dict[Any, Any], keys: Sequence[Hashable]) -> list[Any]:
         return list(self._get(graph, list(keys)))
 
 
 class ClusterExecutor(Executor):
+    """A ``distributed`` client. A new task is submitted whenever one finishes."""
+
     is_remote = True
 
     def __init__(self, client: Client) -> None:
-        self.client, self.dashboard = client, client.dashboard_link
+        self.client = client
+        self.dashboard = client.dashboard_link
         if not client.nthreads():
             warn("The cluster has no workers yet; waiting for the first one.")
             client.submit(int, key=unique_key("wait-for-a-worker")).result()  # wakes adaptive ones
@@ -143,11 +170,12 @@ class ClusterExecutor(Executor):
         self.threads = sum(threads for _, threads in limits)
         self.threads_per_worker = max(threads for _, threads in limits)
         self.total_memory = sum(memory for memory, _ in limits)
-        self.task_memory = _task_memory(
-            min(max(_WORKER_SHARE * m - _WORKER_BASE, 0.1 * m) / threads for m, threads in limits)
-        )
+        smallest = min(_memory_per_thread(memory, threads) for memory, threads in limits)
+        self.task_memory = _task_memory(smallest)
 
     def _check_versions(self) -> None:
+        """Raise unless the scheduler and every worker have the driver's version of daskcca."""
+
         def installed():  # type: ignore[no-untyped-def]
             # Nested, so that it is pickled by value and runs where daskcca is absent.
             try:
@@ -170,11 +198,14 @@ class ClusterExecutor(Executor):
         with _quietly():
             return self.client.submit(Runner(task), *task.needs, key=unique_key(task.name))
 
-    def _room(self) -> int:
-        return 2 * max(self.threads, sum(self.client.nthreads().values()))  # workers may join
+    def _room(self, running: int) -> int:
+        """How many more tasks to submit now."""
+        threads = max(self.threads, sum(self.client.nthreads().values()))  # workers may join
+        return max(0, _TASKS_PER_THREAD * threads - running)
 
     @contextmanager
     def _cancelling(self, futures: Iterable[Any]) -> Iterator[None]:
+        """On leaving, cancel what is then in ``futures``, and explain any killed workers."""
         try:
             yield
         except KilledWorker as error:
@@ -190,7 +221,7 @@ class ClusterExecutor(Executor):
         running: deque[Any] = deque()
         with self._cancelling(running):
             while True:
-                room = max(0, self._room() - len(running))
+                room = self._room(len(running))
                 running.extend(map(self._submit, islice(tasks, room)))
                 if not running:
                     return
@@ -199,22 +230,25 @@ class ClusterExecutor(Executor):
                 yield result
 
     def _drive(self, chains: Iterator[Chain], progress: Progress) -> None:
-        fresh, finished = _started(chains), as_completed(loop=self.client.loop)
+        fresh = _started(chains)
+        finished = as_completed(loop=self.client.loop)
         running: dict[Any, Chain] = {}
 
         def start(chain: Chain, task: Task | None) -> None:
             if task is not None:
-                running[future := self._submit(task)] = chain
+                future = self._submit(task)
+                running[future] = chain
                 finished.add(future)
 
         with self._cancelling(running):
             while True:
-                for chain, task in islice(fresh, max(0, self._room() - len(running))):
+                for chain, task in islice(fresh, self._room(len(running))):
                     start(chain, task)
                 if not running:
                     return
                 future = next(finished)
-                chain, result = running.pop(future), unwrapped(future.result())
+                chain = running.pop(future)
+                result = unwrapped(future.result())
                 progress.advance()
                 start(chain, _next_task(chain, result))
 
@@ -233,7 +267,7 @@ def _quietly() -> Iterator[None]:
 
 def inline_executor(memory: int = MEMORY_LIMIT) -> Executor:
     """For work inside a task, which must not wait on the scheduler that runs it."""
-    executor = LocalExecutor(dask.get, 1, memory)
+    executor = LocalExecutor(dask.get, threads=1, memory=memory)
     executor.shows_progress = False
     return executor
 
@@ -242,12 +276,12 @@ def active_executor() -> Executor:
     """The active Dask client, else Dask's default scheduler. Never starts a cluster."""
     try:
         get_worker()
-    except ValueError:
+    except ValueError:  # not inside a task
         get = get_scheduler() or dask.threaded.get
         if isinstance(client := getattr(get, "__self__", None), Client):
             return ClusterExecutor(client)
         threads = dask.config.get("num_workers", None) or CPU_COUNT
-        return LocalExecutor(get, 1 if get is dask.get else threads)
+        return LocalExecutor(get, threads=1 if get is dask.get else threads)
     return inline_executor()
 
 

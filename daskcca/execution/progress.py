@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import dask
 
-_DELAY_SECONDS = 0.7
+_DELAY_SECONDS = 0.7  # a job that ends sooner shows no bar
+_REDRAW_SECONDS = 0.2  # each redraw in a notebook is a message to the browser
 
 
 def _in_notebook() -> bool:
@@ -17,6 +18,8 @@ def _in_notebook() -> bool:
 
 
 class _TerminalBar:
+    """Rich's bar, on standard error."""
+
     def __init__(self, title: str, total: int) -> None:
         from rich import progress
         from rich.console import Console
@@ -40,10 +43,14 @@ class _TerminalBar:
 
 
 class _NotebookBar:
+    """An HTML bar that is updated in place, and needs no widgets."""
+
     def __init__(self, title: str, total: int) -> None:
         from IPython.display import DisplayHandle
 
-        self._title, self._total, self._shown_at = title, total, 0.0
+        self._title = title
+        self._total = total
+        self._shown_at = 0.0
         self._handle = DisplayHandle()
         self._handle.display(self._content(0), raw=True)
 
@@ -53,20 +60,29 @@ class _NotebookBar:
         return {"text/html": bar, "text/plain": text}
 
     def show(self, done: int, is_last: bool) -> None:
-        if is_last or time.monotonic() - self._shown_at > 0.2:
+        if is_last or time.monotonic() - self._shown_at > _REDRAW_SECONDS:
             self._handle.update(self._content(done), raw=True)
             self._shown_at = time.monotonic()
+
+
+def _bar_type() -> type[_TerminalBar | _NotebookBar] | None:
+    """The bar that suits where output goes; None for a log."""
+    if _in_notebook():
+        return _NotebookBar
+    if sys.stderr is not None and sys.stderr.isatty():
+        return _TerminalBar
+    return None
 
 
 class Progress:
     """Counts finished tasks. Dask's setting ``daskcca.progress = False`` turns it off."""
 
     def __init__(self, title: str, total: int, enabled: bool = True) -> None:
-        self._title, self._total, self._done = title, total, 0
-        self._kind: Any = None
-        if enabled and dask.config.get("daskcca.progress", True):
-            is_terminal = sys.stderr is not None and sys.stderr.isatty()
-            self._kind = _NotebookBar if _in_notebook() else _TerminalBar if is_terminal else None
+        self._title = title
+        self._total = total
+        self._done = 0
+        is_wanted = enabled and dask.config.get("daskcca.progress", True)
+        self._kind: Any = _bar_type() if is_wanted else None
         self._bar: _TerminalBar | _NotebookBar | None = None
         self._timer = threading.Timer(_DELAY_SECONDS, self._appear)
 

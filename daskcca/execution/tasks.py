@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from daskcca._version import __version__
 from daskcca.errors import DaskCCAError, ResourceError
 
+# What `Runner` gives the task that it is running: the values that it needs, and its stop signal.
 _held: ContextVar[dict[Hashable, Any]] = ContextVar("held")
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
@@ -38,13 +39,16 @@ class Runner:
     """What Dask calls. It is opaque, so that no log line can show a task's arguments."""
 
     def __init__(self, task: Task, stop: threading.Event | None = None) -> None:
-        self._call, self._stop, self._version = task.call, stop, __version__
+        self._call = task.call
+        self._stop = stop
+        self._version = __version__  # the driver's, which travels with the task
         self._keys = [future.key for future in task.needs]
 
     def __call__(self, *values: Any) -> Any:
         if self._version != __version__:
             return Failure(version_mismatch("A worker that joined", __version__, self._version))
-        held, stop = _held.set(dict(zip(self._keys, values, strict=True))), _stop.set(self._stop)
+        held = _held.set(dict(zip(self._keys, values, strict=True)))
+        stop = _stop.set(self._stop)
         try:
             return self._call()
         except (DaskCCAError, Stopped) as error:
@@ -55,12 +59,14 @@ class Runner:
 
 
 def unwrapped(result: Any) -> Any:
+    """A task's result, or its `Failure` raised."""
     if isinstance(result, Failure):
         raise result.error
     return result
 
 
 def held_value(key: Hashable) -> Any:
+    """Inside a task, the value of the future with this key among the task's ``needs``."""
     return unwrapped(_held.get()[key])
 
 

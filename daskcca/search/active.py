@@ -7,15 +7,30 @@ from daskcca.search.source import X, Y
 from daskcca.search.spectral import best_exact_gains, spectrum, top_triple, without
 from daskcca.search.wrappers import Problem
 
+# A swap's score divides by the gaps below the top eigenvalue, which may be repeated or zero.
+_LEAST_RELATIVE_GAP = 1e-10
+_LEAST_GAP = 1e-150  # its inverse, times a squared coordinate, is still finite
+# A swap's residual variance is an estimate; the margin keeps it admissible once it is recomputed.
+_SWAP_MARGIN = 2
+
 
 class ActiveSet:
-    """Holds L⁻¹ and W = L⁻¹ Σ[chosen, :] a view, M = Lx⁻¹ Σxy Ly⁻ᵀ, and its top singular triple."""
+    """The variables chosen so far, with factors that make adding or removing one cheap.
+
+    For each view, with k variables chosen, L Lᵀ = Σ[chosen, chosen]. It holds L⁻¹ and
+    W = L⁻¹ Σ[chosen, :], and across the views M = Lx⁻¹ Σxy Ly⁻ᵀ. M's top singular value ρ is
+    ``objective``, and its singular vectors are the views' directions. L is triangular until a
+    variable is removed. Call `solve` after any change.
+
+    ``chosen`` lists each view's joint positions in order of entry, up to ``limits`` of them.
+    """
 
     def __init__(self, problem: Problem, sizes: tuple[int, int]) -> None:
         self.problem = problem
         self.limits = [min(sizes[view], problem.rank_limit(view)) for view in (X, Y)]
         self.chosen: tuple[list[int], list[int]] = ([], [])
         self.objective = 0.0
+        # Each feature's variance that its view's chosen variables leave unexplained.
         self._residual = problem.diagonal().copy()
         self._floor = problem.round_off * problem.diagonal()
         self._whitened = [np.empty((size, len(self._residual))) for size in self.limits]
@@ -24,29 +39,39 @@ class ActiveSet:
         self._direction = [np.zeros(size) for size in self.limits]
 
     def whitened(self, view: int) -> Floats:
+        """W, shape (k, features)."""
         return self._whitened[view][: len(self.chosen[view])]
 
     def inverse(self, view: int) -> Floats:
+        """L⁻¹, shape (k, k), with a column for each chosen variable."""
         size = len(self.chosen[view])
         return self._inverse[view][:size, :size]
 
     def direction(self, view: int) -> Floats:
+        """The view's top singular vector of M, shape (k,)."""
         return self._direction[view][: len(self.chosen[view])]
 
     def cross(self, view: int) -> Floats:
-        """M, with a row for each of this view's variables."""
+        """M, or its transpose: shape (this view's k, the other's k)."""
         cross = self._cross[: len(self.chosen[X]), : len(self.chosen[Y])]
         return cross if view == X else cross.T
 
     def add(self, index: int, row: Floats) -> None:
-        view = int(index >= self.problem.n_x)
-        size, part, whitened = len(self.chosen[view]), self.problem.views[view], self.whitened(view)
-        known, pivot = whitened[:, index].copy(), np.sqrt(self._residual[index])
+        """Extend the factors by one admissible variable, given its row of Σ, shape (features,)."""
+        view = self.problem.view_of(index)
+        part = self.problem.views[view]
+        size = len(self.chosen[view])
+        whitened = self.whitened(view)
+        known = whitened[:, index].copy()
+        pivot = np.sqrt(self._residual[index])
         new_cross = (self.whitened(1 - view)[:, index] - known @ self.cross(view)) / pivot
-        self._whitened[view][size] = new = (row - known @ whitened) / pivot
+        new_whitened = (row - known @ whitened) / pivot
+
+        self._whitened[view][size] = new_whitened
         self._inverse[view][size, :size] = -(known @ self.inverse(view)) / pivot
-        self._inverse[view][:size, size], self._inverse[view][size, size] = 0.0, 1 / pivot
-        self._residual[part] -= new[part] ** 2
+        self._inverse[view][:size, size] = 0.0
+        self._inverse[view][size, size] = 1 / pivot
+        self._residual[part] -= new_whitened[part] ** 2
         self._residual[index] = 0.0
         self._direction[view][size] = 0.0
         self.chosen[view].append(index)
@@ -54,26 +79,34 @@ class ActiveSet:
 
     def remove(self, index: int) -> None:
         """Reflect the variable's own direction out of the factors; no row of Σ is needed."""
-        view = int(index >= self.problem.n_x)
-        position, part = self.chosen[view].index(index), self.problem.views[view]
+        view = self.problem.view_of(index)
+        part = self.problem.views[view]
+        position = self.chosen[view].index(index)
         own = self.inverse(view)[:, position]
         self._residual[part] += (own @ self.whitened(view)[:, part]) ** 2 / (own @ own)
-        inverse = np.delete(self.inverse(view), position, axis=1)
-        held = self.whitened(view), self.cross(view), self.direction(view), inverse
-        whitened, cross, direction, inverse = map(without(own), held)
-        del self.chosen[view][position]
-        self.whitened(view)[:], self.cross(view)[:] = whitened, cross
-        self.direction(view)[:], self.inverse(view)[:] = direction, inverse
+        reflected = without(own)
+        whitened = reflected(self.whitened(view))
+        cross = reflected(self.cross(view))
+        direction = reflected(self.direction(view))
+        inverse = reflected(np.delete(self.inverse(view), position, axis=1))
+
+        del self.chosen[view][position]  # the accessors below now give arrays that are one shorter
+        self.whitened(view)[:] = whitened
+        self.cross(view)[:] = cross
+        self.direction(view)[:] = direction
+        self.inverse(view)[:] = inverse
         self._residual[self.chosen[view]] = 0.0
         self.objective = 0.0
 
     def solve(self) -> None:
+        """Bring the objective and the directions up to date."""
         # Past a correlation of 1 the top vector is not unique, and round-off would pick one.
         if not self.problem.is_perfect(self.objective):
             self.objective, u, v = top_triple(self.cross(X), self.direction(Y))
             self.direction(X)[:], self.direction(Y)[:] = u, v
 
     def weights(self, view: int) -> Floats:
+        """The weights of the chosen variables, shape (k,)."""
         return self.direction(view) @ self.inverse(view)
 
     def admissible(self, view: int) -> np.ndarray:
@@ -82,24 +115,29 @@ class ActiveSet:
         return self._residual[part] > self._floor[part]
 
     def gains(self, method: str, barred: list[int] | None = None) -> Floats:
-        """The rise in ρ² from adding each feature; -inf where it cannot be added."""
+        """The rise in ρ² from adding each feature, shape (features,); -inf where it cannot be.
+
+        "bound" gives Lemma 1's lower bound, and "exact" the true rise for the best candidates.
+        ``barred`` lists joint positions to leave out.
+        """
         gains = np.full(len(self._residual), -np.inf)
         for view, part in enumerate(self.problem.views):
             if len(self.chosen[view]) == self.limits[view]:
                 continue
             usable = self.admissible(view)
-            usable[[i - part.start for i in barred or () if part.start <= i < part.stop]] = False
+            for index in barred or ():
+                if self.problem.view_of(index) == view:
+                    usable[index - part.start] = False
             if not usable.any():
                 continue
+            residual = self._residual[part][usable]
             if self.problem.is_perfect(self.objective):
                 gains[part][usable] = 0.0
             elif method == "bound":
-                gains[part][usable] = (
-                    self._leftover(view)[usable] ** 2 / self._residual[part][usable]
-                )
+                gains[part][usable] = self._leftover(view)[usable] ** 2 / residual
             else:
                 top, gaps, basis = spectrum(self.cross(view))
-                squares = self._new_rows(view, basis)[:, usable] ** 2 / self._residual[part][usable]
+                squares = self._new_rows(view, basis)[:, usable] ** 2 / residual
                 gains[part][usable] = best_exact_gains(squares, gaps, top)
         return gains
 
@@ -110,13 +148,16 @@ class ActiveSet:
         return with_other - self.objective * (self.direction(view) @ self.whitened(view)[:, part])
 
     def _new_rows(self, view: int, basis: Floats) -> Floats:
-        """The row that each candidate would append to M, in ``basis``, times √(its residual)."""
+        """The row that each candidate would append to M, in ``basis``, times √(its residual).
+
+        Shape (the other view's k, this view's features): each such row stands as a column.
+        """
         part = self.problem.views[view]
         known = (basis @ self.cross(view).T) @ self.whitened(view)[:, part]
         return basis @ self.whitened(1 - view)[:, part] - known
 
     def swap_scores(self, view: int) -> Floats:
-        """Scores of replacing chosen[view][s] by candidate i, shape (k, candidates).
+        """Scores of replacing chosen[view][s] by candidate i, shape (k, the view's features).
 
         A score is positive exactly when the swap raises ρ, and is about the rise in ρ². The swap
         turns MᵀM into MᵀM − ggᵀ + rrᵀ; the score is its secular function at the present ρ².
@@ -126,16 +167,21 @@ class ActiveSet:
         own = self.inverse(view).T  # row s is what only chosen[s] contributes
         own = own / np.linalg.norm(own, axis=1, keepdims=True)
         freed = own @ self.whitened(view)[:, part]
-        lost, new = own @ self.cross(view) @ basis.T, self._new_rows(view, basis)
-        softness = 1 / np.maximum(gaps[1:], max(1e-10 * top, 1e-150))
-        lost_top, lost_rest, new_top, new_rest = lost[:, :1], lost[:, 1:], new[0], new[1:]
+        lost = own @ self.cross(view) @ basis.T  # g, for each chosen variable
+        new = self._new_rows(view, basis)  # r, but for the freed part and its scale
+        lost_top, lost_rest = lost[:, :1], lost[:, 1:]
+        new_top, new_rest = new[0], new[1:]
+        softness = 1 / np.maximum(gaps[1:], max(_LEAST_RELATIVE_GAP * top, _LEAST_GAP))
+
+        # Expanded into products, so that no array has an axis for each of s, i and the spectrum.
         scores = (new_top + lost_top * freed) ** 2
         scores -= (2 * lost_top * lost_rest * softness) @ new_rest * new_top
-        scores += np.column_stack([lost_top**2, lost_rest**2 @ softness]) @ np.vstack(
-            [softness @ new_rest**2, new_top**2]
-        )
+        by_leaving = np.column_stack([lost_top**2, lost_rest**2 @ softness])
+        by_entering = np.vstack([softness @ new_rest**2, new_top**2])
+        scores += by_leaving @ by_entering
+
         residual = self._residual[part] + freed**2
-        barred = residual <= 2 * self._floor[part]
+        barred = residual <= _SWAP_MARGIN * self._floor[part]
         barred[:, self._floor[part] == 0] = True
         barred[:, np.subtract(self.chosen[view], part.start)] = True
         residual[barred] = 1.0

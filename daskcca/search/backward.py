@@ -9,10 +9,10 @@ from daskcca.search.dense import full_rank_factor, read_usable
 from daskcca.search.source import X, Y
 from daskcca.search.spectral import exact_losses, spectrum, top_triple, without
 from daskcca.search.stages import Path, Stage, assemble
-from daskcca.search.ties import first_best
+from daskcca.search.ties import NO_CHANGE, first_best
 from daskcca.search.wrappers import Problem
 
-MAX_BACKWARD_FEATURES = 4096
+MAX_BACKWARD_FEATURES = 4096  # a stage for each feature, and each costs at least features²
 
 
 def _singular(what: str) -> InputError:
@@ -23,27 +23,33 @@ def _singular(what: str) -> InputError:
 
 
 class _Survivors:
-    """Holds a whitener T (T Σ Tᵀ = I) for each view's remaining variables, and M = Tx Σxy Tyᵀ."""
+    """The variables not yet dropped, whose joint positions are ``indices``, a list for each view.
+
+    Holds a square whitener T (T Σ Tᵀ = I, for Σ with a unit diagonal) for each view, with a column
+    for each survivor, and M = Tx Σxy Tyᵀ, whose top singular value is ``objective``.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        block = read_usable(problem)
-        self.indices = [list(indices) for indices in block.indices]
+        usable = read_usable(problem)
+        self.indices = [list(indices) for indices in usable.indices]
         self._whiteners = []
-        for view, within in enumerate(block.within):
+        for view, within in enumerate(usable.within):
             factor = full_rank_factor(within, problem.round_off)
             if factor is None or len(within) > problem.rank_limit(view):
                 raise _singular(f"Σ{'xy'[view]}")
             self._whiteners.append(solve_triangular(factor, np.eye(len(factor)), lower=True))
         self._scale = problem.pair_scale
-        self._cross = self._whiteners[X] @ block.cross @ self._whiteners[Y].T
+        self._cross = self._whiteners[X] @ usable.cross @ self._whiteners[Y].T
         self.objective, *self._directions = top_triple(self._cross)
         if problem.is_perfect(self.objective):
             raise _singular("the joint Σ")
 
     def weights(self, view: int) -> Floats:
+        """The survivors' weights in the data's units, shape (survivors,)."""
         return self._directions[view] @ self._whiteners[view] * self._scale[self.indices[view]]
 
     def losses(self, view: int, method: str) -> Floats:
+        """The fall in ρ² from dropping each survivor, or a bound on it; shape (survivors,)."""
         whitener = self._whiteners[view]
         precision = np.einsum("ij,ij->j", whitener, whitener)
         if method == "bound":  # with the other variate fixed: (ρ aᵢ)² / (Σx⁻¹)ᵢᵢ
@@ -53,6 +59,7 @@ class _Survivors:
         return exact_losses((basis @ cross.T @ whitener) ** 2 / precision, gaps)
 
     def drop(self, view: int, position: int) -> int:
+        """Drop the survivor at this place in its view, and return its joint position."""
         reflected = without(self._whiteners[view][:, position])
         self._whiteners[view] = np.delete(reflected(self._whiteners[view]), position, axis=1)
         self._cross = reflected(self._cross) if view == X else reflected(self._cross.T).T
@@ -62,6 +69,7 @@ class _Survivors:
 
 
 def backward_path(problem: Problem, sizes: tuple[int, int], method: str) -> Path:
+    """The stages from all usable variables down to ``sizes``, largest first."""
     state = _Survivors(problem)
     dropped: tuple[list[int], list[int]] = ([], [])
     history = []
@@ -77,9 +85,13 @@ def backward_path(problem: Problem, sizes: tuple[int, int], method: str) -> Path
             state.losses(view, method) if count > sizes[view] else np.full(count, np.inf)
             for view, count in enumerate(counts)
         ]
-        cheapest = first_best(-np.concatenate(losses), slack=1e-20 * state.objective**2)
+        cheapest = first_best(-np.concatenate(losses), slack=NO_CHANGE * state.objective**2)
         view = int(cheapest >= counts[X])
         dropped[view].append(state.drop(view, cheapest - view * counts[X]))
+    # With the last to go first, every stage's variables are a prefix of the order.
     x, y = (state.indices[view] + dropped[view][::-1] for view in (X, Y))
-    stages = [Stage(rho, w[x[:k_x]], w[y[:k_y]]) for rho, w, (k_x, k_y) in history]
+    stages = [
+        Stage(objective=objective, a=weights[x[:k_x]], b=weights[y[:k_y]])
+        for objective, weights, (k_x, k_y) in history
+    ]
     return assemble(problem, x, y, stages)

@@ -12,42 +12,45 @@ from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import first_best
 from daskcca.search.wrappers import Problem
 
-MAX_DENSE_FEATURES = 8192
+MAX_DENSE_FEATURES = 8192  # Σ then takes 512 MiB on the driver, and its factors as much again
 
 
-class Block(NamedTuple):
-    """Some variables' part of the problem, rescaled to a unit diagonal. Pairs are by view."""
+class Subproblem(NamedTuple):
+    """The problem on p of x's variables and q of y's, rescaled to a unit diagonal."""
 
-    indices: tuple[Ints, Ints]
-    scales: tuple[Floats, Floats]
-    within: tuple[Floats, Floats]
-    cross: Floats
+    indices: tuple[Ints, Ints]  # joint positions, shapes (p,) and (q,)
+    scales: tuple[Floats, Floats]  # what each variable was multiplied by
+    within: tuple[Floats, Floats]  # Σx and Σy, shapes (p, p) and (q, q)
+    cross: Floats  # Σxy, shape (p, q)
 
-    def subset(self, x: Indices, y: Indices) -> "Block":
+    def subset(self, x: Indices, y: Indices) -> "Subproblem":
+        """Only some variables, given by their places among the p and the q."""
         i, j = np.asarray(x), np.asarray(y)
-        return Block(
-            (self.indices[X][i], self.indices[Y][j]),
-            (self.scales[X][i], self.scales[Y][j]),
-            (self.within[X][np.ix_(i, i)], self.within[Y][np.ix_(j, j)]),
-            self.cross[np.ix_(i, j)],
+        return Subproblem(
+            indices=(self.indices[X][i], self.indices[Y][j]),
+            scales=(self.scales[X][i], self.scales[Y][j]),
+            within=(self.within[X][np.ix_(i, i)], self.within[Y][np.ix_(j, j)]),
+            cross=self.cross[np.ix_(i, j)],
         )
 
 
-def read_block(problem: Problem, indices: Indices) -> Block:
+def _read_subproblem(problem: Problem, indices: Indices) -> Subproblem:
     joint = np.sort(indices)
-    split, scale = int(np.searchsorted(joint, problem.n_x)), problem.pair_scale[joint]
+    split = int(np.searchsorted(joint, problem.n_x))
+    scale = problem.pair_scale[joint]
     matrix = problem.block(joint)
     matrix *= scale
     matrix *= scale[:, None]
-    return Block(
-        (joint[:split], joint[split:]),
-        (scale[:split], scale[split:]),
-        (matrix[:split, :split], matrix[split:, split:]),
-        matrix[:split, split:],
+    return Subproblem(
+        indices=(joint[:split], joint[split:]),
+        scales=(scale[:split], scale[split:]),
+        within=(matrix[:split, :split], matrix[split:, split:]),
+        cross=matrix[:split, split:],
     )
 
 
 def refuse_oversized(features: int, limit: int, what: str) -> None:
+    """Raise if the search named ``what`` has more than ``limit`` features."""
     if features > limit:
         raise ResourceError(
             f"{what} needs all of Σ on the driver and is limited to {limit:,} features, but there "
@@ -55,8 +58,9 @@ def refuse_oversized(features: int, limit: int, what: str) -> None:
         )
 
 
-def read_usable(problem: Problem) -> Block:
-    return read_block(problem, np.flatnonzero(problem.diagonal()))
+def read_usable(problem: Problem) -> Subproblem:
+    """The problem on every variable that may be chosen."""
+    return _read_subproblem(problem, np.flatnonzero(problem.diagonal()))
 
 
 def full_rank_factor(matrix: Floats, round_off: float) -> Floats | None:
@@ -69,33 +73,37 @@ def full_rank_factor(matrix: Floats, round_off: float) -> Floats | None:
 
 
 def _independent(matrix: Floats, limit: int, round_off: float) -> tuple[Indices, Floats]:
-    """A largest set of independent variables, and its Cholesky factor."""
+    """A largest set of independent variables, up to ``limit``, and its Cholesky factor."""
     if len(matrix) <= limit and (factor := full_rank_factor(matrix, round_off)) is not None:
         return np.arange(len(matrix)), factor
     kept: list[int] = []
-    whitened, residual = np.empty((limit, len(matrix))), np.ones(len(matrix))
+    whitened = np.empty((limit, len(matrix)))
+    residual = np.ones(len(matrix))
     while len(kept) < limit and residual.max() > round_off:
-        pivot, done = first_best(residual), whitened[: len(kept)]
-        whitened[len(kept)] = new = (matrix[pivot] - done[:, pivot] @ done) / residual[pivot] ** 0.5
+        pivot = first_best(residual)
+        done = whitened[: len(kept)]
+        new = (matrix[pivot] - done[:, pivot] @ done) / residual[pivot] ** 0.5
+        whitened[len(kept)] = new
         residual -= new**2
         kept.append(pivot)
     return kept, np.tril(whitened[: len(kept), kept].T)
 
 
-def canonical_pairs(problem: Problem, block: Block, count: int) -> list[Path]:
-    """The first ``count`` canonical pairs of a block, each as a one-stage path."""
-    (x, x_factor), (y, y_factor) = (
-        _independent(block.within[view], problem.rank_limit(view), problem.round_off)
-        for view in (X, Y)
-    )
-    block = block.subset(x, y)
-    half = solve_triangular(y_factor, block.cross.T, lower=True).T
-    u, values, vt = np.linalg.svd(solve_triangular(x_factor, half, lower=True), full_matrices=False)
-    a = solve_triangular(x_factor, u[:, :count], lower=True, trans="T").T * block.scales[X]
-    b = solve_triangular(y_factor, vt[:count].T, lower=True, trans="T").T * block.scales[Y]
-    pairs = assemble(problem, *block.indices, [Stage(*s) for s in zip(values, a, b, strict=False)])
-    return [pairs.stage(at) for at in range(len(a))]
+def canonical_pairs(problem: Problem, subproblem: Subproblem, count: int) -> list[Path]:
+    """Up to ``count`` canonical pairs, each as a one-stage path without collinear variables."""
+    x, x_factor = _independent(subproblem.within[X], problem.rank_limit(X), problem.round_off)
+    y, y_factor = _independent(subproblem.within[Y], problem.rank_limit(Y), problem.round_off)
+    kept = subproblem.subset(x, y)
+    half = solve_triangular(y_factor, kept.cross.T, lower=True).T
+    whitened_cross = solve_triangular(x_factor, half, lower=True)
+    u, values, vt = np.linalg.svd(whitened_cross, full_matrices=False)
+    a = solve_triangular(x_factor, u[:, :count], lower=True, trans="T").T * kept.scales[X]
+    b = solve_triangular(y_factor, vt[:count].T, lower=True, trans="T").T * kept.scales[Y]
+    stages = [Stage(objective=values[at], a=a[at], b=b[at]) for at in range(len(a))]
+    pairs = assemble(problem, *kept.indices, stages)
+    return [pairs.stage(at) for at in range(len(stages))]
 
 
 def solve_support(problem: Problem, support: Indices) -> Path:
-    return canonical_pairs(problem, read_block(problem, support), 1)[0]
+    """The best weights on these joint positions, as a one-stage path."""
+    return canonical_pairs(problem, _read_subproblem(problem, support), 1)[0]

@@ -9,15 +9,17 @@ from daskcca.search.active import ActiveSet
 from daskcca.search.lockstep import Request, Search, run_together
 from daskcca.search.source import X, Y
 from daskcca.search.stages import Path, Stage, assemble
-from daskcca.search.ties import first_best
+from daskcca.search.ties import NO_CHANGE, first_best
 from daskcca.search.wrappers import Problem
 
 
 def forward_path(problem: Problem, sizes: tuple[int, int], method: str, strengths: Floats) -> Path:
-    active, stages = ActiveSet(problem, sizes), []
+    """The stages from 1+1 variables up to ``sizes``. ``strengths`` is from the cross scan."""
+    active = ActiveSet(problem, sizes)
+    stages: list[Stage] = []
 
     def record() -> None:
-        stages.append(Stage(active.objective, active.weights(X), active.weights(Y)))
+        stages.append(Stage(objective=active.objective, a=active.weights(X), b=active.weights(Y)))
 
     def search() -> Search[None]:
         yield from take_first_pair(active, strengths)
@@ -29,21 +31,23 @@ def forward_path(problem: Problem, sizes: tuple[int, int], method: str, strength
 
 
 def take_first_pair(active: ActiveSet, strengths: Floats) -> Search[None]:
+    """Fill an empty set with the strongest pair. ``strengths`` has shape (features,)."""
     problem = active.problem
     strengths = np.where(problem.pair_scale > 0, strengths, -np.inf)
     first = first_best(strengths[: problem.n_x])
-    row = yield Request(first, strengths)
+    row = yield Request(feature=first, prospects=strengths)
     active.add(first, row)
     scores = partner_scores(problem, first, row)
     second = first_best(scores)
-    active.add(second, (yield Request(second, scores)))
+    row = yield Request(feature=second, prospects=scores)
+    active.add(second, row)
     active.solve()
 
 
 def partner_scores(problem: Problem, index: int, row: Floats) -> Floats:
-    """How strongly each feature pairs with this one; -inf for those that cannot."""
+    """How strongly each feature pairs with this one, from its row; -inf where it cannot."""
     scores = np.where(problem.pair_scale > 0, np.abs(row) * problem.pair_scale, -np.inf)
-    scores[problem.views[int(index >= problem.n_x)]] = -np.inf
+    scores[problem.views[problem.view_of(index)]] = -np.inf
     return scores
 
 
@@ -55,7 +59,8 @@ def grow(
 ) -> Search[None]:
     """Add the best variable until both views are full or out of rank."""
     while (gains := active.gains(method, barred)).max() > -np.inf:
-        index = first_best(gains, slack=1e-20 * active.objective**2)
-        active.add(index, (yield Request(index, gains)))
+        index = first_best(gains, slack=NO_CHANGE * active.objective**2)
+        row = yield Request(feature=index, prospects=gains)
+        active.add(index, row)
         active.solve()
         after_each()

@@ -16,9 +16,10 @@ class Request(NamedTuple):
     """A row that a search needs now, and how it rates each feature as a later request."""
 
     feature: int
-    prospects: Floats | None = None
+    prospects: Floats | None = None  # shape (features,); -inf for never
 
 
+# Yields a request whenever it needs a row of Σ, is sent that row, and returns its result.
 Search = Generator[Request, Floats, Result]
 
 
@@ -28,6 +29,7 @@ def run_together(source: Source, searches: Iterable[Search[Result]], width: int)
     waiting: dict[int, tuple[Search[Result], Request]] = {}
 
     def advance(number: int, search: Search[Result], row: Floats | None) -> None:
+        """Run a search until it ends, or needs a row that is not at hand."""
         try:
             request = next(search) if row is None else search.send(row)
             while source.holds(request.feature):
@@ -40,7 +42,8 @@ def run_together(source: Source, searches: Iterable[Search[Result]], width: int)
         blocked = dict(waiting)
         waiting.clear()
         requests = [request for _, request in blocked.values()]
-        rows = source.rows([request.feature for request in requests], partial(_likely, requests))
+        features = [request.feature for request in requests]
+        rows = source.rows(features, guess=partial(_likely, requests))
         for (number, (search, _)), row in zip(blocked.items(), rows, strict=True):
             advance(number, search, row)
 
@@ -54,6 +57,7 @@ def run_together(source: Source, searches: Iterable[Search[Result]], width: int)
 
 
 def _likely(requests: list[Request], count: int) -> list[int]:
+    """Up to ``count`` features to fetch ahead: every search's best, then their second best…"""
     ranked = [highest(r.prospects, count) for r in requests if r.prospects is not None]
     in_turn = (int(index) for rank in zip_longest(*ranked) for index in rank if index is not None)
     return list(dict.fromkeys(in_turn))[:count]

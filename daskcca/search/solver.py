@@ -15,8 +15,11 @@ from daskcca.search.source import Source
 from daskcca.search.stages import Path, require_variation, shortfall_notes
 from daskcca.search.wrappers import MODELS, Model, Problem
 
+_SPENT_MARGIN = 10  # each deflation adds round-off of its own
+
 
 def checked_model(name: str, ridge: Any, scale: bool) -> Model:
+    """A `Model` from a user's options. ``ridge`` is one number, or one for each view."""
     check_choice("model", name, MODELS)
     try:
         x, y = np.broadcast_to(np.asarray(ridge, dtype=float), 2)
@@ -24,7 +27,7 @@ def checked_model(name: str, ridge: Any, scale: bool) -> Model:
         x = y = np.nan
     if not (0 <= x < np.inf and 0 <= y < np.inf):
         raise InputError(f"ridge must be a number ≥ 0 or a pair (x, y) of them, not {ridge!r}.")
-    return Model(name, (float(x), float(y)), bool(scale))
+    return Model(name=name, ridge=(float(x), float(y)), scale=bool(scale))
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Settings:
     n_components: int = 1
     refine: bool = False
     n_starts: int = 16
-    importance: Floats | None = field(default=None, repr=False)
+    importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("bound", "exact"))
@@ -52,6 +55,7 @@ class Settings:
 
     @property
     def is_dense(self) -> bool:
+        """Whether this is classical CCA, with no choice of variables."""
         return self.k_x is None and self.k_y is None
 
     def sizes(self, n_x: int, n_y: int) -> tuple[int, int]:
@@ -69,6 +73,7 @@ class Settings:
         return int(self.k_x or n_x), int(self.k_y or n_y)
 
     def problem(self, data: Source) -> Problem:
+        """What these settings maximise on this Σ. Raises if there is nothing to search."""
         self.sizes(data.n_x, data.n_y)
         problem = Problem(data, self.model, self.importance)
         require_variation(problem)
@@ -76,12 +81,15 @@ class Settings:
 
 
 class FoundComponents(NamedTuple):
+    """What a search found, and the notes on where it fell short of the settings."""
+
     path: Path  # the unrefined path of the first component
     components: list[Path]  # one stage each
     notes: list[str]
 
 
 def find_path(problem: Problem, settings: Settings, strengths: Floats | None = None) -> Path:
+    """The unrefined path. Passing ``strengths``, shape (features,), saves a cross scan."""
     sizes = settings.sizes(problem.n_x, problem.n_y)
     if settings.direction == "backward":
         path = backward_path(problem, sizes, settings.method)
@@ -94,27 +102,35 @@ def find_path(problem: Problem, settings: Settings, strengths: Floats | None = N
 
 
 def find_components(data: Source, settings: Settings) -> FoundComponents:
+    """Up to ``settings.n_components`` components; fewer, with a note, if Σxy runs out of rank."""
     problem = settings.problem(data)
     if settings.is_dense:
-        pairs = canonical_pairs(problem, read_usable(problem), settings.n_components)
-        found = [pairs[0], *(pair for pair in pairs[1:] if not _is_spent(problem, pair, pairs[0]))]
-        fit = FoundComponents(found[0], found, [])
-        if problem.is_perfect(found[0].objective[0]):
-            fit.notes.append(
-                "The correlation is 1: either the views share a variable, or there are too few "
-                "samples for this many features. Use a ridge, or choose k_x and k_y."
-            )
+        found = _dense_components(problem, settings.n_components)
     else:
-        fit = _deflated_components(problem, settings)
-    if len(fit.components) < settings.n_components:
-        fit.notes.append(
-            f"The rank of Σxy ran out: there are only {len(fit.components)} of the "
+        found = _deflated_components(problem, settings)
+    if len(found.components) < settings.n_components:
+        found.notes.append(
+            f"The rank of Σxy ran out: there are only {len(found.components)} of the "
             f"{settings.n_components} components asked for."
         )
-    return fit
+    return found
+
+
+def _dense_components(problem: Problem, count: int) -> FoundComponents:
+    """Classical CCA: all components from one decomposition."""
+    first, *later = canonical_pairs(problem, read_usable(problem), count)
+    later = [pair for pair in later if not _is_spent(problem, pair, first)]
+    notes = []
+    if problem.is_perfect(first.objective[0]):
+        notes.append(
+            "The correlation is 1: either the views share a variable, or there are too few "
+            "samples for this many features. Use a ridge, or choose k_x and k_y."
+        )
+    return FoundComponents(path=first, components=[first, *later], notes=notes)
 
 
 def _deflated_components(problem: Problem, settings: Settings) -> FoundComponents:
+    """One search for each component, on what the earlier ones leave of Σxy."""
     paths: list[Path] = []
     found: list[Path] = []
     while len(found) < settings.n_components:
@@ -129,18 +145,20 @@ def _deflated_components(problem: Problem, settings: Settings) -> FoundComponent
             component = refine(problem, component, strengths, settings.n_starts)
         paths.append(path)
         found.append(component)
-    return FoundComponents(
-        paths[0], found, list(dict.fromkeys(note for p in paths for note in p.notes))
-    )
+    notes = dict.fromkeys(note for path in paths for note in path.notes)
+    return FoundComponents(path=paths[0], components=found, notes=list(notes))
 
 
 def _is_spent(problem: Problem, component: Path, first: Path) -> bool:
     """Whether nothing but round-off is left of Σxy."""
-    return bool(component.objective[0] <= 10 * problem.round_off * first.objective[0])
+    return bool(component.objective[0] <= _SPENT_MARGIN * problem.round_off * first.objective[0])
 
 
 def stacked_weights(components: list[Path], view: str) -> tuple[Ints, Floats]:
-    """The variables of any component, and weights of shape (components, variables)."""
+    """The variables that any component uses in view "x" or "y", and their weights.
+
+    The joint positions are sorted, and the weights have shape (components, variables).
+    """
     parts = [(getattr(c, f"{view}_index"), getattr(c, f"{view}_weights")[0]) for c in components]
     union = np.unique(np.concatenate([indices for indices, _ in parts]))
     weights = np.zeros((len(parts), len(union)))

@@ -11,11 +11,11 @@ from daskcca.arrays import Floats, Indices
 # Given a count, the features whose rows are most likely to be asked for next.
 Guess = Callable[[int], Indices]
 
-X, Y = 0, 1
+X, Y = 0, 1  # the views, as positions in any pair
 # A residual variance below this share of a variable's own variance is round-off.
 ROUND_OFF = {"float64": 1e-10, "float32": 1e-5}
 _STRIP_CELLS = 2**17  # scoring works on strips that stay in the CPU's cache
-_BATCH_CELLS = 2**23
+_BATCH_CELLS = 2**23  # 64 MiB of whole rows at a time, while a block is cut out of them
 
 
 class LowRank(NamedTuple):
@@ -25,12 +25,16 @@ class LowRank(NamedTuple):
     right: Floats
 
     def plus(self, other: "LowRank | None") -> "LowRank":
+        """The sum of two terms, whose rank is the sum of theirs."""
         if other is None:
             return self
-        return LowRank(np.vstack([self.left, other.left]), np.vstack([self.right, other.right]))
+        return LowRank(
+            left=np.vstack([self.left, other.left]), right=np.vstack([self.right, other.right])
+        )
 
     def part(self, x: slice, y: slice) -> "LowRank":
-        return LowRank(self.left[:, x], self.right[:, y])
+        """The term for the block Σxy[x, y]."""
+        return LowRank(left=self.left[:, x], right=self.right[:, y])
 
 
 class Source(ABC):
@@ -43,7 +47,7 @@ class Source(ABC):
 
     @abstractmethod
     def diagonal(self) -> Floats:
-        """Variances; exactly zero for the variables that must never be chosen."""
+        """Variances, shape (features,); exactly zero for variables that must never be chosen."""
 
     @abstractmethod
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
@@ -62,20 +66,29 @@ class Source(ABC):
 
     @property
     def views(self) -> tuple[slice, slice]:
+        """The joint positions of x and of y."""
         return slice(0, self.n_x), slice(self.n_x, self.n_x + self.n_y)
+
+    def view_of(self, index: int) -> int:
+        """`X` or `Y`, for a feature's joint position."""
+        return int(index >= self.n_x)
 
     def block(self, indices: Indices) -> Floats:
         """Σ[indices, indices]."""
         wanted = np.asarray(indices, dtype=np.intp)
-        step = max(1, _BATCH_CELLS // (self.n_x + self.n_y))
-        batches = range(0, len(wanted), step)
-        return np.vstack([self.rows(wanted[at : at + step])[:, wanted] for at in batches])
+        height = max(1, _BATCH_CELLS // (self.n_x + self.n_y))
+        batches = (wanted[at : at + height] for at in range(0, len(wanted), height))
+        return np.vstack([self.rows(batch)[:, wanted] for batch in batches])
 
 
 def block_strengths(
     cross: Floats, x_scale: Floats, y_scale: Floats, term: LowRank | None
 ) -> tuple[Floats, Floats]:
-    """Row and column maxima of a block of Σxy, as `Source.strengths` defines them."""
+    """Row and column maxima of a block of Σxy, as `Source.strengths` defines them.
+
+    ``cross`` has shape (len(x_scale), len(y_scale)), and ``term`` is cut to the same block.
+    The results have the shapes of ``x_scale`` and ``y_scale``.
+    """
     by_x, by_y = np.empty(len(x_scale)), np.zeros(len(y_scale))
     height = max(1, _STRIP_CELLS // len(y_scale))
     for start in range(0, len(x_scale), height):

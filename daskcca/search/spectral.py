@@ -8,19 +8,30 @@ from scipy.optimize import brentq
 from daskcca.arrays import Floats
 from daskcca.search.ties import TIE
 
-_DIRECT_UP_TO = 64
-_LANCZOS_STEPS = 150
+_DIRECT_UP_TO = 64  # up to this size a whole SVD costs less than iterating in Python
+_LANCZOS_ITERATIONS = 150  # a start that has not settled by then falls back on the SVD
+_CHECK_EVERY = 3  # iterations between tests for convergence, each of which costs an eigh
 _SETTLED = 1e-11  # the residual of v; the error of ρ is about its square
-_NEGLIGIBLE = 1e-24
+_NUDGE = 1e-5  # far above _SETTLED, so that it is felt, yet too small to spoil a warm start
+_NEGLIGIBLE = 1e-24  # gains below this share of ρ² all tie, so their roots are not sought
+_TINY = np.finfo(float).tiny ** 0.5  # the least divisor: quotients stay finite
+_NEAR_TIE = 4 * TIE  # with a margin, so that every gain that could tie with the best is exact
+_ROOT_TOLERANCE = 1e-14  # relative; far inside TIE, and just above what brentq accepts
+_BISECTIONS = 52  # one for each bit of a float64's fraction
 
 
 def top_triple(cross: Floats, near: Floats | None = None) -> tuple[float, Floats, Floats]:
-    """(ρ, u, v) with ``cross @ v = ρ u``. ``near`` is a guess at v, used once M is large."""
+    """(ρ, u, v) with ``cross @ v = ρ u``; for ``cross`` of shape (p, q), u has p entries and v q.
+
+    ``near`` is a guess at v, used once M is large.
+    """
     if near is not None and min(cross.shape) > _DIRECT_UP_TO:
         # The dense nudge keeps the start from being orthogonal to a direction that has overtaken.
-        v = _lanczos(cross, near + 1e-5 * np.cos(np.arange(len(near)) ** 2.0))
+        nudge = _NUDGE * np.cos(np.arange(len(near)) ** 2.0)
+        v = _lanczos(cross, near + nudge)
         if v is not None:
-            rho = float(np.linalg.norm(image := cross @ v))
+            image = cross @ v
+            rho = float(np.linalg.norm(image))
             return rho, image / rho, v
     left, values, right = np.linalg.svd(cross, full_matrices=False)
     return float(values[0]), left[:, 0], right[0]
@@ -31,25 +42,32 @@ def _lanczos(cross: Floats, start: Floats) -> Floats | None:
 
     Not SciPy's ARPACK: its BLAS threads fight NumPy's, which doubled the time of a long path.
     """
-    steps = min(_LANCZOS_STEPS, len(start))
-    basis, projected = np.empty((steps + 1, len(start))), np.zeros((steps, steps))
+    iterations = min(_LANCZOS_ITERATIONS, len(start))
+    basis = np.empty((iterations + 1, len(start)))
+    projected = np.zeros((iterations, iterations))  # the lower triangle of MᵀM in that basis
     basis[0] = start / np.linalg.norm(start)
-    for step in range(steps):
-        known, image = basis[: step + 1], (cross @ basis[step]) @ cross
-        projected[step, : step + 1] = known @ image
-        image -= projected[step, : step + 1] @ known
-        image -= (known @ image) @ known
+    for at in range(iterations):
+        size = at + 1
+        known = basis[:size]
+        image = (cross @ basis[at]) @ cross
+        projected[at, :size] = known @ image
+        image -= projected[at, :size] @ known
+        image -= (known @ image) @ known  # again, as round-off undoes orthogonality
         length = np.sqrt(image @ image)
-        if step % 3 == 2 or length <= _SETTLED * projected[0, 0]:
-            values, vectors = np.linalg.eigh(projected[: step + 1, : step + 1])
+        if size % _CHECK_EVERY == 0 or length <= _SETTLED * projected[0, 0]:
+            values, vectors = np.linalg.eigh(projected[:size, :size])
             if length * abs(vectors[-1, -1]) <= _SETTLED * values[-1]:
                 return vectors[:, -1] @ known if values[-1] > 0 else None
-        basis[step + 1] = image / length
+        basis[size] = image / length
     return None
 
 
 def without(direction: Floats) -> Callable[[Floats], Floats]:
-    """Maps rows in an orthonormal basis to one fewer, in a basis orthogonal to ``direction``."""
+    """Maps rows in an orthonormal basis to one fewer, in a basis orthogonal to ``direction``.
+
+    For a direction of shape (k,), the map takes (k, ...) to (k - 1, ...). It is a Householder
+    reflection that turns the direction into the last row, which it drops.
+    """
     mirror = direction / np.linalg.norm(direction)
     mirror[-1] += np.copysign(1.0, mirror[-1])
     mirror /= np.linalg.norm(mirror)
@@ -57,7 +75,10 @@ def without(direction: Floats) -> Callable[[Floats], Floats]:
 
 
 def spectrum(cross: Floats) -> tuple[float, Floats, Floats]:
-    """The top eigenvalue of MᵀM, each eigenvalue's gap below it, and the eigenvectors as rows."""
+    """The top eigenvalue of MᵀM, each eigenvalue's gap below it, and the eigenvectors as rows.
+
+    For M of shape (p, q), the gaps have shape (q,) and rise from zero; the vectors are (q, q).
+    """
     values, vectors = np.linalg.eigh(cross.T @ cross)
     return float(values[-1]), values[-1] - values[::-1], vectors.T[::-1]
 
@@ -67,25 +88,30 @@ def best_exact_gains(squares: Floats, gaps: Floats, top: float) -> Floats:
 
     ``squares[j, i]`` is the squared j-th eigen-coordinate of the row that candidate i appends to M.
     Its gain is the root of the secular equation Σⱼ squares[j, i] / (gain + gaps[j]) = 1.
+    ``gaps`` and ``top`` are from `spectrum`, and the result has shape (candidates,).
     """
     gains = (squares - gaps[:, None]).max(axis=0)
     upper = squares.sum(axis=0)
-    floor = max(_NEGLIGIBLE * top, np.finfo(float).tiny ** 0.5)
+    floor = max(_NEGLIGIBLE * top, _TINY)
     level = max(float(gains.max()), floor)
-    open_ = np.flatnonzero(upper >= level * (1 - 4 * TIE))
-    while len(open_):
+    contenders = np.flatnonzero(upper >= level * (1 - _NEAR_TIE))
+    while len(contenders):
         # The sum falls as the gain rises, so one evaluation tells who can reach the level.
-        low = level * (1 - 4 * TIE)
-        sums = (1 / (low + gaps)) @ squares[:, open_]
-        open_, sums = open_[sums >= 1], sums[sums >= 1]
-        if len(open_):
-            best = open_[sums.argmax()]
+        low = level * (1 - _NEAR_TIE)
+        sums = (1 / (low + gaps)) @ squares[:, contenders]
+        can_reach = sums >= 1
+        contenders, sums = contenders[can_reach], sums[can_reach]
+        if len(contenders):
+            best = contenders[sums.argmax()]
             gains[best] = _secular_root(squares[:, best], gaps, low, upper[best])
-            level, open_ = max(level, gains[best]), open_[open_ != best]
+            level = max(level, gains[best])
+            contenders = contenders[contenders != best]
     return gains
 
 
 def _secular_root(squares: Floats, gaps: Floats, low: float, high: float) -> float:
+    """One candidate's gain, which lies between ``low`` and ``high``."""
+
     def shortfall(gain: float) -> float:  # nearly linear in the gain, so few steps are needed
         return 1 / float((squares / (gain + gaps)).sum()) - 1
 
@@ -93,17 +119,22 @@ def _secular_root(squares: Floats, gaps: Floats, low: float, high: float) -> flo
         return low
     if shortfall(high) <= 0:
         return high
-    return float(brentq(shortfall, low, high, xtol=low * 1e-14, rtol=1e-14))
+    return float(brentq(shortfall, low, high, xtol=low * _ROOT_TOLERANCE, rtol=_ROOT_TOLERANCE))
 
 
 def exact_losses(squares: Floats, gaps: Floats) -> Floats:
-    """The fall in ρ² when M loses a row whose squared eigen-coordinates are ``squares[:, i]``."""
+    """The fall in ρ² when M loses a row whose squared eigen-coordinates are ``squares[:, i]``.
+
+    ``gaps`` is from `spectrum`. All candidates are bisected at once; the shape is (candidates,).
+    """
     if len(gaps) == 1:
         return squares[0]
-    low, high = np.zeros(squares.shape[1]), np.minimum(squares[0], gaps[1])
-    for _ in range(52):
+    low = np.zeros(squares.shape[1])
+    high = np.minimum(squares[0], gaps[1])
+    for _ in range(_BISECTIONS):
         loss = (low + high) / 2
-        distance = np.maximum(gaps[1:, None] - loss, np.finfo(float).tiny ** 0.5)
+        distance = np.maximum(gaps[1:, None] - loss, _TINY)
         too_small = squares[0] > loss * (1 + (squares[1:] / distance).sum(axis=0))
-        low, high = np.where(too_small, loss, low), np.where(too_small, high, loss)
+        low = np.where(too_small, loss, low)
+        high = np.where(too_small, high, loss)
     return (low + high) / 2

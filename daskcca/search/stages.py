@@ -24,59 +24,77 @@ class Stage(NamedTuple):
 class Path:
     """At stage s the first ``k_x[s]`` of ``x_index`` and ``k_y[s]`` of ``y_index`` are active."""
 
-    x_index: Ints  # joint numbering
+    x_index: Ints  # joint positions
     y_index: Ints
     x_weights: Floats  # (stages, len(x_index))
-    y_weights: Floats
-    k_x: Ints
+    y_weights: Floats  # (stages, len(y_index))
+    k_x: Ints  # (stages,), as are the next three
     k_y: Ints
-    objective: Floats
-    correlation: Floats
+    objective: Floats  # what the search maximised, under the model and any deflation
+    correlation: Floats  # of the two variates, in the data
     notes: list[str] = field(default_factory=list)  # why it is not quite what was asked for
 
     def stage(self, at: int) -> "Path":
         """One stage, as a path over its own variables."""
-        k_x, k_y, one = self.k_x[at], self.k_y[at], [at]
+        k_x, k_y = self.k_x[at], self.k_y[at]
+        one = [at]  # keeps the axis of stages
         return Path(
-            self.x_index[:k_x],
-            self.y_index[:k_y],
-            self.x_weights[one, :k_x],
-            self.y_weights[one, :k_y],
-            self.k_x[one],
-            self.k_y[one],
-            self.objective[one],
-            self.correlation[one],
-            list(self.notes),
+            x_index=self.x_index[:k_x],
+            y_index=self.y_index[:k_y],
+            x_weights=self.x_weights[one, :k_x],
+            y_weights=self.y_weights[one, :k_y],
+            k_x=self.k_x[one],
+            k_y=self.k_y[one],
+            objective=self.objective[one],
+            correlation=self.correlation[one],
+            notes=list(self.notes),
         )
 
 
 def assemble(problem: Problem, x: Indices, y: Indices, stages: list[Stage]) -> Path:
-    """Give each variate variance 1, its largest standardised x weight positive, and ρ ≥ 0."""
-    a, b = np.zeros((len(stages), len(x))), np.zeros((len(stages), len(y)))
+    """A path from its stages, over the joint positions ``x`` and ``y`` in order of entry.
+
+    Each variate gets variance 1, its largest standardised x weight is positive, and ρ ≥ 0.
+    """
+    a = np.zeros((len(stages), len(x)))
+    b = np.zeros((len(stages), len(y)))
     for at, stage in enumerate(stages):
-        a[at, : len(stage.a)], b[at, : len(stage.b)] = stage.a, stage.b
-    block, split = problem.inner.block([*x, *y]), len(x)
-    a *= inverse_root(((a @ block[:split, :split]) * a).sum(axis=1))[:, None]
-    b *= inverse_root(((b @ block[split:, split:]) * b).sum(axis=1))[:, None]
-    by_position = np.argsort(x)
+        a[at, : len(stage.a)] = stage.a
+        b[at, : len(stage.b)] = stage.b
+
+    block = problem.inner.block([*x, *y])
+    split = len(x)
+    a *= inverse_root(_covariances(a, block[:split, :split], a))[:, None]
+    b *= inverse_root(_covariances(b, block[split:, split:], b))[:, None]
+
+    by_position = np.argsort(x)  # so that a tie does not depend on the order of entry
     standardised = (a * np.sqrt(block.diagonal()[:split]))[:, by_position]
-    a[[row[first_best(np.abs(row))] < 0 for row in standardised]] *= -1
-    correlation = ((a @ block[:split, split:]) * b).sum(axis=1)
+    largest = np.array([row[first_best(np.abs(row))] for row in standardised])
+    a[largest < 0] *= -1
+    correlation = _covariances(a, block[:split, split:], b)
     b[correlation < 0] *= -1
+
     objective = np.array([stage.objective for stage in stages])
+    is_perfect = [problem.is_perfect(value) for value in objective]
     return Path(
-        np.asarray(x, dtype=np.intp),
-        np.asarray(y, dtype=np.intp),
-        a + 0.0,  # no negative zeros
-        b + 0.0,
-        np.array([len(stage.a) for stage in stages]),
-        np.array([len(stage.b) for stage in stages]),
-        np.where([problem.is_perfect(value) for value in objective], 1.0, objective),
-        np.minimum(np.abs(correlation), 1.0),
+        x_index=np.asarray(x, dtype=np.intp),
+        y_index=np.asarray(y, dtype=np.intp),
+        x_weights=a + 0.0,  # no negative zeros
+        y_weights=b + 0.0,
+        k_x=np.array([len(stage.a) for stage in stages]),
+        k_y=np.array([len(stage.b) for stage in stages]),
+        objective=np.where(is_perfect, 1.0, objective),
+        correlation=np.minimum(np.abs(correlation), 1.0),
     )
 
 
+def _covariances(left: Floats, block: Floats, right: Floats) -> Floats:
+    """``left[s] @ block @ right[s]`` for each stage s, shape (stages,)."""
+    return ((left @ block) * right).sum(axis=1)
+
+
 def require_variation(problem: Problem) -> None:
+    """Raise unless each view has a variable that can be chosen."""
     for view in (X, Y):
         if problem.rank_limit(view) < 1:
             raise InputError(

@@ -4,11 +4,15 @@ import numpy as np
 
 from daskcca.arrays import Floats, Ints
 
+# Scores this close, relative to the best, are equal: far above the round-off of summing Σ in
+# another order, and far below what samples can tell apart.
 TIE = 1e-9
+# A change in ρ² below this share of ρ² is noise, so all such changes tie, however they compare.
+NO_CHANGE = 1e-20
 
 
 def first_best(scores: Floats, slack: float = 0.0) -> int:
-    """The lowest position among those that tie with the highest score."""
+    """The lowest position among those within `TIE`, plus ``slack``, of the highest score."""
     best = float(scores.max())
     return int(np.argmax(scores >= best - TIE * abs(best) - slack))
 

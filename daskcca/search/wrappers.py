@@ -16,7 +16,8 @@ class Wrapper(Source):
     def __init__(self, inner: Source) -> None:
         self.inner = inner
         self.n_x, self.n_y = inner.n_x, inner.n_y
-        self.max_rank, self.round_off = inner.max_rank, inner.round_off
+        self.max_rank = inner.max_rank
+        self.round_off = inner.round_off
         self._diagonal = inner.diagonal()
 
     def diagonal(self) -> Floats:
@@ -37,7 +38,8 @@ class Updated(Wrapper):
 
     def __init__(self, inner: Source, factors: Floats, sign: int) -> None:
         super().__init__(inner)
-        self._factors, self._sign = factors, sign
+        self._factors = factors
+        self._sign = sign
         self._diagonal = self._diagonal[: factors.shape[1]] + sign * (factors**2).sum(axis=0)
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
@@ -46,12 +48,12 @@ class Updated(Wrapper):
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         x, y = self.views
-        own = LowRank(self._sign * self._factors[:, x], self._factors[:, y])
+        own = LowRank(left=self._sign * self._factors[:, x], right=self._factors[:, y])
         return self.inner.strengths(scale, own.plus(term))
 
 
 class Uncentred(Updated):
-    """Second moments about zero."""
+    """Second moments about zero: Σ plus the outer product of ``mean``, shape (features,)."""
 
     def __init__(self, inner: Source, mean: Floats) -> None:
         super().__init__(inner, mean[None], +1)
@@ -65,7 +67,8 @@ class Partialled(Updated):
     """
 
     def __init__(self, inner: Source) -> None:
-        features, variances = inner.n_x + inner.n_y, inner.diagonal()
+        features = inner.n_x + inner.n_y
+        variances = inner.diagonal()
         scale = inverse_root(variances[features:])
         rows = inner.rows(np.arange(features, len(variances))) * scale[:, None]
         # An eigenbasis, because dummy columns are collinear when a level is absent or nested.
@@ -82,14 +85,16 @@ class Partialled(Updated):
 class Model:
     """Which matrices stand in for Σx and Σy."""
 
-    name: str = "cca"
-    ridge: tuple[float, float] = (0.0, 0.0)
-    scale: bool = False
+    name: str = "cca"  # one of MODELS
+    ridge: tuple[float, float] = (0.0, 0.0)  # added to the diagonals of Σx and Σy
+    scale: bool = False  # ridge and PLS act on standardised features
 
     def is_diagonal(self, view: int) -> bool:
+        """Whether covariances within the view are ignored."""
         return self.name in ("pls", "dcca") or (self.name == "mlr" and view == Y)
 
     def is_plain(self, view: int) -> bool:
+        """Whether the view's own covariance is used unchanged."""
         return not self.is_diagonal(view) and self.ridge[view] == 0
 
 
@@ -97,6 +102,8 @@ class Problem(Wrapper):
     """What a search maximises: the data's Σ under a model, less the components already found.
 
     ``importance`` multiplies each feature (after ``scale``), which matters to ridge and PLS only.
+    ``pair_scale`` is 1 / √diagonal, and 0 for variables that must not be chosen; it turns an entry
+    of Σxy into that pair's objective. Both have shape (features,).
     """
 
     def __init__(self, data: Source, model: Model, importance: Floats | None = None) -> None:
@@ -131,16 +138,19 @@ class Problem(Wrapper):
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self._undeflated_rows(indices, guess)
         if self._deflation is not None:
-            (x, y), (left, right), wanted = self.views, self._deflation, np.asarray(indices)
+            x, y = self.views
+            left, right = self._deflation
+            wanted = np.asarray(indices)
             in_x = wanted < self.n_x
             rows[in_x, y] += left[:, wanted[in_x]].T @ right
             rows[~in_x, x] += right[:, wanted[~in_x] - self.n_x].T @ left
         return rows
 
     def _undeflated_rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        """Rows of Σ with the model's matrices in place of Σx and Σy."""
         rows = self.inner.rows(indices, guess)
         for row, index in zip(rows, indices, strict=True):
-            view = int(index >= self.n_x)
+            view = self.view_of(index)
             if self.model.is_diagonal(view):
                 row[self.views[view]] = 0.0
             row[index] = self._diagonal[index]
@@ -156,16 +166,20 @@ class Problem(Wrapper):
         With A and B spanning them, Σxy becomes (I − Σx A Aᵀ) Σxy (I − B Bᵀ Σy). Σx and Σy stay,
         so the next component is again a sparse combination of the original variables.
         """
-        of_x, of_y = self._span(x, x_weights), self._span(y, y_weights)
-        (a, a_rows), (_, b_rows), (in_x, in_y) = of_x, of_y, self.views
+        a, a_rows = self._span(x, x_weights)
+        _, b_rows = self._span(y, y_weights)
+        in_x, in_y = self.views
         between = a @ b_rows[:, np.asarray(x)].T  # Aᵀ Σxy B
         self._deflation = LowRank(
-            np.vstack([a_rows[:, in_x], b_rows[:, in_x] - between.T @ a_rows[:, in_x]]),
-            -np.vstack([a_rows[:, in_y], b_rows[:, in_y]]),
+            left=np.vstack([a_rows[:, in_x], b_rows[:, in_x] - between.T @ a_rows[:, in_x]]),
+            right=-np.vstack([a_rows[:, in_y], b_rows[:, in_y]]),
         )
 
     def _span(self, indices: Indices, weights: Floats) -> tuple[Floats, Floats]:
-        """Orthonormal combinations with the same span, and their covariance with every feature."""
+        """Orthonormal combinations with the same span, and their covariance with every feature.
+
+        The shapes are (rank, len(indices)) and (rank, features).
+        """
         rows = weights @ self._undeflated_rows(indices)
         gram = rows[:, np.asarray(indices)] @ weights.T
         scale = inverse_root(gram.diagonal())

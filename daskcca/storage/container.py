@@ -16,10 +16,13 @@ from daskcca.storage.pieces import DamageError, damaged, read_group, write_group
 
 FORMAT_VERSIONS = {"covariance": 1, "model": 1}
 _RUN = re.compile(r"run-[0-9a-f]{12}")
+# What interrupted writes, macOS and NFS leave in a folder; none of it makes the folder foreign.
 _LEFTOVER = re.compile(r"(zarr|lease)\..*partial|\.DS_Store|\.nfs\w+")
 
 
 class RunPointers(NamedTuple):
+    """The runs that a store's root names. The field names are keys of the stored format."""
+
     current: str | None = None  # the finished run
     pending: str | None = None  # the run under way
 
@@ -29,6 +32,7 @@ def is_run(name: str) -> bool:
 
 
 def stored_kind(location: StoreLocation) -> str:
+    """What the store says it holds, such as "model". Raises if it is absent or is not ours."""
     names = _names(location)
     if not names:
         raise StoreError(f"There is no store at {location}. Check the path.")
@@ -50,6 +54,7 @@ def stored_kind(location: StoreLocation) -> str:
 
 
 def _names(location: StoreLocation) -> list[str]:
+    """What lies in the store's root, without leftovers."""
     if location.local_path and os.path.isfile(location.local_path):
         raise StoreError(f"{location} is a file, not a daskcca store. A store is a folder.")
     return [name for name in location.names() if not _LEFTOVER.fullmatch(name)]
@@ -62,10 +67,14 @@ def _unfinished(location: StoreLocation) -> StoreError:
 
 
 class Container:
+    """The root of a store that is to hold one ``kind`` of thing, a key of `FORMAT_VERSIONS`."""
+
     def __init__(self, location: StoreLocation, kind: str) -> None:
-        self.location, self.kind = location, kind
+        self.location = location
+        self.kind = kind
 
     def read(self) -> RunPointers:
+        """The root's pointers. Raises if it is damaged, of another kind, or of a newer version."""
         if (kind := stored_kind(self.location)) not in FORMAT_VERSIONS:
             raise damaged(self.location, "zarr.json", f"names an unknown kind, {printable(kind)}")
         if kind != self.kind:
@@ -81,13 +90,15 @@ class Container:
                 f"{self.location} has {kind} format version {version}, which is newer than the "
                 f"version {FORMAT_VERSIONS[kind]} that this daskcca reads. Upgrade daskcca."
             )
-        runs = [attributes.get(name, "") for name in RunPointers._fields]
-        is_sound = all(run is None or is_run(str(run)) for run in runs)
+        # None means no such run, while an absent key is damage.
+        runs = {name: attributes.get(name, "") for name in RunPointers._fields}
+        is_sound = all(run is None or is_run(str(run)) for run in runs.values())
         if version != FORMAT_VERSIONS[kind] or not is_sound:
             raise damaged(self.location, "zarr.json")
-        return RunPointers(*runs)
+        return RunPointers(**runs)
 
     def finished_run(self) -> str:
+        """The name of the current run. Raises if no run has finished."""
         if (run := self.read().current) is None:
             raise _unfinished(self.location)
         return run
@@ -110,6 +121,7 @@ class Container:
 
     @staticmethod
     def new_run() -> str:
+        """A name for a run; nothing is written."""
         return f"run-{uuid.uuid4().hex[:12]}"
 
     def point_to(self, root: RunPointers, held: lease.Lease) -> None:

@@ -16,7 +16,8 @@ from daskcca.storage.location import StoreLocation
 
 KEY = "lease.json"
 _RENEW_SECONDS = 10
-_EXPIRY_SECONDS = 60
+_EXPIRY_SECONDS = 60  # several renewals may fail, or clocks differ a little, before a lease is lost
+_START_TIME_SLACK_SECONDS = 2  # a process's start time moves when the system clock is adjusted
 
 
 class Lease:
@@ -28,7 +29,7 @@ class Lease:
             "token": uuid.uuid4().hex,
             "host": socket.gethostname(),
             "pid": os.getpid(),
-            "started": psutil.Process().create_time(),
+            "started": psutil.Process().create_time(),  # pids are reused
         }
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
@@ -38,7 +39,7 @@ class Lease:
             if _is_alive(other):
                 raise self._busy(other)
             self._location.delete(KEY)
-        self._write(keep_existing=True)
+        self._write(keep_existing=True)  # of two that race, one writes and the other's check fails
         self.check()
         self._renewer.start()
         return self
@@ -64,6 +65,7 @@ class Lease:
         )
 
     def _read(self) -> dict[str, Any] | None:
+        """Who holds the lease: None if nobody does, and no entries if it is unreadable."""
         if (content := self._location.get(KEY)) is None:
             return None
         try:
@@ -83,11 +85,12 @@ class Lease:
 
 
 def _is_alive(holder: dict[str, Any]) -> bool:
+    """On this host, whether the process runs; on another, whether it has renewed in time."""
     try:
         if holder["host"] != socket.gethostname():
             return bool(time.time() - holder["renewed"] < _EXPIRY_SECONDS)
         process = psutil.Process(holder["pid"])
-        is_same = abs(process.create_time() - holder["started"]) < 2
+        is_same = abs(process.create_time() - holder["started"]) < _START_TIME_SLACK_SECONDS
         return is_same and process.status() != psutil.STATUS_ZOMBIE
     except (KeyError, TypeError, psutil.NoSuchProcess):
         return False

@@ -28,9 +28,9 @@ class StoreLocation:
     """A path, a URL or a Zarr store. It pickles, and it prints without credentials."""
 
     def __init__(self, target: Any, storage_options: Mapping[str, Any] | None = None) -> None:
-        self.address: str | None = None
+        self.address: str | None = None  # None for a Zarr store that has no path or URL
         self._options = dict(storage_options or {})
-        self._store: Store | None = None
+        self._store: Store | None = None  # None for a URL, which is opened through fsspec
         if isinstance(target, LocalStore):
             target = target.root
         elif isinstance(target, FsspecStore):
@@ -58,6 +58,7 @@ class StoreLocation:
         return self.address if self.address and not is_url(self.address) else None
 
     def free_bytes(self) -> int | None:
+        """Free space on the disk that holds, or will hold, the store; None if it is not local."""
         if (path := self.local_path) is None:
             return None
         while not os.path.exists(path):
@@ -84,10 +85,12 @@ class StoreLocation:
             ) from None
 
     def _remote(self, key: str) -> tuple[Any, str]:
+        """The file system of a URL, and the key's path in it."""
         fs, root = filesystem(str(self.address), self._options)
         return fs, f"{root}/{key}".rstrip("/")
 
     def get(self, key: str) -> bytes | None:
+        """An object's bytes, or None if it is not there."""
         with self.guard("read", key), suppress(FileNotFoundError):
             if self._store is None:
                 fs, path = self._remote(key)
@@ -97,8 +100,9 @@ class StoreLocation:
         return None
 
     def put(self, key: str, value: bytes, *, keep_existing: bool = False) -> None:
-        """Write one object, whole or not at all."""
-        with self.guard("write", key), suppress(*([FileExistsError] if keep_existing else [])):
+        """Write one object, whole or not at all; with ``keep_existing``, only if it is absent."""
+        expected = [FileExistsError] if keep_existing else []
+        with self.guard("write", key), suppress(*expected):
             if self._store is None:
                 fs, path = self._remote(key)
                 if "/" in key and not fs.async_impl:  # object stores have no folders to make
@@ -120,8 +124,9 @@ class StoreLocation:
             if self._store is not None:
                 return sorted(_wait(listed(self._store)))
             fs, path = self._remote(folder)
-            found = (entry.rstrip("/") for entry in fs.ls(path, detail=False))
-            return sorted(e.rpartition("/")[2] for e in found if e.strip("/") != path.strip("/"))
+            entries = [entry.strip("/") for entry in fs.ls(path, detail=False)]
+            inside = [entry for entry in entries if entry != path.strip("/")]  # not its own marker
+            return sorted(entry.rpartition("/")[2] for entry in inside)
         return []
 
     def delete(self, key: str) -> None:
@@ -138,7 +143,10 @@ class StoreLocation:
                     _wait(self._store.delete_dir(key))
 
     def refuse_overlap(self, inputs: list[str]) -> None:
-        for address in inputs if self.address else ():
+        """Raise if the store lies inside an input, or an input inside it. They are absolute."""
+        if self.address is None:
+            return
+        for address in inputs:
             ours, theirs = f"{self.address}/", f"{address}/"
             if ours.startswith(theirs) or theirs.startswith(ours):
                 raise StoreError(

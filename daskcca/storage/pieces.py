@@ -14,6 +14,9 @@ from daskcca.storage.location import StoreLocation
 
 Arrays = dict[str, np.ndarray]
 
+_DIGEST_LINE_BYTES = 33  # 32 hexadecimal digits and a newline
+_ALIGNMENT = 8  # a packet's arrays start at a multiple of this, so that they are used in place
+
 
 class DamageError(StoreError):
     """A piece of a store is missing, or is not what was written."""
@@ -26,6 +29,7 @@ def damaged(location: StoreLocation, key: str, how: str = "is missing or damaged
 
 
 def digest(content: bytes | memoryview | np.ndarray) -> str:
+    """XXH3-128 in hexadecimal; of an array, that of its bytes in C order."""
     if isinstance(content, np.ndarray):
         content = np.ascontiguousarray(content).reshape(-1).view(np.uint8).data
     return xxhash.xxh3_128_hexdigest(content)
@@ -37,11 +41,15 @@ def json_digest(document: Any) -> str:
 
 def write_packet(location: StoreLocation, key: str, header: dict[str, Any], arrays: Arrays) -> None:
     """One object: a digest line, a JSON line, then the arrays' little-endian bytes."""
-    flat = {k: np.asarray(a, a.dtype.newbyteorder("<"), order="C") for k, a in arrays.items()}
-    listing = [[name, array.dtype.str, array.shape] for name, array in flat.items()]
+    stored = {
+        name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
+        for name, array in arrays.items()
+    }
+    listing = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     line = json.dumps({"header": header, "arrays": listing}).encode()
-    line += b" " * (-(len(line) + 34) % 8) + b"\n"  # the arrays start aligned
-    parts: list[Any] = [line, *(array.reshape(-1).view(np.uint8).data for array in flat.values())]
+    padding = -(_DIGEST_LINE_BYTES + len(line) + len(b"\n")) % _ALIGNMENT
+    parts: list[Any] = [line + b" " * padding + b"\n"]
+    parts += [array.reshape(-1).view(np.uint8).data for array in stored.values()]
     hasher = xxhash.xxh3_128()
     for part in parts:
         hasher.update(part)
@@ -51,22 +59,29 @@ def write_packet(location: StoreLocation, key: str, header: dict[str, Any], arra
 def read_packet(location: StoreLocation, key: str) -> tuple[dict[str, Any], Arrays]:
     """The header and read-only arrays of a packet."""
     content = location.get(key)
-    if content is None or content[:33] != digest(memoryview(content)[33:]).encode() + b"\n":
+    if content is None:
         raise damaged(location, key)
-    offset = content.index(b"\n", 33) + 1
-    document, arrays = json.loads(content[33:offset]), {}
+    expected = digest(memoryview(content)[_DIGEST_LINE_BYTES:]).encode() + b"\n"
+    if content[:_DIGEST_LINE_BYTES] != expected:
+        raise damaged(location, key)
+    offset = content.index(b"\n", _DIGEST_LINE_BYTES) + 1
+    document = json.loads(content[_DIGEST_LINE_BYTES:offset])
+    arrays = {}
     for name, dtype, shape in document["arrays"]:
-        arrays[name] = np.frombuffer(content, dtype, int(np.prod(shape)), offset).reshape(shape)
+        values = np.frombuffer(content, dtype, count=int(np.prod(shape)), offset=offset)
+        arrays[name] = values.reshape(shape)
         offset += arrays[name].nbytes
     return document["header"], arrays
 
 
 def write_group(location: StoreLocation, folder: str, attributes: dict[str, Any]) -> None:
+    """Make a folder a Zarr v3 group with these attributes, in one write. "" is the root."""
     document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     location.put(f"{folder}/zarr.json".lstrip("/"), json.dumps(document, indent=1).encode())
 
 
 def read_group(location: StoreLocation, folder: str) -> dict[str, Any]:
+    """A group's attributes."""
     key = f"{folder}/zarr.json".lstrip("/")
     content = location.get(key)
     try:
@@ -99,30 +114,35 @@ def write_bundle(
 
 
 def read_bundle(location: StoreLocation, folder: str) -> tuple[dict[str, Any], Arrays]:
+    """The attributes and arrays that `write_bundle` wrote, each checked against its digest."""
     attributes = read_group(location, folder)
     if attributes.pop("checksum", None) != json_digest(attributes):
         raise damaged(location, f"{folder}/zarr.json")
-    store, arrays = location.zarr_store(), {}
+    store = location.zarr_store()
+    arrays = {}
     for name, identity in attributes.pop("arrays").items():
         try:
             with warnings.catch_warnings(action="ignore"):
                 array = zarr.open_array(store, path=f"{folder}/{name}", mode="r", zarr_format=3)
-            is_sound = list(array.shape) == identity["shape"]
-            is_sound = is_sound and _identity(values := np.asarray(array[...])) == identity
+            is_sound = list(array.shape) == identity["shape"]  # a damaged shape may be huge
+            if is_sound:
+                arrays[name] = np.asarray(array[...])
+                is_sound = _identity(arrays[name]) == identity
         except Exception:  # codecs raise all kinds of errors on damaged bytes
             is_sound = False
         if not is_sound:
             raise damaged(location, f"{folder}/{name}")
-        arrays[name] = values
     return attributes, arrays
 
 
 def _identity(values: np.ndarray) -> dict[str, Any]:
+    """What a bundle's metadata records of an array."""
     little = values.astype(values.dtype.newbyteorder("<"), copy=False)
     return {"shape": list(values.shape), "dtype": values.dtype.name, "digest": digest(little)}
 
 
 def json_to_array(document: Any) -> np.ndarray:
+    """A document as bytes, so that a bundle holds it compressed and not in its metadata."""
     return np.frombuffer(json.dumps(document).encode(), np.uint8)
 
 

@@ -12,6 +12,7 @@ from daskcca.errors import InputError, printable
 
 
 def is_url(address: str) -> bool:
+    """Whether the address needs fsspec; a ``file://`` URL counts as a path."""
     return "://" in address and not address.startswith("file://")
 
 
