@@ -9,6 +9,9 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+from benchmarks.harness import Folders
+
+# The module of each benchmark, which is a function of the same name that takes `Folders`.
 BENCHMARKS = {
     "tall": "tall",
     "cross_validation": "tall",
@@ -25,14 +28,23 @@ BENCHMARKS = {
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--folder", type=Path, help="where the data goes; needs 25 GiB")
+    parser.add_argument("--folder", type=Path, help="where generated data goes; needs 25 GiB")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        metavar="FOLDER",
+        help="the public data sets that 'peers' reads; docs/benchmarks.md lists them",
+    )
     parser.add_argument("--in-this-process", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmarks: {', '.join(sorted(unknown))}")
+    if options.data is not None and not options.data.is_dir():
+        parser.error(f"--data names {options.data}, which is not a folder")
     if options.in_this_process:
         (name,) = options.names
-        getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)(options.folder)
+        benchmark = getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)
+        benchmark(Folders(scratch=options.folder, data=options.data))
         return 0
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "dask", "zarr"))
     print(f"Python {platform.python_version()}, {packages}")
@@ -41,6 +53,8 @@ def main() -> int:
         for name in options.names or BENCHMARKS:
             print(f"\n{name}", flush=True)
             command = ["-m", "benchmarks", name, "--folder", folder, "--in-this-process"]
+            if options.data is not None:
+                command += ["--data", str(options.data)]
             failures += subprocess.run([sys.executable, *command]).returncode != 0
     return failures
 

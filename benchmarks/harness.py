@@ -18,10 +18,21 @@ from threadpoolctl import threadpool_limits
 
 GIB = 2**30
 PLANTED = 5  # variables in each view, evenly spaced
+_POLL_SECONDS = 0.05  # often enough to catch a task's peak, and seldom enough to cost little
+
+
+@dataclass(frozen=True)
+class Folders:
+    """Where a benchmark may write, and where the public data sets are, if they were given."""
+
+    scratch: Path
+    data: Path | None
 
 
 @dataclass
 class Measured:
+    """What `measured` fills in when its body ends."""
+
     seconds: float = 0.0
     peak_bytes: int = 0
 
@@ -29,11 +40,13 @@ class Measured:
 @contextmanager
 def measured() -> Iterator[Measured]:
     """Wall time, and the peak of the summed RSS of this process and all its children."""
-    result, done, me = Measured(), threading.Event(), psutil.Process()
+    result = Measured()
+    done = threading.Event()
+    me = psutil.Process()
 
     def watch() -> None:
         family = [me, *me.children(recursive=True)]
-        while not done.wait(0.05):
+        while not done.wait(_POLL_SECONDS):
             with suppress(psutil.NoSuchProcess):
                 total = sum(process.memory_info().rss for process in family)
                 result.peak_bytes = max(result.peak_bytes, total)
@@ -81,6 +94,7 @@ def cluster(workers: int = 2, memory_limit: str = "8GiB") -> Iterator[Client]:
 
 
 def planted_columns(features: int) -> np.ndarray:
+    """The positions, within a view, of the variables that share a factor."""
     return np.arange(PLANTED) * (features // PLANTED) + 3
 
 
@@ -105,7 +119,7 @@ def write_pair(folder: Path, samples: int, features: int, chunks: tuple[int, int
 
 
 def report(what: str, value: float, unit: str = "", target: str = "") -> None:
-    """``target`` is such as ``"<= 1.4"``."""
+    """Print one figure, and whether it meets a ``target`` such as ``"<= 1.4"``."""
     verdict = ""
     if target:
         relation, bound = target.split()

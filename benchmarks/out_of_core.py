@@ -1,14 +1,13 @@
 """More data than memory: 32 GiB of int8 on two workers of 1 GiB."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
 import daskcca
-from benchmarks.harness import GIB, PLANTED, cluster, measured, planted_columns, report
+from benchmarks.harness import GIB, PLANTED, Folders, cluster, measured, planted_columns, report
 
 FEATURES, CHUNK_ROWS = 128, 2**16
 SAMPLES = 32 * GIB // (2 * FEATURES)
@@ -32,8 +31,9 @@ def _write_genotypes(start: int, arrays: list[zarr.Array]) -> None:
             array[first : first + CHUNK_ROWS] = values
 
 
-def out_of_core(folder: Path) -> None:
-    paths = [folder / "genotypes" / f"{view}.zarr" for view in "xy"]
+def out_of_core(folders: Folders) -> None:
+    """A fit that must find the planted variables, with no worker running out of memory."""
+    paths = [folders.scratch / "genotypes" / f"{view}.zarr" for view in "xy"]
     codec = BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle")
     shape, chunks = (SAMPLES, FEATURES), (CHUNK_ROWS, FEATURES)
     arrays = [
@@ -46,10 +46,12 @@ def out_of_core(folder: Path) -> None:
         )
     with cluster(memory_limit="1GiB") as client, measured() as cost:
         before = set(client.nthreads())
-        model = daskcca.SparseCCA(PLANTED, PLANTED, store=folder / "genotypes" / "sigma.zarr")
+        model = daskcca.SparseCCA(
+            PLANTED, PLANTED, store=folders.scratch / "genotypes" / "sigma.zarr"
+        )
         model.fit(*paths)
         restarts = len(before - set(client.nthreads()))
-    shutil.rmtree(folder / "genotypes")
+    shutil.rmtree(folders.scratch / "genotypes")
     weights = model.x_weights_, model.y_weights_
     found = sum(np.count_nonzero(own[planted_columns(FEATURES)]) for own in weights)
     report(f"fit on {SAMPLES:,} samples of {FEATURES} + {FEATURES}", cost.seconds, "s")

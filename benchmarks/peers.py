@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,47 +12,64 @@ import xarray as xr
 from cca_zoo.sparse import OrthogonalMatchingPursuitCCA, SpanCCA
 
 import daskcca
-from benchmarks.harness import report
+from benchmarks.harness import Folders, report
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-Pair = tuple[np.ndarray, np.ndarray]
-Case = tuple[str, Pair, Pair, tuple[int, ...]]  # name, training, held out, sizes
+Pair = tuple[np.ndarray, np.ndarray]  # X and Y, each of shape (samples, features)
 
-
-def _table(name: str) -> np.ndarray:
-    return pd.read_csv(DATA / f"{name}.csv", index_col=0).to_numpy(float)
+_METHODS = ("daskcca", "OMP", "Span", "daskcca, ridge 1")
+_ROUND_OFF = 1e-9  # two methods that reach the same optimum differ by less
+_LAST_DIGIT = 5e-4  # correlations that differ by less look the same in the table
 
 
-def _split(x: np.ndarray, y: np.ndarray) -> tuple[Pair, Pair]:
+class Case(NamedTuple):
+    """A data set, and each k at which it is fitted with k+k variables."""
+
+    name: str
+    train: Pair
+    test: Pair
+    sizes: tuple[int, ...]
+
+
+def _held_out_quarter(name: str, x: np.ndarray, y: np.ndarray, sizes: tuple[int, ...]) -> Case:
     is_test = np.random.default_rng(0).permutation(len(x)) < len(x) // 4
-    return (x[~is_test], y[~is_test]), (x[is_test], y[is_test])
+    train, test = (x[~is_test], y[~is_test]), (x[is_test], y[is_test])
+    return Case(name=name, train=train, test=test, sizes=sizes)
 
 
-def _climate() -> Pair:
-    sst = xr.load_dataset(DATA / "climate/sst_ndjfm_anom.nc").sst
-    height = xr.load_dataset(DATA / "climate/hgt_djf.nc").z
+def _climate(data: Path) -> Pair:
+    """Sea cells against all cells of geopotential height, in the winters that both have."""
+    sst = xr.load_dataset(data / "climate/sst_ndjfm_anom.nc").sst
+    height = xr.load_dataset(data / "climate/hgt_djf.nc").z
     height = height[np.isin(height.time.dt.year, sst.time.dt.year)]
     x = sst.values.reshape(len(sst), -1)
     return x[:, np.isfinite(x[0])], height.values.reshape(len(sst), -1)
 
 
-def _real_cases() -> Iterator[Case]:
-    savings, exercise = _table("classic/LifeCycleSavings"), _table("classic/linnerud")
-    yield "LifeCycleSavings", *_split(savings[:, 1:3], savings[:, [0, 3, 4]]), (2,)
-    yield "linnerud", *_split(exercise[:, :3], exercise[:, 3:]), (2,)
-    yield "nutrimouse", *_split(_table("nutrimouse/gene"), _table("nutrimouse/lipid")), (2, 5)
-    liver = _table("liver_toxicity/gene"), _table("liver_toxicity/clinic")
-    yield "liver toxicity", *_split(*liver), (2, 5)
-    train, test = (
-        (_table(f"breast_tcga/{part}_mrna"), _table(f"breast_tcga/{part}_mirna"))
-        for part in ("train", "test")
+def _real_cases(data: Path) -> Iterator[Case]:
+    def table(name: str) -> np.ndarray:
+        return pd.read_csv(data / f"{name}.csv", index_col=0).to_numpy(float)
+
+    savings = table("classic/LifeCycleSavings")
+    yield _held_out_quarter("LifeCycleSavings", savings[:, 1:3], savings[:, [0, 3, 4]], sizes=(2,))
+    exercise = table("classic/linnerud")
+    yield _held_out_quarter("linnerud", exercise[:, :3], exercise[:, 3:], sizes=(2,))
+    mice = table("nutrimouse/gene"), table("nutrimouse/lipid")
+    yield _held_out_quarter("nutrimouse", *mice, sizes=(2, 5))
+    liver = table("liver_toxicity/gene"), table("liver_toxicity/clinic")
+    yield _held_out_quarter("liver toxicity", *liver, sizes=(2, 5))
+    mrna = table("breast_tcga/train_mrna")
+    yield Case(
+        name="TCGA mRNA, miRNA",
+        train=(mrna, table("breast_tcga/train_mirna")),
+        test=(table("breast_tcga/test_mrna"), table("breast_tcga/test_mirna")),
+        sizes=(2, 5, 10),
     )
-    yield "TCGA mRNA, miRNA", train, test, (2, 5, 10)
-    yield "TCGA mRNA, protein", *_split(train[0], _table("breast_tcga/train_protein")), (2, 5, 10)
-    yield "climate", *_split(*_climate()), (2, 5)
+    protein = table("breast_tcga/train_protein")
+    yield _held_out_quarter("TCGA mRNA, protein", mrna, protein, sizes=(2, 5, 10))
+    yield _held_out_quarter("climate", *_climate(data), sizes=(2, 5))
 
 
-def _planted(samples: int, features: int, k: int, likeness: float) -> tuple[Pair, Pair]:
+def _planted(samples: int, features: int, k: int, likeness: float) -> Case:
     """Neighbouring features correlate as AR(1); k of each view carry a correlation of 0.7."""
     generator = np.random.default_rng(samples)
     within = likeness ** np.abs(np.subtract.outer(np.arange(features), np.arange(features)))
@@ -63,13 +81,18 @@ def _planted(samples: int, features: int, k: int, likeness: float) -> tuple[Pair
     cross = 0.7 * np.outer(*loadings)
     root = np.linalg.cholesky(np.block([[within, cross], [cross.T, within]]))
     train, test = (generator.standard_normal((n, 2 * features)) @ root.T for n in (samples, 10_000))
-    return (train[:, :features], train[:, features:]), (test[:, :features], test[:, features:])
+    return Case(
+        name=f"planted, {samples:,} × {features}+{features}",
+        train=(train[:, :features], train[:, features:]),
+        test=(test[:, :features], test[:, features:]),
+        sizes=(k,),
+    )
 
 
 def _planted_cases() -> Iterator[Case]:
-    yield "planted, 300 × 200+200", *_planted(300, 200, 5, 0.5), (5,)
-    yield "planted, 2,000 × 200+200", *_planted(2_000, 200, 5, 0.9), (5,)
-    yield "planted, 60,000 × 300+300", *_planted(60_000, 300, 10, 0.8), (10,)
+    yield _planted(samples=300, features=200, k=5, likeness=0.5)
+    yield _planted(samples=2_000, features=200, k=5, likeness=0.9)
+    yield _planted(samples=60_000, features=300, k=10, likeness=0.8)
 
 
 def _standardised(train: Pair, test: Pair) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -81,6 +104,7 @@ def _standardised(train: Pair, test: Pair) -> tuple[list[np.ndarray], list[np.nd
 
 
 def _weights(method: str, views: list[np.ndarray], k: int) -> list[np.ndarray]:
+    """Each view's weights, shape (features, 1), from a fit with k+k variables."""
     if method == "OMP":
         return OrthogonalMatchingPursuitCCA(n_nonzero_coefs=k, random_state=0).fit(views).weights_
     if method == "Span":
@@ -89,30 +113,43 @@ def _weights(method: str, views: list[np.ndarray], k: int) -> list[np.ndarray]:
     return [model.x_weights_, model.y_weights_]
 
 
-def peers(_: Path) -> None:
+def _outcome(method: str, train: list[np.ndarray], test: list[np.ndarray], k: int) -> list[float]:
+    """Training correlation, held-out correlation and seconds."""
+    started = time.perf_counter()
+    a, b = (weights[:, 0] for weights in _weights(method, train, k))
+    seconds = time.perf_counter() - started
+    correlations = [np.corrcoef(x @ a, y @ b)[0, 1] for x, y in (train, test)]
+    return [*correlations, seconds]
+
+
+def peers(folders: Folders) -> None:
+    """Prints a Markdown table of every case and method, then counts the cases that we lose."""
     warnings.simplefilter("ignore")
-    if not DATA.is_dir():
-        print("  The real data sets in ../shared/data are not here; only planted ones are run.")
-    methods, results = ("daskcca", "OMP", "Span", "daskcca, ridge 1"), []
-    _weights("daskcca", list(_planted(50, 5, 1, 0.5)[0]), 1)  # imports are not part of a fit
+    cases = []
+    if folders.data is None:
+        print("  Without --data, only the planted sets are run.")
+    else:
+        cases += _real_cases(folders.data)
+    cases += _planted_cases()
+    warm_up = _planted(samples=50, features=5, k=1, likeness=0.5)
+    _weights("daskcca", list(warm_up.train), 1)  # imports are not part of a fit
+
     print("\nTraining correlation / held-out correlation / seconds\n")
-    print("| Data | k | " + " | ".join(methods) + " |\n|" + "---|" * (2 + len(methods)))
-    for name, train, test, sizes in [*(_real_cases() if DATA.is_dir() else ()), *_planted_cases()]:
-        pairs = _standardised(train, test)
-        for k in sizes:
-            row = []
-            for method in methods:
-                started = time.perf_counter()
-                a, b = (weights[:, 0] for weights in _weights(method, pairs[0], k))
-                seconds = time.perf_counter() - started
-                row.append([*(np.corrcoef(x @ a, y @ b)[0, 1] for x, y in pairs), seconds])
+    print("| Data | k | " + " | ".join(_METHODS) + " |\n|" + "---|" * (2 + len(_METHODS)))
+    results = []
+    for case in cases:
+        train, test = _standardised(case.train, case.test)
+        for k in case.sizes:
+            row = [_outcome(method, train, test, k) for method in _METHODS]
             cells = " | ".join("{:.3f} / {:.3f} / {:.2f}".format(*cell) for cell in row)
-            print(f"| {name} | {k}+{k} | {cells} |", flush=True)
+            print(f"| {case.name} | {k}+{k} | {cells} |", flush=True)
             results.append(row)
-    training, held_out, seconds = np.array(results).T[:, :3]
+
+    training, held_out, seconds = np.array(results).T[:, :3]  # each (daskcca, OMP, Span) × cases
+    lower_training = training[0] < np.nanmax(training[1:], axis=0) - _ROUND_OFF
+    lower_held_out = held_out[0] < held_out[1:].max(axis=0) - _LAST_DIGIT
     print()
     report("cases", len(results))
-    lower = (training[0] < np.nanmax(training[1:], axis=0) - 1e-9).sum()
-    report("  with a lower training correlation than a peer", lower, "", "<= 0")
-    report("  with a lower held-out correlation", (held_out[0] < held_out[1:].max(0) - 5e-4).sum())
+    report("  with a lower training correlation than a peer", lower_training.sum(), "", "<= 0")
+    report("  with a lower held-out correlation", lower_held_out.sum())
     report("OMP's time over ours at 60,000 samples", seconds[1, -1] / seconds[0, -1], "×", ">= 30")

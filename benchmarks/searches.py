@@ -1,31 +1,34 @@
 """The searches against solving every stage, or every candidate, from scratch. n = m = 1,000."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 from threadpoolctl import threadpool_limits
 
 import daskcca
-from benchmarks.harness import report, seconds
+from benchmarks.harness import Folders, report, seconds
 
 FEATURES = 1_000
 
 
 def _wishart() -> tuple[np.ndarray, daskcca.Covariance]:
+    """A joint Σ, as a matrix and as a covariance."""
     values = np.random.default_rng(0).standard_normal((4 * FEATURES, 2 * FEATURES))
-    sigma, x, y = values.T @ values / len(values), slice(FEATURES), slice(FEATURES, None)
+    sigma = values.T @ values / len(values)
+    x, y = slice(FEATURES), slice(FEATURES, None)
     return sigma, daskcca.Covariance.from_matrices(sigma[x, x], sigma[y, y], sigma[x, y])
 
 
 def _whitened(sigma: np.ndarray, x: list[int], y: list[int]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """M = Lx⁻¹ Σxy Ly⁻ᵀ, shape (len(x), len(y)), and the two Cholesky factors."""
     factors = [np.linalg.cholesky(sigma[np.ix_(own, own)]) for own in (x, y)]
     half = solve_triangular(factors[1], sigma[np.ix_(y, x)], lower=True, check_finite=False)
     return solve_triangular(factors[0], half.T, lower=True, check_finite=False), factors
 
 
 def _first_pair(sigma: np.ndarray) -> list[list[int]]:
+    """The strongest pair, as each view's list of joint positions."""
     spread = np.sqrt(sigma.diagonal())
     correlation = np.abs(sigma / spread / spread[:, None])[:FEATURES, FEATURES:]
     i, j = divmod(int(correlation.argmax()), FEATURES)
@@ -59,7 +62,8 @@ def _exact_path_by_candidate(sigma: np.ndarray, k: int) -> float:
     while min(map(len, chosen)) < k:
         scores = {}
         for index in range(2 * FEATURES):
-            if len(chosen[view := index // FEATURES]) < k and index not in chosen[view]:
+            view = index // FEATURES
+            if len(chosen[view]) < k and index not in chosen[view]:
                 trial = [own + [index] * (at == view) for at, own in enumerate(chosen)]
                 scores[index] = np.linalg.svd(_whitened(sigma, *trial)[0], compute_uv=False)[0]
         index, best = max(scores.items(), key=lambda item: item[1])
@@ -67,7 +71,8 @@ def _exact_path_by_candidate(sigma: np.ndarray, k: int) -> float:
     return float(best)
 
 
-def full_path(_: Path) -> None:
+def full_path(_: Folders) -> None:
+    """The bound path through every variable, against solving each stage from scratch."""
     sigma, cov = _wishart()
     started = time.perf_counter()
     path = daskcca.greedy_path(cov, FEATURES, FEATURES)
@@ -81,7 +86,8 @@ def full_path(_: Path) -> None:
     report("  difference in the last correlation", abs(rho - float(path.correlation[-1])))
 
 
-def exact_path(_: Path) -> None:
+def exact_path(_: Folders) -> None:
+    """The exact path to 50+50, against one CCA for each candidate."""
     sigma, cov = _wishart()
     paths, found = [], []
     ours = seconds(lambda: paths.append(daskcca.greedy_path(cov, 50, 50, method="exact")))

@@ -9,12 +9,22 @@ import numpy as np
 import zarr
 
 import daskcca
-from benchmarks.harness import GIB, Measured, blas_seconds, cluster, measured, report, write_pair
+from benchmarks.harness import (
+    GIB,
+    Folders,
+    Measured,
+    blas_seconds,
+    cluster,
+    measured,
+    report,
+    write_pair,
+)
 
 SAMPLES, FEATURES, CHUNKS = 131_072, 2_000, (8192, 500)
 
 
 def _stored(paths: list[str], store: Path, workers: int = 2, **options: Any) -> Measured:
+    """The cost of storing Σ afresh, on a new cluster."""
     shutil.rmtree(store, ignore_errors=True)
     with cluster(workers), measured() as cost:
         daskcca.covariance(*paths, store=store, **options)
@@ -25,15 +35,17 @@ def _whole(store: Path) -> np.ndarray:
     return daskcca.open_covariance(store).rows(np.arange(2 * FEATURES))
 
 
-def tall(folder: Path) -> None:
-    paths = write_pair(folder, SAMPLES, FEATURES, CHUNKS)
-    exact, rough = folder / "float64.zarr", folder / "float32.zarr"
-    ours = sorted((_stored(paths, exact) for _ in range(3)), key=lambda cost: cost.seconds)[1]
+def tall(folders: Folders) -> None:
+    """Storing Σ, against bare BLAS and ``dask.array.cov``."""
+    paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
+    exact, rough = folders.scratch / "float64.zarr", folders.scratch / "float32.zarr"
+    runs = [_stored(paths, exact) for _ in range(3)]
+    _, ours, _ = sorted(runs, key=lambda cost: cost.seconds)
     narrow = _stored(paths, rough, precision="float32")
     alone = _stored(paths, exact, workers=1)
     values = np.hstack([zarr.open_array(path)[:] for path in paths], dtype=float)
     floor = float(np.median([blas_seconds(lambda: values.T @ values) for _ in range(3)]))
-    values = np.empty(0)
+    values = np.empty(0)  # frees them before memory is measured again
     with cluster(), measured() as peer:
         expected = da.cov(da.hstack([da.from_zarr(p) for p in paths]), rowvar=False, bias=True)
         expected = expected.compute()
@@ -54,8 +66,10 @@ def tall(folder: Path) -> None:
     report("  largest error, as a correlation", error.max())
 
 
-def cross_validation(folder: Path) -> None:
-    paths, store = write_pair(folder, SAMPLES, FEATURES, CHUNKS), folder / "cv.zarr"
+def cross_validation(folders: Folders) -> None:
+    """Five folds and the refit, against one fit."""
+    paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
+    store = folders.scratch / "cv.zarr"
     for where, options in ("no store", {}), ("with a store", {"store": store}):
         costs = []
         for estimator in daskcca.SparseCCA, daskcca.SparseCCACV:
@@ -68,9 +82,12 @@ def cross_validation(folder: Path) -> None:
         report("  over one fit", costs[1] / costs[0], "×", "<= 1.5")
 
 
-def scaling(folder: Path) -> None:
+def scaling(folders: Folders) -> None:
+    """Ten times the samples: time should follow, and memory should not."""
     small, large = (
-        _stored(write_pair(folder, samples, 1_000, CHUNKS), folder / "scaling.zarr")
+        _stored(
+            write_pair(folders.scratch, samples, 1_000, CHUNKS), folders.scratch / "scaling.zarr"
+        )
         for samples in (65_536, 655_360)
     )
     report("65,536 samples of 1,000 + 1,000", small.seconds, "s")

@@ -2,13 +2,12 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import zarr
 
 import daskcca
-from benchmarks.harness import GIB, blas_seconds, cluster, measured, report, write_pair
+from benchmarks.harness import GIB, Folders, blas_seconds, cluster, measured, report, write_pair
 
 # In a process of its own, so that the memory is the driver's alone.
 _PATH_FROM_STORE = """
@@ -22,8 +21,10 @@ print(seconds, cov.io.bytes_read, peak)
 """
 
 
-def stored_path(folder: Path) -> None:
-    paths, store = write_pair(folder, 500, 10_000, (500, 2_000)), folder / "wide.zarr"
+def stored_path(folders: Folders) -> None:
+    """How much of a stored Σ a short path reads, and the memory that it takes."""
+    paths = write_pair(folders.scratch, samples=500, features=10_000, chunks=(500, 2_000))
+    store = folders.scratch / "wide.zarr"
     with cluster(), measured() as cost:
         daskcca.covariance(*paths, store=store)
     size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
@@ -35,8 +36,9 @@ def stored_path(folder: Path) -> None:
     report("  peak RSS of the driver", kibibytes / 1024, "MiB", "<= 500")
 
 
-def on_demand(folder: Path) -> None:
-    paths = write_pair(folder, 500, 100_000, (500, 5_000))
+def on_demand(folders: Folders) -> None:
+    """A path without storing Σ, against the one product that the cross scan cannot avoid."""
+    paths = write_pair(folders.scratch, samples=500, features=100_000, chunks=(500, 5_000))
     with cluster(), measured() as plain:
         cov = daskcca.covariance(*paths)
         path = daskcca.greedy_path(cov, 25, 25)
@@ -46,12 +48,13 @@ def on_demand(folder: Path) -> None:
         cov = daskcca.covariance(*paths)
         model = daskcca.SparseCCA(25, 25).fit_covariance(cov)
     x, y = (zarr.open_array(path)[:].astype(float) for path in paths)
-    out = np.empty((4_000, 10_000))  # Σxy itself would take 80 GB
+    height, width = 4_000, 10_000  # of one block; Σxy itself would take 80 GB
+    out = np.empty((height, width))
 
     def product() -> None:
-        for top in range(0, x.shape[1], out.shape[0]):
-            for left in range(0, y.shape[1], out.shape[1]):
-                np.matmul(x[:, top:][:, : out.shape[0]].T, y[:, left:][:, : out.shape[1]], out=out)
+        for top in range(0, x.shape[1], height):
+            for left in range(0, y.shape[1], width):
+                np.matmul(x[:, top : top + height].T, y[:, left : left + width], out=out)
 
     floor = blas_seconds(product)
     report("BLAS: the one Σxy product, 500 by 100,000 + 100,000", floor, "s")
