@@ -284,3 +284,42 @@ def test_real_tables_in_zarr_on_a_two_worker_cluster(real_data, client, tables):
         set(frames[1].columns[y]),
     )
     assert found["correlation"] == pytest.approx(rho, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--id-column sample --no-id-column", "either --id-column or --no-id-column"),
+        ("--confounds lipids.tsv --categorical site", "'site', which --confounds lacks"),
+        ("--workers 1 --scheduler-file cluster.json", "Give only one of --scheduler"),
+        ("-o genes.csv/new/model", "overlaps the input"),
+        ("-o y.npy/new/model", "is not a writable folder"),
+    ],
+)
+def test_flags_that_contradict_each_other_or_the_files(flags, message):
+    assert message in run(f"fit {PAIR} {flags}", code=1).stderr
+
+
+def test_a_dry_run_of_cross_validation_counts_the_folds_matrices():
+    plan = as_json(f"cv {PAIR} --cv 4 --store sigma --dry-run")
+    assert plan["store_bytes"] == 5 * 8 * 55**2
+    assert not os.path.exists("sigma")
+
+
+def test_storage_options_are_parsed_and_never_echoed(monkeypatch):
+    seen = {}
+    monkeypatch.setattr("daskcca.cli.actions.info", seen.update)
+    flags = ["anon=true", "key=007", 'client_kwargs={"region_name": "x"}']
+    run("info store", *(part for flag in flags for part in ("--storage-option", flag)))
+    expected = {"anon": True, "key": "007", "client_kwargs": {"region_name": "x"}}
+    assert seen["storage_options"] == expected
+    for wrong in "hunter2", "key={hunter2":
+        assert "hunter2" not in run("info store --storage-option", wrong, code=2).stderr
+
+
+def test_an_unexpected_error_is_one_line_unless_the_traceback_is_asked_for(monkeypatch):
+    monkeypatch.setattr("daskcca.cli.actions.info", lambda options: 1 / 0)
+    assert "ZeroDivisionError: division by zero (set" in run("info store", code=1).stderr
+    monkeypatch.setenv("DASKCCA_TRACEBACK", "1")
+    with pytest.raises(ZeroDivisionError):
+        run("info store")

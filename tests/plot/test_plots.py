@@ -63,3 +63,17 @@ def test_inference():
     assert sum(bar.get_height() for bar in axes.patches) == 99
     result = daskcca.stability(MODEL, CUBE, FRAME, 3, random_state=0)
     assert drawn(daskcca.plot.stability(result))[1].patches[0].get_width() == 1
+
+
+def test_crowded_plots_grey_their_later_lines_and_show_the_density_of_points():
+    path = daskcca.greedy_path(daskcca.covariance(X, Y), 12, 1)
+    axes = drawn(daskcca.plot.weight_paths(path))[0]
+    assert [line.get_color() == "0.8" for line in axes.lines[:12]] == [False] * 10 + [True] * 2
+    x, y = planted(samples=20_001)
+    (axes,) = drawn(daskcca.plot.variates(daskcca.SparseCCA(1, 1).fit(x, y), x, y))
+    assert axes.collections[0].get_array().sum() == 20_001
+
+
+def test_an_unknown_kind_is_refused():
+    with pytest.raises(daskcca.InputError, match="'bars', not 'pie'"):
+        daskcca.plot.weights(MODEL, kind="pie")
