@@ -10,7 +10,6 @@ import pytest
 
 import daskcca
 from daskcca.storage import lease
-from daskcca.storage.container import Container, RunPointers
 from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests.helpers import linked, whole
@@ -55,14 +54,20 @@ def test_an_unreadable_lease_is_taken_over(tmp_path, content):
         assert "token" in json.loads((tmp_path / lease.KEY).read_bytes())
 
 
-def test_a_holder_that_lost_its_lease_cannot_finish_and_leaves_the_new_one(tmp_path):
-    location = StoreLocation(tmp_path)
-    container = Container(location, "covariance")
-    with Lease(location) as held:
-        theirs = claim_from_another_host(tmp_path, seconds_ago=0)
-        with pytest.raises(daskcca.StoreError, match="Another job .*another-host"):
-            container.point_to(RunPointers(current=container.new_run()), held)
-    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {lease.KEY: theirs}
+def test_a_job_that_lost_its_lease_cannot_finish_and_leaves_the_new_one(tmp_path, monkeypatch):
+    put, theirs = StoreLocation.put, []
+
+    def put_and_lose_the_lease(location, key, value, **options):
+        put(location, key, value, **options)
+        if key.startswith("run-") and not theirs:
+            theirs.append(claim_from_another_host(tmp_path, seconds_ago=0))
+
+    monkeypatch.setattr(StoreLocation, "put", put_and_lose_the_lease)
+    with pytest.raises(daskcca.StoreError, match="Another job .*another-host"):
+        daskcca.covariance(*linked(), store=tmp_path)
+    assert [(tmp_path / lease.KEY).read_bytes()] == theirs
+    with pytest.raises(daskcca.StoreError, match="is unfinished"):
+        daskcca.open_covariance(tmp_path)
 
 
 class SteppedRenewals(threading.Event):

@@ -1,0 +1,100 @@
+"""What the searches do at collinear subsets, perfect correlations and unsettled iterations."""
+
+import numpy as np
+import pytest
+
+import daskcca
+from daskcca.search import exhaustive, refine, spectral
+from daskcca.search.source import Source
+from daskcca.search.wrappers import Model, Problem, Wrapper
+from tests import oracle
+from tests.helpers import chosen, from_joint, supports, wishart
+
+
+class Matrix(Source):
+    def __init__(self, sigma, n_x):
+        self.sigma, self.n_x, self.n_y = sigma, n_x, len(sigma) - n_x
+
+    def diagonal(self):
+        return self.sigma.diagonal()
+
+    def rows(self, indices, guess=None):
+        return self.sigma[list(indices)]
+
+    def strengths(self, scale, term=None):
+        cross = np.abs(self.sigma * scale * scale[:, None])[self.views]
+        return np.concatenate([cross.max(axis=1), cross.max(axis=0)])
+
+
+def with_first_twice(sigma):
+    order = [0, *range(len(sigma))]
+    return sigma[np.ix_(order, order)]
+
+
+def climb(sigma, n_x, sizes, start):
+    problem = Problem(Matrix(sigma, n_x), Model())
+    climber = refine._Climber(problem, sizes, problem.strengths(problem.pair_scale))
+    return climber.run([climber.climb(start)])
+
+
+def test_exhaustive_in_batches_of_one_passes_over_collinear_subsets(monkeypatch):
+    monkeypatch.setattr(exhaustive, "_BATCH_CELLS", 1)
+    sigma = wishart(3, 10, 30)
+    rho, x, y = oracle.best_subset(oracle.blocks(sigma, 6), 2, 2)
+    best = daskcca.exhaustive(from_joint(with_first_twice(sigma), 7), 2, 2)
+    assert supports(best) == [([i and i + 1 for i in x], y)]
+    assert float(best.objective[0]) == pytest.approx(rho, abs=1e-10)
+
+
+def test_exhaustive_says_when_every_subset_is_collinear():
+    with pytest.raises(daskcca.InputError, match=r"Every subset of 2\+1 variables is collinear"):
+        daskcca.exhaustive(from_joint(with_first_twice(wishart(0, 3)), 2), 2, 1)
+
+
+def test_refinement_reaches_a_perfect_correlation_that_the_path_misses(rng):
+    common, y, *noise = rng.normal(size=(4, 200))
+    x = np.column_stack([y + noise[0], y + noise[1], 3 * common + y, 3 * common])
+    with_path_alone = daskcca.SparseCCA(2, 1, refine=False).fit(x, y[:, None])
+    assert with_path_alone.correlations_[0] < 0.9
+    model = daskcca.SparseCCA(2, 1).fit(x, y[:, None])
+    assert chosen(model.x_weights_) == [2, 3]
+    assert model.correlations_[0] == pytest.approx(1, abs=1e-10)
+
+
+def test_a_climb_drops_a_collinear_variable_from_its_start():
+    sigma = wishart(0, 3)
+    (optimum,) = climb(with_first_twice(sigma), 3, (2, 1), start=[0, 1, 3])
+    assert optimum.support == (0, 2, 3)
+    assert optimum.objective == pytest.approx(oracle.cca(oracle.blocks(sigma, 2), [0, 1], [0])[0])
+
+
+def test_a_climb_that_cannot_reach_its_size_gives_no_optimum():
+    assert climb(with_first_twice(wishart(0, 3)), 3, (3, 1), start=[0, 3]) == []
+
+
+def test_a_swap_that_was_wrongly_scored_is_not_kept(monkeypatch):
+    sigma = np.array([[1, 0, 0.6], [0, 1, 0.2], [0.6, 0.2, 1]])
+    swaps = [(0, 1, np.ones(3))]
+    monkeypatch.setattr(refine, "_best_swap", lambda active: swaps.pop())
+    assert climb(sigma, 2, (1, 1), start=[0, 2]) == [(pytest.approx(0.6), (0, 2))]
+    assert not swaps
+
+
+def test_an_iteration_that_does_not_settle_falls_back_on_the_svd(rng, monkeypatch):
+    monkeypatch.setattr(spectral, "_LANCZOS_ITERATIONS", 3)
+    cross, near = rng.normal(size=(70, 80)), rng.normal(size=80)
+    assert spectral._lanczos(cross, near) is None
+    rho, u, v = spectral.top_triple(cross, near)
+    assert rho == pytest.approx(np.linalg.norm(cross, 2), rel=1e-12)
+    np.testing.assert_allclose(cross @ v, rho * u, atol=1e-12)
+
+
+@pytest.mark.parametrize(("low", "high"), [(2.0, 3.0), (1.0, 2.0), (1.0, 3.0)])
+def test_a_gain_is_found_at_either_end_of_its_bracket_or_inside(low, high):
+    squares, gaps = np.array([1.0, 2.0]), np.array([0.0, 2.0])  # 1 / 2 + 2 / (2 + 2) = 1
+    assert spectral._secular_root(squares, gaps, low, high) == pytest.approx(2, rel=1e-13)
+
+
+def test_a_plain_wrapper_passes_the_strengths_on():
+    source = Matrix(np.array([[4.0, -1.0], [-1.0, 1.0]]), 1)
+    assert Wrapper(source).strengths(np.array([0.5, 1.0])).tolist() == [0.5, 0.5]
