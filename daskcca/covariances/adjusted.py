@@ -1,26 +1,61 @@
-"""From the raw covariance of some samples to the Σ that a search sees, and what describes it."""
+"""From the raw covariance of some samples to the Σ that a search sees."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from daskcca.arrays import Floats
-from daskcca.covariances.sources import Remembered, SampleSource
-from daskcca.search.source import Source
-from daskcca.search.wrappers import Partialled, Uncentred
+from daskcca.covariances.sources import SampleSource
+from daskcca.search.source import LowRank, Source
+from daskcca.search.wrappers import Partialled, Uncentred, Wrapper
+
+_REMEMBERED_SCANS = 8  # enough for the models or ridges that a user compares on one Σ
+_SAME_SCALE = 1e-13  # relative; scales that differ by less differ only by round-off
+
+
+class Remembered(Wrapper):
+    """Spares a cross scan if the strengths are known for scales that differ by a factor a view."""
+
+    def __init__(self, inner: Source) -> None:
+        super().__init__(inner)
+        self._known: list[tuple[Floats, Floats]] = []  # scales that peak at 1, and their strengths
+
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        if term is not None:
+            return self.inner.strengths(scale, term)
+        relative, factor = self._split(scale)
+        for known_scale, strengths in self._known:
+            if np.allclose(relative, known_scale, rtol=_SAME_SCALE, atol=0):
+                return strengths * factor
+        strengths = self.inner.strengths(scale)
+        self.remember(scale, strengths)
+        return strengths
+
+    def remember(self, scale: Floats, strengths: Floats) -> None:
+        """Both have shape (n_x + n_y,)."""
+        relative, factor = self._split(scale)
+        self._known = [*self._known, (relative, strengths / factor)][-_REMEMBERED_SCANS:]
+
+    def _split(self, scale: Floats) -> tuple[Floats, float]:
+        """The scale divided by its peak in each view, and the product of the two peaks."""
+        peaks = [float(scale[view].max()) or 1.0 for view in self.views]
+        return scale / np.repeat(peaks, [self.n_x, self.n_y]), peaks[0] * peaks[1]
 
 
 class AdjustedCovariance(NamedTuple):
+    """Σ of x and y, centred or not as asked, and with any confounds regressed out."""
+
     source: Remembered
-    mean: Floats  # of x, y and the confounds
+    mean: Floats  # of x, y and the confounds, shape (features + confounds,)
     slopes: Floats  # of each feature on the confounds, shape (confounds, features)
 
 
 def adjusted(raw: SampleSource, center: bool) -> AdjustedCovariance:
-    mean, features = raw.summary.mean, raw.n_x + raw.n_y
+    mean = raw.column_moments.mean
+    n_features = raw.n_x + raw.n_y
     source: Source = raw if center else Uncentred(raw, mean)
-    slopes = np.zeros((0, features))
-    if len(mean) > features:
+    slopes = np.zeros((0, n_features))
+    if len(mean) > n_features:
         source = partialled = Partialled(source)
         slopes = partialled.slopes
-    return AdjustedCovariance(Remembered(source), mean, slopes)
+    return AdjustedCovariance(source=Remembered(source), mean=mean, slopes=slopes)

@@ -1,4 +1,7 @@
-"""Carries out a plan: from paired inputs to an estimate of Σ, by whichever strategy."""
+"""Carries out a plan: from aligned views to Σ, by whichever strategy.
+
+``folds`` gives each sample's fold, numbered from 0, whose moments are then kept apart.
+"""
 
 import shutil
 import tempfile
@@ -8,47 +11,59 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daskcca.arrays import as_key
 from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
-from daskcca.covariances.moments import NotFinite
 from daskcca.covariances.on_demand.held_samples import held_in_memory
 from daskcca.covariances.on_demand.source import OnDemandSource
 from daskcca.covariances.planning.cross_scan import plan_cross_scan
 from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.planning.planner import count_folds, is_small, make_plan, temporary_folder
+from daskcca.covariances.planning.planner import (
+    SMALL_SIGMA,
+    count_folds,
+    is_small,
+    make_plan,
+    sigma_bytes,
+    temporary_folder,
+)
 from daskcca.covariances.sources import MemoryTiles, Pooled, TiledSource
 from daskcca.covariances.store.builder import StoreBuilder
-from daskcca.covariances.store.format import Run, is_readable
-from daskcca.covariances.survey import survey
+from daskcca.covariances.store.format import Run
+from daskcca.covariances.store.sharing import is_readable
+from daskcca.covariances.survey import SurveyResult, survey, with_survey_if_needed
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.samples import Samples
 from daskcca.errors import warn
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
 
+_SUBSET_SHARE = 1 / 2  # of a task's memory, for Σ: a subset may be fitted inside a task
+_MOST_COLUMNS_A_SAMPLE = 8  # in a wider subset, the few rows that a search wants cost less than Σ
+
 
 @dataclass
 class ComputedCovariance:
+    """Σ, with what cross-validation needs to fit and score subsets of its samples."""
+
     strategy: str
     sigma: AdjustedCovariance
-    gaps: MissingValues
+    missing_values: MissingValues
     samples: Samples  # before cleaning; in the cluster's memory if they were loaded there
     folds: list[TiledSource] = field(default_factory=list)  # none on demand
     run: Run | None = None
 
     @property
     def unfilled(self) -> Samples:
-        return self.gaps.unfilled(self.samples)
+        """The kept samples and features, with the values to be imputed still NaN."""
+        return self.missing_values.unfilled(self.samples)
 
 
 def check_and_plan(
     aligned: AlignedViews, job: Job, n_folds: int = 0
 ) -> tuple[Plan, StoreLocation | None]:
-    """Everything that can be refused before the work starts."""
+    """Refuse all that can be refused before the work starts. Gives the user's store, if any."""
     store = None
     if job.options.store is not None:
         store = StoreLocation(job.options.store, aligned.options.storage_options)
@@ -59,100 +74,138 @@ def check_and_plan(
 
 
 def require_visible_inputs(samples: Samples, job: Job) -> None:
-    probes = samples.probes
-    if probes:
-        for result in job.executor.on_every_worker(lambda: [w.require() for w in probes]).values():
-            if isinstance(result, Exception):
-                raise result from None
+    """Raises unless every worker sees the inputs' local files."""
+    if not (probes := samples.probes):
+        return
+    results = job.executor.on_every_worker(lambda: [probe.require() for probe in probes])
+    for result in results.values():
+        if isinstance(result, Exception):
+            raise result from None
 
 
 def build(
     aligned: AlignedViews, job: Job, folds: np.ndarray | None = None
 ) -> tuple[ComputedCovariance, DataInfo]:
-    """``folds`` gives each sample's fold, numbered from 0, whose moments are then kept apart."""
-    plan, store = check_and_plan(aligned, job, count_folds(folds))
-    names, options, computed = MessageNames.of(aligned), job.options, None
-    if plan.strategy == "stored":
-        computed = _stored(aligned, job, folds, store) if store else _temporary(aligned, job, folds)
-    elif store is not None:
-        warn(f"Nothing is written to {store}: rows of Σ are computed on demand ({plan.reason}).")
-    elif plan.strategy == "in-memory":
-        computed = in_memory(aligned.samples, job, names, folds)
-    if computed is None:
-        stamps = None if aligned.samples.is_in_memory else aligned.stamps()
-        computed = on_demand(
-            aligned.samples, job, names, lambda: not stamps or aligned.stamps() == stamps
-        )
-    if report := computed.gaps.report(names):
+    """Plan and compute Σ, and report what was done about missing values."""
+    names = MessageNames.of(aligned)
+    strategy, store = _route(aligned, job, count_folds(folds))
+    if store is not None:
+        computed = _stored(aligned, job, folds, store)
+    elif strategy == "in-memory":
+        computed = _in_memory(aligned.samples, job, names, folds)
+    else:
+        computed = _on_demand(aligned.samples, job, names, _watch(aligned))
+    if report := computed.missing_values.report(names):
         warn(report)
-    return computed, DataInfo.of(aligned, computed.gaps, options)
+    return computed, DataInfo.of(aligned, computed.missing_values, job.options)
+
+
+def _route(aligned: AlignedViews, job: Job, n_folds: int) -> tuple[str, StoreLocation | None]:
+    """The planned strategy, unless its temporary store proves unusable; and the store to write."""
+    plan, store = check_and_plan(aligned, job, n_folds)
+    if plan.strategy != "stored":
+        if store is not None:
+            warn(
+                f"Nothing is written to {store}: rows of Σ are computed on demand ({plan.reason})."
+            )
+        return plan.strategy, None
+    if store is not None:
+        return "stored", store
+    store, is_shared = _temporary_store(job)
+    if not is_shared and job.options.strategy == "auto":
+        return "on-demand", None
+    return "stored", store  # if it is not shared, writing fails with the remedy
+
+
+def _temporary_store(job: Job) -> tuple[StoreLocation, bool]:
+    """A store that is deleted with its last reference, and whether every worker sees it."""
+    folder = tempfile.mkdtemp(prefix="daskcca-", dir=temporary_folder())
+    store = StoreLocation(f"{folder}/sigma.zarr")
+    weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
+    StoreLocation(folder).put("mark", b"")
+    return store, is_readable(StoreLocation(folder), "mark", job.executor)
+
+
+def _watch(aligned: AlignedViews) -> Callable[[], bool]:
+    """Tells whether the inputs' files still are as they are now, as far as stamps show."""
+    stamps = None if aligned.samples.is_in_memory else aligned.stamps()
+    return lambda: not stamps or aligned.stamps() == stamps
 
 
 def _stored(
     aligned: AlignedViews, job: Job, folds: np.ndarray | None, store: StoreLocation
 ) -> ComputedCovariance:
-    finished, gaps = StoreBuilder(store, aligned, job, folds).build()
-    if is_small(aligned.samples.width, len(finished.folds)):
+    stored, missing_values = StoreBuilder(store, aligned, job, folds).build()
+    if is_small(aligned.samples.width, len(stored.folds)):
         # Each split wants other rows of every fold, so one read of the whole is far quicker.
-        for fold in finished.folds:
+        for fold in stored.folds:
             fold.tiles = MemoryTiles(fold.tiles.rows(np.arange(aligned.samples.width), job.io))
     return ComputedCovariance(
-        "stored", finished.sigma, gaps, aligned.samples, finished.folds, finished.run
+        strategy="stored",
+        sigma=stored.sigma,
+        missing_values=missing_values,
+        samples=aligned.samples,
+        folds=stored.folds,
+        run=stored.run,
     )
 
 
-def _temporary(
-    aligned: AlignedViews, job: Job, folds: np.ndarray | None
-) -> ComputedCovariance | None:
-    """None if the workers are on other hosts and the strategy is ours to choose."""
-    folder = tempfile.mkdtemp(prefix="daskcca-", dir=temporary_folder())
-    store = StoreLocation(f"{folder}/sigma.zarr")
-    weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
-    StoreLocation(folder).put("mark", b"")
-    if job.options.strategy == "auto" and not is_readable(
-        StoreLocation(folder), "mark", job.executor
-    ):
-        return None
-    return _stored(aligned, job, folds, store)
-
-
-def in_memory(
+def _in_memory(
     samples: Samples,
     job: Job,
     names: MessageNames,
-    folds: np.ndarray | None = None,
+    folds: np.ndarray | None,
     drops_samples: bool = True,
 ) -> ComputedCovariance:
-    n_folds, gaps = count_folds(folds) or 1, MissingValues(cleaning=samples.cleaning)
-    try:  # most data is complete, and then one pass is enough
-        parts = compute_in_memory(samples, job, folds, n_folds)
-    except NotFinite:
-        gaps = survey(samples, job, names, drops_samples).gaps
-        own = None if folds is None else folds[as_key(gaps.kept(samples.count))]
-        parts = compute_in_memory(gaps.apply(samples), job, own, n_folds)
-    sigma = adjusted(parts[0] if folds is None else Pooled(parts), job.options.center)
-    return ComputedCovariance("in-memory", sigma, gaps, samples, [] if folds is None else parts)
+    def compute(found: SurveyResult | None) -> ComputedCovariance:
+        missing_values = found.missing_values if found else MissingValues(cleaning=samples.cleaning)
+        by_fold = compute_in_memory(
+            missing_values.apply(samples),
+            job,
+            folds=missing_values.kept_folds(folds),
+            n_folds=count_folds(folds) or 1,
+        )
+        return ComputedCovariance(
+            strategy="in-memory",
+            sigma=adjusted(by_fold[0] if folds is None else Pooled(by_fold), job.options.center),
+            missing_values=missing_values,
+            samples=samples,
+            folds=[] if folds is None else by_fold,
+        )
+
+    return with_survey_if_needed(compute, samples, job, names, drops_samples)
 
 
-def on_demand(
+def _on_demand(
     samples: Samples,
     job: Job,
     names: MessageNames,
-    is_unchanged: Callable[[], bool] = lambda: True,
+    is_unchanged: Callable[[], bool] | None = None,
     drops_samples: bool = True,
 ) -> ComputedCovariance:
-    scan = plan_cross_scan(samples, job.executor)
-    if scan.holds_samples:
-        samples, is_unchanged = held_in_memory(samples, scan, job), lambda: True
-    gaps, summary, _ = survey(samples, job, names, drops_samples)
-    source = OnDemandSource(gaps.apply(samples), summary, scan, job, is_unchanged)
-    return ComputedCovariance("on-demand", adjusted(source, job.options.center), gaps, samples)
+    cross_scan = plan_cross_scan(samples, job.executor)
+    if cross_scan.holds_samples:
+        samples = held_in_memory(samples, cross_scan, job)
+        is_unchanged = None
+    found = survey(samples, job, names, drops_samples)
+    cleaned = found.missing_values.apply(samples)
+    source = OnDemandSource(cleaned, found.column_moments, cross_scan, job, is_unchanged)
+    return ComputedCovariance(
+        strategy="on-demand",
+        sigma=adjusted(source, job.options.center),
+        missing_values=found.missing_values,
+        samples=samples,
+    )
 
 
 def build_subset(samples: Samples, job: Job, folds: np.ndarray | None = None) -> ComputedCovariance:
-    """For some of `Built.unfilled`. Any imputation uses only these samples' means."""
-    matrices = count_folds(folds) or 1
-    fits = 8 * samples.width**2 * matrices <= min(2**28, job.executor.task_memory // 2)
-    if fits and samples.width <= 8 * samples.count and job.options.strategy != "on-demand":
-        return in_memory(samples, job, MessageNames(), folds, drops_samples=False)
-    return on_demand(samples, job, MessageNames(), drops_samples=False)
+    """Σ of some of `ComputedCovariance.unfilled`. Any imputation uses only these samples' means.
+
+    It serves one inner fit of many, so it is never stored, whatever the options say.
+    """
+    size = sigma_bytes(samples.width) * (count_folds(folds) or 1)
+    fits = size <= min(SMALL_SIGMA, _SUBSET_SHARE * job.executor.task_memory)
+    is_narrow = samples.width <= _MOST_COLUMNS_A_SAMPLE * samples.count
+    if fits and is_narrow and job.options.strategy != "on-demand":
+        return _in_memory(samples, job, MessageNames(), folds, drops_samples=False)
+    return _on_demand(samples, job, MessageNames(), drops_samples=False)

@@ -12,28 +12,46 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.from_matrices import from_matrices
 from daskcca.covariances.job import CovarianceOptions, IOCounters, Job
 from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.store import format as store_format
+from daskcca.covariances.store.finished import open_finished
+from daskcca.covariances.store.format import Run
+from daskcca.covariances.store.verification import verify
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.display import Facts, Summarised
 from daskcca.errors import InputError
 from daskcca.execution.executor import active_executor, dashboard_link
+from daskcca.parameter_docs import with_parameter_docs
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
 
 
 class Covariance(Summarised):
-    """The joint covariance of two views, divided by the number of samples.
+    """The joint covariance Σ of two views, divided by the number of samples.
 
-    Made by `covariance`, `open_covariance` or `Covariance.from_matrices`.
+    Made by `covariance`, `open_covariance` or `Covariance.from_matrices`. One Σ serves any number
+    of searches, through `greedy_path` or `SparseCCA.fit_covariance`.
 
     Attributes
     ----------
-    n_samples, n_x, n_y
-        ``n_samples`` is None for matrices given without it.
-    strategy
-        ``"in-memory"``, ``"stored"`` or ``"on-demand"``.
-    io
-        Counts ``rows_fetched``, ``bytes_read`` and ``data_passes``.
+    n_samples : int or None
+        The samples that were used; None for matrices given without it.
+    n_x, n_y : int
+        The features of each view. Σ has n_x + n_y rows and columns, those of X first.
+    strategy : {"in-memory", "stored", "on-demand"}
+        Whether rows come from the driver's memory, from a store, or from the samples.
+    io : IOCounters
+        What Σ has cost so far: ``rows_fetched``, ``bytes_read`` from its store, and
+        ``data_passes`` over the samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
+    >>> cov = daskcca.covariance(X, Y)
+    >>> cov.n_samples, cov.n_x, cov.n_y, cov.strategy
+    (100, 5, 5, 'in-memory')
+    >>> cov.io.data_passes
+    1
     """
 
     def __init__(
@@ -42,43 +60,113 @@ class Covariance(Summarised):
         data_info: DataInfo,
         io: IOCounters,
         strategy: str,
-        run: store_format.Run | None = None,
+        run: Run | None = None,
     ) -> None:
-        self._sigma, self._data_info, self._run = sigma, data_info, run
+        self._sigma = sigma
+        self._data_info = data_info
+        self._run = run
         self.n_samples = data_info.n_samples
         self.n_x, self.n_y = sigma.source.n_x, sigma.source.n_y
-        self.strategy, self.io = strategy, io
+        self.strategy = strategy
+        self.io = io
 
     @classmethod
     def from_matrices(
         cls, sxx: ArrayLike, syy: ArrayLike, sxy: ArrayLike, *, n_samples: int | None = None
     ) -> "Covariance":
-        """From Σx, Σy and Σxy, which must be the blocks of one covariance matrix.
+        """Wrap the blocks of a covariance matrix that you already have.
 
         DataFrames give their labels. The means are taken to be zero.
+
+        Parameters
+        ----------
+        sxx : array or DataFrame of shape (n_x, n_x)
+            Σx, the covariance of X.
+        syy : array or DataFrame of shape (n_y, n_y)
+            Σy, the covariance of Y.
+        sxy : array or DataFrame of shape (n_x, n_y)
+            Σxy, the covariance of X with Y.
+        n_samples : int, optional
+            The number of samples behind the matrices, which limits how many variables a search
+            without a ridge may choose.
+
+        Returns
+        -------
+        Covariance
+            Held in memory.
+
+        Raises
+        ------
+        InputError
+            If together the blocks are not symmetric and positive semi-definite.
+
+        Examples
+        --------
+        >>> import daskcca
+        >>> cov = daskcca.Covariance.from_matrices([[1, 0], [0, 1]], [[1]], [[0.1], [0.6]])
+        >>> daskcca.greedy_path(cov, 1, 1).correlation.values
+        array([0.6])
         """
         io = IOCounters()
-        return cls(*from_matrices(sxx, syy, sxy, n_samples, io), io, "in-memory")
+        sigma, data_info = from_matrices(sxx, syy, sxy, n_samples, io)
+        return cls(sigma=sigma, data_info=data_info, io=io, strategy="in-memory")
 
     def rows(self, indices: Sequence[int] | NDArray[np.integer]) -> NDArray[np.float64]:
-        """Rows of Σ, shape (len(indices), n_x + n_y). Features are numbered x first, then y."""
+        """Fetch some rows of Σ.
+
+        Parameters
+        ----------
+        indices : sequence of int
+            Features, numbered from 0: those of X, then those of Y. Ask for many at once, since on
+            demand a call can cost a pass over the samples.
+
+        Returns
+        -------
+        numpy.ndarray of shape (len(indices), n_x + n_y)
+            A new float64 array, with any confounds regressed out.
+
+        Examples
+        --------
+        >>> import daskcca
+        >>> cov = daskcca.covariance([[0, 1], [2, 1]], [[4], [0]])
+        >>> cov.rows([0, 2])
+        array([[ 1.,  0., -2.],
+               [-2.,  0.,  4.]])
+        """
         wanted, size = np.atleast_1d(indices), self.n_x + self.n_y
         if wanted.size == 0:
             return np.empty((0, size))
-        if (
-            wanted.ndim > 1
-            or wanted.dtype.kind not in "iu"
-            or wanted.min() < 0
-            or wanted.max() >= size
-        ):
+        are_whole_numbers = wanted.ndim == 1 and wanted.dtype.kind in "iu"
+        if not are_whole_numbers or wanted.min() < 0 or wanted.max() >= size:
             raise InputError(f"Row indices must be a list of whole numbers from 0 to {size - 1}.")
         return self._sigma.source.rows(wanted.astype(np.intp))
 
     def verify(self) -> None:
-        """Read the whole store, if there is one. Raises `StoreError` naming any damaged pieces."""
+        """Read the whole store, if there is one, and check every piece against its digest.
+
+        Raises
+        ------
+        StoreError
+            Naming the damaged pieces. Calling `covariance` again on the store repairs them.
+
+        Examples
+        --------
+        >>> import pathlib
+        >>> import numpy as np
+        >>> import daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
+        >>> cov = daskcca.covariance(X, Y, store="checked.zarr")
+        >>> cov.verify()
+        >>> next(pathlib.Path("checked.zarr").glob("*/sigma/c/0/0")).unlink()
+        >>> try:
+        ...     cov.verify()
+        ... except daskcca.StoreError as error:
+        ...     print(error)
+        The piece run-.../sigma/c/0/0 of ... is missing or incomplete. ...
+        """
         if self._run is not None:
-            store_format.open_finished(self._run.location, self._run.name, IOCounters())
-            store_format.verify(self._run)
+            open_finished(self._run.location, self._run.name, IOCounters())
+            verify(self._run)
 
     def _facts(self) -> Facts:
         where = f" at {self._run.location}" if self._run else ""
@@ -90,11 +178,19 @@ class Covariance(Summarised):
 
 
 def covariance_of(aligned: AlignedViews, options: CovarianceOptions) -> Covariance:
-    job = Job(options, active_executor())
+    """`covariance`, for views that are already open."""
+    job = Job(options=options, executor=active_executor())
     computed, data_info = build(aligned, job)
-    return Covariance(computed.sigma, data_info, job.io, computed.strategy, computed.run)
+    return Covariance(
+        sigma=computed.sigma,
+        data_info=data_info,
+        io=job.io,
+        strategy=computed.strategy,
+        run=computed.run,
+    )
 
 
+@with_parameter_docs
 def covariance(
     X: Any,
     Y: Any,
@@ -114,37 +210,64 @@ def covariance(
 
     Parameters
     ----------
-    X, Y
-        A path or URL, a `File`, a Zarr array, xarray, Dask, NumPy or pandas data.
-    store
-        A path, URL or Zarr store for Σ. A finished one is reused, a partial one resumed and a
-        damaged one repaired.
-    strategy
-        ``"stored"``, ``"on-demand"`` (rows are computed from the samples), or ``"auto"``.
-    sample_dim
-        A name or axis, or a pair of them. The default is the first dimension.
-    center
-        False gives second moments about zero.
-    align
-        How samples are paired: ``"exact"``, ``"inner"``, ``"position"``, ``"year"``, ``"month"``
-        or ``"day"``.
-    missing
-        For scattered NaNs: ``"error"``, ``"mean"`` or ``"drop-features"``.
-    precision
-        Of the products: ``"float64"`` or ``"float32"``. Sums are always float64.
-    overwrite
-        Replace a store that was made from other inputs or options.
-    confounds
-        Values for each sample that are regressed out of both views. Text and categorical columns
-        count as categories.
-    storage_options
-        Passed to fsspec for every URL.
+    <X, Y>
+    <store>
+    <strategy>
+    <sample_dim>
+    <center>
+    <align>
+    <missing>
+    <precision>
+    <overwrite>
+    <confounds>
+    <storage_options>
+
+    Returns
+    -------
+    Covariance
+        For `greedy_path`, `exhaustive` and `SparseCCA.fit_covariance`.
+
+    Raises
+    ------
+    InputError
+        If the views cannot be read or paired, or hold infinity or unexpected NaNs.
+    StoreError
+        If `store` was made from other inputs or options, or another job is writing it.
+    ResourceError
+        If the job does not fit the memory or the disk, or workers cannot see its files.
+
+    See Also
+    --------
+    plan : What this call would do, without doing it.
+    open_covariance : Opens a finished store without the samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
+    >>> cov = daskcca.covariance(X, Y, store="sigma.zarr")
+    >>> np.allclose(cov.rows(range(10)), np.cov(X, Y, rowvar=False, bias=True))
+    True
+
+    The same call again finds the store finished:
+
+    >>> daskcca.covariance(X, Y, store="sigma.zarr").io.data_passes
+    0
     """
-    options = CovarianceOptions(strategy, center, missing, precision, overwrite, store)
-    aligned = open_aligned(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
-    return covariance_of(aligned, options)
+    options = CovarianceOptions(
+        strategy=strategy,
+        center=center,
+        missing=missing,
+        precision=precision,
+        overwrite=overwrite,
+        store=store,
+    )
+    inputs = InputOptions(sample_dim=sample_dim, align=align, storage_options=storage_options)
+    return covariance_of(open_aligned(X, Y, inputs, confounds), options)
 
 
+@with_parameter_docs
 def plan(
     X: Any,
     Y: Any,
@@ -160,15 +283,86 @@ def plan(
     confounds: Any = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """What `covariance` would do with the same arguments. Reads no samples and writes nothing."""
-    options = CovarianceOptions(strategy, center, missing, precision, overwrite, store)
-    aligned = open_aligned(X, Y, InputOptions(sample_dim, align, storage_options), confounds)
-    return check_and_plan(aligned, Job(options, active_executor()))[0]
+    """Tell what `covariance` would do with these arguments. Reads no samples and writes nothing.
+
+    Parameters
+    ----------
+    <X, Y>
+    <store>
+    <strategy>
+    <sample_dim>
+    <center>
+    <align>
+    <missing>
+    <precision>
+    <overwrite>
+    <confounds>
+    <storage_options>
+
+    Returns
+    -------
+    Plan
+        The strategy and its costs in passes, tasks, memory and disk.
+
+    Raises
+    ------
+    ResourceError
+        If the job would not fit the memory or the disk, or workers cannot see its inputs.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import daskcca
+    >>> X = da.zeros((10_000_000, 500), chunks=(10_000, 500))
+    >>> plan = daskcca.plan(X, X, store="planned.zarr")
+    >>> plan.strategy, plan.passes, plan.store_bytes
+    ('stored', 1.0, 8000000)
+    """
+    options = CovarianceOptions(
+        strategy=strategy,
+        center=center,
+        missing=missing,
+        precision=precision,
+        overwrite=overwrite,
+        store=store,
+    )
+    inputs = InputOptions(sample_dim=sample_dim, align=align, storage_options=storage_options)
+    aligned = open_aligned(X, Y, inputs, confounds)
+    return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]
 
 
+@with_parameter_docs
 def open_covariance(store: Any, *, storage_options: Mapping[str, Any] | None = None) -> Covariance:
-    """Open a finished store. Needs neither the samples nor a cluster."""
+    """Open a finished store. Needs neither the samples nor a cluster.
+
+    Parameters
+    ----------
+    store : path, URL or Zarr store
+        Written by `covariance`, or by an estimator with a `store`.
+    <storage_options>
+
+    Returns
+    -------
+    Covariance
+        It reads rows from the store as they are asked for, and checks each read.
+
+    Raises
+    ------
+    StoreError
+        If the store is absent, unfinished, damaged, or of a newer format.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
+    >>> _ = daskcca.covariance(X, Y, store="sigma.zarr")
+    >>> cov = daskcca.open_covariance("sigma.zarr")
+    >>> cov.n_samples, cov.strategy
+    (100, 'stored')
+    """
     location, io = StoreLocation(store, storage_options), IOCounters()
-    run = Container(location, "covariance").finished_run()
-    finished = store_format.open_finished(location, run, io)
-    return Covariance(finished.sigma, finished.data_info, io, "stored", finished.run)
+    stored = open_finished(location, Container(location, "covariance").finished_run(), io)
+    return Covariance(
+        sigma=stored.sigma, data_info=stored.data_info, io=io, strategy="stored", run=stored.run
+    )

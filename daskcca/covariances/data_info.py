@@ -15,10 +15,31 @@ from daskcca.data.labels import FeatureLabels
 from daskcca.errors import a_few
 from daskcca.storage.pieces import Arrays, json_from_array, json_to_array
 
+# The fields that are stored as they are, under these names.
+_PLAIN = ("n_samples", "center", "precision", "missing", "dropped_samples", "imputed")
+_SHOWN_FEATURES = 3  # of each view, in a summary
+_SHOWN_CONFOUNDS = 8
+
 
 @dataclass(frozen=True)
 class DataInfo:
-    """What is known of the data behind a covariance or a model."""
+    """What is known of the data behind a covariance or a model.
+
+    Attributes
+    ----------
+    labels
+        Of the features of X and of Y.
+    n_samples
+        Those that were used; None for matrices given without it.
+    center, precision, missing
+        The options that Σ was computed with.
+    confounds
+        Those that were regressed out.
+    left_out
+        The joint positions of the features that were left out for their missing values.
+    dropped_samples, imputed
+        How many samples were left out as wholly NaN, and how many values were filled in.
+    """
 
     labels: tuple[FeatureLabels, FeatureLabels]
     n_samples: int | None
@@ -26,47 +47,51 @@ class DataInfo:
     precision: str = "float64"
     missing: str = "error"
     confounds: list[Confound] = field(default_factory=list)
-    left_out: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # joint positions
+    left_out: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     dropped_samples: int = 0
     imputed: int = 0
 
     @classmethod
     def of(
-        cls, aligned: AlignedViews, gaps: MissingValues, options: CovarianceOptions
+        cls, aligned: AlignedViews, missing_values: MissingValues, options: CovarianceOptions
     ) -> "DataInfo":
-        dropped = 0 if gaps.dropped is None else len(gaps.dropped)
+        dropped = 0 if missing_values.dropped is None else len(missing_values.dropped)
+        cleaning = missing_values.cleaning
         return cls(
-            (aligned.views[0].labels, aligned.views[1].labels),
-            aligned.samples.count - dropped,
-            bool(options.center),
-            options.precision,
-            options.missing,
-            aligned.confounds,
-            np.flatnonzero([] if gaps.cleaning is None else gaps.cleaning.left_out),
-            dropped,
-            gaps.imputed,
+            labels=(aligned.views[0].labels, aligned.views[1].labels),
+            n_samples=aligned.samples.count - dropped,
+            center=bool(options.center),
+            precision=options.precision,
+            missing=options.missing,
+            confounds=aligned.confounds,
+            left_out=np.flatnonzero([] if cleaning is None else cleaning.left_out),
+            dropped_samples=dropped,
+            imputed=missing_values.imputed,
         )
 
     def facts(self) -> dict[str, str]:
+        """The rows of a summary, by their headings."""
         rows = {"samples": "unknown" if self.n_samples is None else f"{self.n_samples:,}"}
         for name, labels in zip("xy", self.labels, strict=True):
-            some = a_few(labels.names(np.arange(min(3, labels.size))))
-            rows[f"{name} features"] = f"{labels.size:,}: {some}" + (
-                ", …" if labels.size > 3 else ""
-            )
-        gaps = {
+            some = a_few(labels.names(np.arange(min(_SHOWN_FEATURES, labels.size))))
+            more = ", …" if labels.size > _SHOWN_FEATURES else ""
+            rows[f"{name} features"] = f"{labels.size:,}: {some}{more}"
+        counts = {
             "sample(s) left out": self.dropped_samples,
             "feature(s) left out": len(self.left_out),
             "value(s) filled with means": self.imputed,
         }
-        if any(gaps.values()):
-            rows["missing values"] = ", ".join(f"{n:,} {what}" for what, n in gaps.items() if n)
+        if any(counts.values()):
+            rows["missing values"] = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n)
         if self.confounds:
-            rows["confounds"] = a_few([confound.name for confound in self.confounds], 8)
+            rows["confounds"] = a_few(
+                [confound.name for confound in self.confounds], _SHOWN_CONFOUNDS
+            )
         rows["moments"] = f"{'centred' if self.center else 'about zero'}, {self.precision} products"
         return rows
 
     def encode(self) -> tuple[dict[str, Any], Arrays]:
+        """As JSON attributes and arrays, which covariance and model stores both hold."""
         attributes = {name: getattr(self, name) for name in _PLAIN}
         labels = {"x": encode_labels(self.labels[0]), "y": encode_labels(self.labels[1])}
         text = json_to_array({**labels, "confounds": self.confounds})
@@ -76,11 +101,8 @@ class DataInfo:
     def decode(cls, attributes: dict[str, Any], arrays: Arrays) -> "DataInfo":
         text = json_from_array(arrays["labels"])
         return cls(
-            (decode_labels(text["x"]), decode_labels(text["y"])),
+            labels=(decode_labels(text["x"]), decode_labels(text["y"])),
             confounds=[Confound(*confound) for confound in text["confounds"]],
             left_out=arrays["left_out"].astype(np.intp),
             **{name: attributes[name] for name in _PLAIN},
         )
-
-
-_PLAIN = ("n_samples", "center", "precision", "missing", "dropped_samples", "imputed")

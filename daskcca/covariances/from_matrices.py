@@ -14,7 +14,10 @@ from daskcca.covariances.sources import MemoryTiles, SigmaShape, TiledSource
 from daskcca.data.view import open_view
 from daskcca.errors import InputError, check_count
 
+# How far round-off may take the correlations from symmetric and positive semi-definite.
 _SLACK = {"float64": 1e-8, "float32": 1e-4}
+_SPECK_VARIANCE = 1e-18  # of the largest; a smaller variance may be round-off alone
+_SPECK_CORRELATION = 1e-10  # a real variable has a larger one with something, if only by chance
 
 
 def _matrix(name: str, given: Any) -> np.ndarray:
@@ -36,6 +39,7 @@ def _not_a_covariance(why: str) -> InputError:
 
 
 def _checked_variances(joint: Floats, slack: float) -> Floats:
+    """The diagonal, with zero for constants. Raises unless ``joint`` is a covariance matrix."""
     variances = joint.diagonal().copy()
     if (variances < 0).any():
         raise _not_a_covariance("a variance is negative")
@@ -51,32 +55,46 @@ def _checked_variances(joint: Floats, slack: float) -> Floats:
         raise _not_a_covariance("the joint matrix is not positive semi-definite") from None
     # A constant centred with a rounded mean keeps a speck of variance, and two specks correlate
     # perfectly. Its mark is a correlation of mere round-off with every ordinary variable.
-    is_speck = variances < 1e-18 * variances.max()
+    is_speck = variances < _SPECK_VARIANCE * variances.max()
     closest = np.abs(correlation[:, ~is_speck]).max(axis=1)
-    return np.where(is_speck & (closest > 0) & (closest < 1e-10), 0.0, variances)
+    return np.where(is_speck & (closest > 0) & (closest < _SPECK_CORRELATION), 0.0, variances)
+
+
+def _require_same_order(sxx: pd.DataFrame, syy: pd.DataFrame, sxy: pd.DataFrame) -> None:
+    same_features = [
+        (sxx.index, sxx.columns),
+        (sxy.index, sxx.columns),
+        (syy.index, syy.columns),
+        (sxy.columns, syy.columns),
+    ]
+    if any(set(a) == set(b) and not a.equals(b) for a, b in same_features):
+        raise _not_a_covariance("their labels are in different orders")
 
 
 def from_matrices(
     sxx: Any, syy: Any, sxy: Any, n_samples: int | None, io: IOCounters
 ) -> tuple[AdjustedCovariance, DataInfo]:
+    """From the blocks Σx (n_x, n_x), Σy (n_y, n_y) and Σxy (n_x, n_y)."""
     x, y, cross = _matrix("sxx", sxx), _matrix("syy", syy), _matrix("sxy", sxy)
     n_x, n_y = cross.shape
     if x.shape != (n_x, n_x) or y.shape != (n_y, n_y):
         raise _not_a_covariance(f"their shapes {x.shape}, {y.shape}, {cross.shape} do not fit")
     if all(isinstance(given, pd.DataFrame) for given in (sxx, syy, sxy)):
-        same = [
-            (sxx.index, sxx.columns),
-            (sxy.index, sxx.columns),
-            (syy.index, syy.columns),
-            (sxy.columns, syy.columns),
-        ]
-        if any(set(a) == set(b) and not a.equals(b) for a, b in same):
-            raise _not_a_covariance("their labels are in different orders")
+        _require_same_order(sxx, syy, sxy)
     precision = "float32" if np.float32 in (x.dtype, y.dtype, cross.dtype) else "float64"
     joint = np.block([[x, cross], [cross.T, y]]).astype(float)
-    variances, zeros = _checked_variances(joint, _SLACK[precision]), np.zeros(len(joint))
-    tiles, shape = MemoryTiles((joint + joint.T) / 2), SigmaShape(n_x, n_y, precision)
-    source = TiledSource(tiles, shape, ColumnMoments(1, zeros, zeros, variances), io)
-    source.max_rank = None if n_samples is None else check_count("n_samples", n_samples, 2)
+    variances = _checked_variances(joint, _SLACK[precision])
+    if n_samples is not None:
+        n_samples = check_count("n_samples", n_samples, 2)
+    zeros = np.zeros(len(joint))
+    source = TiledSource(
+        tiles=MemoryTiles((joint + joint.T) / 2),
+        shape=SigmaShape(n_x=n_x, n_y=n_y, precision=precision),
+        # With a count of 1, the squares are the variances.
+        column_moments=ColumnMoments(count=1, origin=zeros, offset=zeros, squares=variances),
+        io=io,
+    )
+    source.max_rank = n_samples  # not one less, since the matrices need not be centred
     labels = open_view(sxx, "sxx").labels, open_view(syy, "syy").labels
-    return adjusted(source, center=True), DataInfo(labels, source.max_rank, precision=precision)
+    data_info = DataInfo(labels=labels, n_samples=n_samples, precision=precision)
+    return adjusted(source, center=True), data_info

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from daskcca.arrays import as_key
 from daskcca.covariances.job import Job
-from daskcca.covariances.moments import Block, FoldMoments, accumulate, side_by_side
+from daskcca.covariances.moments import Block, ColumnMoments, FoldMoments, accumulate, side_by_side
 from daskcca.covariances.planning.tiling import plan_tiling
 from daskcca.covariances.sources import CACHE_BYTES, MemoryTiles, SigmaShape, TiledSource
 from daskcca.data.samples import Samples, Window
@@ -16,39 +17,49 @@ from daskcca.execution.tasks import Task
 def _accumulate(
     block: Block, folds: np.ndarray | None, precision: str, window: Window
 ) -> FoldMoments:
-    state = FoldMoments(block)
-    accumulate(state, window.slabs(), folds, precision)
-    return state
+    sums = FoldMoments(block)
+    accumulate(sums, window.slabs(), folds, precision)
+    return sums
+
+
+def _block_sums(
+    samples: Samples, job: Job, folds: np.ndarray | None, n_folds: int
+) -> Iterator[FoldMoments]:
+    """Each block's sums over all the samples, merged here from one task for each step."""
+    tiling, read_sizes = plan_tiling(samples, n_folds, job.executor)
+    steps = tiling.steps
+
+    def tasks() -> Iterator[Task]:
+        for block in tiling.blocks():
+            for rows in steps:
+                own_folds = None if folds is None else folds[as_key(rows)]
+                call = partial(_accumulate, block, own_folds, job.options.precision)
+                yield job.task("cov-moments", call, samples, rows, block.panels, read_sizes)
+
+    results = job.executor.map("Computing Σ", tasks(), tiling.n_blocks * len(steps))
+    for done, result in enumerate(results):
+        step = done % len(steps)
+        if step == 0:
+            sums = FoldMoments(result.block)
+        sums.merge(result)
+        if step == len(steps) - 1:
+            yield sums
 
 
 def compute_in_memory(
     samples: Samples, job: Job, folds: np.ndarray | None = None, n_folds: int = 1
 ) -> list[TiledSource]:
     """One source for each fold. Raises `NotFinite` on meeting a missing value."""
-    tiling, reading = plan_tiling(samples, n_folds, job.executor)
-    steps, precision = tiling.steps, job.options.precision
-
-    def tasks() -> Iterator[Task]:
-        for block in tiling.blocks():
-            for rows in steps:
-                own = None if folds is None else folds[rows.start : rows.stop]
-                call = partial(_accumulate, block, own, precision)
-                yield job.task("cov-moments", call, samples, rows, block.panels, reading)
-
     matrices = np.empty((n_folds, samples.width, samples.width))
-    summaries: list[list] = [[] for _ in range(n_folds)]
-    results = job.executor.map("Computing Σ", tasks(), tiling.n_blocks * len(steps))
-    for done, result in enumerate(results):
-        if done % len(steps) == 0:
-            state = FoldMoments(result.block)
-        state.merge(result)
-        for number in range(n_folds) if (done + 1) % len(steps) == 0 else ():
-            for rows, columns, tile in state.fold(number).covariance_tiles():
-                matrices[number, rows, columns] = tile
-            if len(state.block.panels) == 1:
-                summaries[number].append(state.fold(number).summary())
-    shape = SigmaShape(samples.n_x, samples.n_y, precision)
+    by_panel: list[list[ColumnMoments]] = [[] for _ in range(n_folds)]
+    for sums in _block_sums(samples, job, folds, n_folds):
+        for fold in range(n_folds):
+            for rows, columns, tile in sums.fold(fold).covariance_tiles():
+                matrices[fold, rows, columns] = tile
+            if sums.block.is_diagonal:
+                by_panel[fold].append(sums.fold(fold).column_moments())
+    shape = SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=job.options.precision)
     return [
         TiledSource(MemoryTiles(matrix), shape, side_by_side(own), job.io, CACHE_BYTES // n_folds)
-        for matrix, own in zip(matrices, summaries, strict=True)
+        for matrix, own in zip(matrices, by_panel, strict=True)
     ]

@@ -1,15 +1,18 @@
 """What the parts of one computation share: its options, its executor and its counters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
+from daskcca.arrays import Index
 from daskcca.data.samples import ReadSizes, Samples
 from daskcca.errors import check_choice
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import Task
+
+_PASS_SLACK = 1e-6  # the round-off in adding up the tasks' shares of a pass
 
 
 class IOCounters:
@@ -23,7 +26,7 @@ class IOCounters:
     @property
     def data_passes(self) -> int:
         """Passes over the samples, rounded up."""
-        return ceil(self._passes - 1e-6)
+        return ceil(self._passes - _PASS_SLACK)
 
     def __repr__(self) -> str:
         return (
@@ -34,6 +37,8 @@ class IOCounters:
 
 @dataclass(frozen=True)
 class CovarianceOptions:
+    """The user's choices on how Σ is computed, as `covariance` describes them."""
+
     strategy: str = "auto"
     center: bool = True
     missing: str = "error"
@@ -47,25 +52,10 @@ class CovarianceOptions:
         check_choice("precision", self.precision, ("float64", "float32"))
 
 
-class SampleDigest(NamedTuple):
-    """The digest of some of the samples as they were read, by which a later call knows them."""
-
-    first_row: int
-    end_row: int
-    first_column: int
-    end_column: int
-    digest: str
-
-
-def proofs_of(rows: range, panels: list[range], digests: list[str]) -> list[SampleDigest]:
-    return [
-        SampleDigest(rows.start, rows.stop, panel.start, panel.stop, digest)
-        for panel, digest in zip(panels, digests, strict=True)
-    ]
-
-
 @dataclass(frozen=True)
 class Job:
+    """One computation of Σ. Tasks that read samples are made here, so that reads are counted."""
+
     options: CovarianceOptions
     executor: Executor
     io: IOCounters = field(default_factory=IOCounters)
@@ -79,13 +69,13 @@ class Job:
         call: Callable[..., Any],
         samples: Samples,
         rows: range,
-        panels: list[Any],
-        reading: ReadSizes,
+        panels: Sequence[Index],
+        read_sizes: ReadSizes,
         is_counted: bool = True,
     ) -> Task:
-        """A task that calls ``call(window)``."""
-        window, needs = samples.window(rows, panels, reading, self.executor)
+        """A task that calls ``call(window)``, for a window on these rows and panels."""
+        window, needs = samples.window(rows, panels, read_sizes, self.executor)
         if is_counted:
-            cost = sum(samples.read_cost(panel, reading) for panel in panels)
+            cost = sum(samples.read_cost(panel, read_sizes) for panel in panels)
             self.count_passes(cost * len(rows) / samples.count)
-        return Task(name, partial(call, window), needs)
+        return Task(name=name, call=partial(call, window), needs=needs)

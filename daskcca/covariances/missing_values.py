@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Index, Ints, as_index
+from daskcca.arrays import Index, Ints, as_index, as_key
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.samples import Cleaning, Samples
 from daskcca.errors import a_few
 
+_NAMED_SAMPLES, _NAMED_FEATURES = 4, 3  # examples in a message; features' names are longer
+
 
 class MessageNames(NamedTuple):
-    """How messages call a sample and some features."""
+    """How messages call a sample and some features. By default, by their positions."""
 
     sample: Callable[[int], str] = str
     features: Callable[[Ints], list[str]] = lambda columns: list(map(str, columns))
 
     @classmethod
     def of(cls, aligned: AlignedViews) -> "MessageNames":
-        return cls(aligned.sample_name, aligned.feature_names)
+        return cls(sample=aligned.sample_name, features=aligned.feature_names)
 
 
 @dataclass(frozen=True)
@@ -29,29 +31,35 @@ class MissingValues:
 
     dropped: Ints | None = None  # samples that are wholly NaN in a view
     cleaning: Cleaning | None = None
-    imputed: int = 0
+    imputed: int = 0  # the number of values that are filled in
 
     def kept(self, count: int) -> Index:
+        """The rows that stay, of ``count`` samples."""
         if self.dropped is None:
             return range(count)
         return as_index(np.delete(np.arange(count), self.dropped))
 
+    def kept_folds(self, folds: np.ndarray | None) -> np.ndarray | None:
+        """From the fold of every sample, that of each one that stays."""
+        return None if folds is None else folds[as_key(self.kept(len(folds)))]
+
     def apply(self, samples: Samples) -> Samples:
+        """The samples that stay, cleaned as they are read."""
         return replace(samples.take(self.kept(samples.count)), cleaning=self.cleaning)
 
     def unfilled(self, samples: Samples) -> Samples:
         """The kept samples and features, with the values to be imputed still NaN."""
-        return replace(
-            self.apply(samples), cleaning=self.cleaning and Cleaning(self.cleaning.left_out)
-        )
+        cleaning = self.cleaning and Cleaning(left_out=self.cleaning.left_out)
+        return replace(self.apply(samples), cleaning=cleaning)
 
     def report(self, names: MessageNames) -> str | None:
+        """A warning's text, or None if nothing was missing."""
         said = []
         if self.dropped is not None:
-            some = a_few([names.sample(row) for row in self.dropped[:4]])
+            some = a_few([names.sample(row) for row in self.dropped[:_NAMED_SAMPLES]])
             said.append(f"left out {len(self.dropped):,} sample(s) that are wholly NaN ({some})")
         if self.cleaning is not None and len(columns := np.flatnonzero(self.cleaning.left_out)):
-            some = a_few(names.features(columns[:3]))
+            some = a_few(names.features(columns[:_NAMED_FEATURES]))
             said.append(
                 f"left out {len(columns):,} feature(s) with missing values (such as {some})"
             )

@@ -14,6 +14,7 @@ from daskcca.arrays import Floats
 from daskcca.errors import InputError
 
 _FLOAT32_SAFE = (1e-24, 1e30)  # sums of squares for which no product under- or overflows
+_LEAST_DEVIATION = 1e-145  # below this, a variance or its inverse nears float64's limits
 
 
 class NotFinite(InputError):
@@ -29,7 +30,7 @@ class NotFinite(InputError):
 
 @dataclass
 class ColumnMoments:
-    """Each column's count, mean and sum of squared deviations."""
+    """Each column's count, mean and sum of squared deviations. Arrays have shape (columns,)."""
 
     count: Any  # one number, or one for each column
     origin: Floats
@@ -38,7 +39,13 @@ class ColumnMoments:
 
     @classmethod
     def empty(cls, width: int) -> "ColumnMoments":
-        return cls(0, np.zeros(width), np.zeros(width), np.zeros(width))
+        return cls.from_array(0, np.zeros((3, width)))
+
+    @classmethod
+    def from_array(cls, count: Any, array: Floats) -> "ColumnMoments":
+        """The inverse of `as_array`."""
+        origin, offset, squares = array
+        return cls(count=count, origin=origin, offset=offset, squares=squares)
 
     @property
     def mean(self) -> Floats:
@@ -48,51 +55,59 @@ class ColumnMoments:
     def variances(self) -> Floats:
         """Zero where the values differ only in their last bits."""
         variances = self.squares / np.maximum(self.count, 1)
-        is_real = np.sqrt(variances) > np.maximum(np.finfo(float).eps * np.abs(self.mean), 1e-145)
-        return np.where(is_real, variances, 0.0)
+        round_off = np.maximum(np.finfo(float).eps * np.abs(self.mean), _LEAST_DEVIATION)
+        return np.where(np.sqrt(variances) > round_off, variances, 0.0)
 
     def distance_to(self, other: "ColumnMoments") -> Floats:
+        """The other's means less ours, without the loss of digits in forming either."""
         return (other.origin - self.origin) + (other.offset - self.offset)
 
     def merged(self, other: "ColumnMoments") -> "ColumnMoments":
+        """Of our samples and the other's together."""
         count, is_first = self.count + other.count, np.equal(self.count, 0)
         share = other.count / np.maximum(count, 1)
         step = np.where(is_first | np.equal(other.count, 0), 0.0, self.distance_to(other))
         return ColumnMoments(
-            count,
-            np.where(is_first, other.origin, self.origin),
-            np.where(is_first, other.offset, self.offset + share * step),
-            self.squares + other.squares + self.count * share * step**2,
+            count=count,
+            origin=np.where(is_first, other.origin, self.origin),
+            offset=np.where(is_first, other.offset, self.offset + share * step),
+            squares=self.squares + other.squares + self.count * share * step**2,
         )
 
     def part(self, columns: Any) -> "ColumnMoments":
-        count = self.count[columns] if np.ndim(self.count) else self.count
         return ColumnMoments(
-            count, self.origin[columns], self.offset[columns], self.squares[columns]
+            count=self.count[columns] if np.ndim(self.count) else self.count,
+            origin=self.origin[columns],
+            offset=self.offset[columns],
+            squares=self.squares[columns],
         )
 
     def centre(self, slab: Floats) -> Floats:
+        """Subtract the means from a slab of shape (rows, columns), in place."""
         slab -= self.origin
         slab -= self.offset
         return slab
 
     def as_array(self) -> Floats:
+        """Shape (3, columns). Stores hold the rows in this order."""
         return np.stack([self.origin, self.offset, self.squares])
 
 
-def side_by_side(summaries: Sequence[ColumnMoments]) -> ColumnMoments:
-    counts = [s.count for s in summaries]
+def side_by_side(panels: Sequence[ColumnMoments]) -> ColumnMoments:
+    """Join the moments of different columns of the same samples."""
+    counts = [panel.count for panel in panels]
     count = np.concatenate(counts) if np.ndim(counts[0]) else counts[0]
-    return ColumnMoments(count, *np.hstack([s.as_array() for s in summaries]))
+    return ColumnMoments.from_array(count, np.hstack([panel.as_array() for panel in panels]))
 
 
 def narrowed(slabs: Sequence[Floats], precision: str) -> Sequence[Any]:
     """Centred slabs in the precision of their products; float64 where float32's range is unsafe."""
     if precision == "float64":
         return slabs
+    least, most = _FLOAT32_SAFE
     for slab in slabs:
         squares = np.einsum("ij,ij->j", slab, slab)
-        if not ((squares == 0) | (squares > _FLOAT32_SAFE[0]) & (squares < _FLOAT32_SAFE[1])).all():
+        if not ((squares == 0) | (squares > least) & (squares < most)).all():
             return slabs
     return [slab.astype(np.float32) for slab in slabs]
 
@@ -109,28 +124,39 @@ class Block(NamedTuple):
         return f"{self.rows.start}.{self.columns.start}"
 
     @property
+    def is_diagonal(self) -> bool:
+        return self.rows == self.columns
+
+    @property
     def panels(self) -> list[range]:
-        return [self.rows] if self.rows == self.columns else [self.rows, self.columns]
+        """The columns of the samples that the block is made from."""
+        return [self.rows] if self.is_diagonal else [self.rows, self.columns]
 
     def tiles(self) -> Iterator[tuple[slice, slice]]:
         """Tiles on or above the diagonal, within the block. Wider products can crash OpenBLAS."""
         height, width = len(self.rows), len(self.columns)
         for top in range(0, height, self.tile):
-            for left in range(top if self.rows == self.columns else 0, width, self.tile):
+            for left in range(top if self.is_diagonal else 0, width, self.tile):
                 yield (
                     slice(top, min(top + self.tile, height)),
                     slice(left, min(left + self.tile, width)),
                 )
 
     def in_sigma(self, rows: slice, columns: slice) -> tuple[slice, slice]:
+        """Where a tile of the block lies in Σ."""
         top, left = self.rows.start, self.columns.start
-        return slice(top + rows.start, top + rows.stop), slice(
-            left + columns.start, left + columns.stop
+        return (
+            slice(top + rows.start, top + rows.stop),
+            slice(left + columns.start, left + columns.stop),
         )
 
 
 class Moments:
-    """A block's sums of centred products. ``means`` has an entry a panel; its squares go unused."""
+    """A block's sums of centred products, over ``count`` samples.
+
+    ``products`` has an array for each of `Block.tiles`. ``means`` has an entry for each panel,
+    whose squares go unused.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block, self.count = block, 0
@@ -138,7 +164,7 @@ class Moments:
         self.products: list[Floats] = []
 
     def add(self, slabs: Sequence[Floats], precision: str) -> None:
-        """Take in more samples. The slabs are overwritten."""
+        """Take in more samples: a slab (rows, columns) for each panel. They are overwritten."""
         rows = len(slabs[0])
         for at, slab in enumerate(slabs):
             known = self.means[at]
@@ -150,7 +176,9 @@ class Moments:
             # Centring a little off the slab's mean adds Chan's rank-one term within the product.
             slab -= offset - np.sqrt(self.count / (self.count + rows)) * (offset - known.offset)
             self.means[at] = known.merged(
-                ColumnMoments(rows, origin, offset, np.zeros(len(offset)))
+                ColumnMoments(
+                    count=rows, origin=origin, offset=offset, squares=np.zeros(len(offset))
+                )
             )
         slabs = narrowed(slabs, precision)
         scratch = np.empty(self.block.tile**2 * bool(self.count), slabs[0].dtype)
@@ -177,13 +205,16 @@ class Moments:
         self.means = [a.merged(b) for a, b in zip(self.means, other.means, strict=True)]
         self.count += other.count
 
-    def summary(self) -> ColumnMoments:
+    def column_moments(self) -> ColumnMoments:
         """Of a block on the diagonal."""
         tiles = zip(self.block.tiles(), self.products, strict=False)
         squares = [product.diagonal() for (top, left), product in tiles if top == left]
         known = self.means[0]
         return ColumnMoments(
-            self.count, known.origin, known.offset, np.concatenate(squares or [known.squares])
+            count=self.count,
+            origin=known.origin,
+            offset=known.offset,
+            squares=np.concatenate(squares or [known.squares]),
         )
 
     def covariance_tiles(self) -> Iterator[tuple[slice, slice, Floats]]:
@@ -210,6 +241,7 @@ class FoldMoments:
         return self.by_fold.setdefault(number, Moments(self.block))
 
     def add(self, slabs: Sequence[Floats], folds: np.ndarray | None, precision: str) -> None:
+        """As `Moments.add`, with each row's fold in ``folds``, shape (rows,)."""
         present = [0] if folds is None else np.unique(folds).tolist()
         with np.errstate(all="ignore"):
             for number in present:
@@ -221,6 +253,7 @@ class FoldMoments:
             self.fold(number).merge(moments)
 
     def total(self) -> Moments:
+        """Of all the folds together."""
         if len(self.by_fold) == 1:
             return next(iter(self.by_fold.values()))
         total = Moments(self.block)
@@ -229,6 +262,7 @@ class FoldMoments:
         return total
 
     def to_arrays(self) -> tuple[dict[str, int], dict[str, np.ndarray]]:
+        """Each fold's count, and the arrays. The keys are part of the store's format."""
         arrays: dict[str, np.ndarray] = {}
         for number, moments in self.by_fold.items():
             arrays |= {f"{number}/mean/{at}": m.as_array() for at, m in enumerate(moments.means)}
@@ -244,17 +278,19 @@ class FoldMoments:
             moments = restored.fold(int(key))
             moments.count = count
             moments.means = [
-                ColumnMoments(count, *arrays[f"{key}/mean/{at}"]) for at in range(len(block.panels))
+                ColumnMoments.from_array(count, arrays[f"{key}/mean/{at}"])
+                for at in range(len(block.panels))
             ]
             moments.products = [arrays[f"{key}/tile/{at}"] for at, _ in enumerate(block.tiles())]
         return restored
 
 
 def accumulate(
-    state: FoldMoments, slabs: Iterator[list[Floats]], folds: np.ndarray | None, precision: str
+    sums: FoldMoments, slabs: Iterator[list[Floats]], folds: np.ndarray | None, precision: str
 ) -> None:
+    """Add all the slabs of a window to ``sums``. ``folds`` has shape (the window's rows,)."""
     done = 0
     for slab in slabs:
         rows = len(slab[0])
-        state.add(slab, None if folds is None else folds[done : done + rows], precision)
+        sums.add(slab, None if folds is None else folds[done : done + rows], precision)
         done += rows

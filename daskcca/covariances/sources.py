@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,14 +12,20 @@ import numpy as np
 from daskcca.arrays import Floats, Indices, Ints
 from daskcca.covariances.job import IOCounters
 from daskcca.covariances.moments import ColumnMoments
+from daskcca.covariances.planning.tiling import WIDEST_TILE
+from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task
 from daskcca.search.source import ROUND_OFF, Guess, LowRank, Source, block_strengths
-from daskcca.search.wrappers import Wrapper
 
-CACHE_BYTES = 2**27
+Maxima = tuple[Floats, Floats]  # of a scored block of Σxy: for each of its rows, and each column
+
+CACHE_BYTES = 2**27  # of rows on the driver; the folds of one Σ share as much again
+_LEAST_CACHED_ROWS = 16  # however wide they are, so that a search does not fetch each one twice
 
 
 class SigmaShape(NamedTuple):
+    """The sizes of the two views, and the precision of the products behind Σ."""
+
     n_x: int
     n_y: int
     precision: str
@@ -27,11 +34,13 @@ class SigmaShape(NamedTuple):
 class SampleSource(Source):
     """The centred covariance of some samples, with any confounds as columns after y."""
 
-    def __init__(self, shape: SigmaShape, summary: ColumnMoments) -> None:
-        self.shape, self.summary = shape, summary
-        self.n_x, self.n_y, self.round_off = shape.n_x, shape.n_y, ROUND_OFF[shape.precision]
-        self.max_rank = summary.count - 1
-        self._variances = summary.variances
+    def __init__(self, shape: SigmaShape, column_moments: ColumnMoments) -> None:
+        self.shape = shape
+        self.column_moments = column_moments
+        self.n_x, self.n_y = shape.n_x, shape.n_y
+        self.round_off = ROUND_OFF[shape.precision]
+        self.max_rank = column_moments.count - 1
+        self._variances = column_moments.variances
 
     def diagonal(self) -> Floats:
         return self._variances
@@ -43,20 +52,23 @@ class CachedSource(SampleSource):
     def __init__(
         self,
         shape: SigmaShape,
-        summary: ColumnMoments,
+        column_moments: ColumnMoments,
         io: IOCounters,
         cache_bytes: int,
         speculation: int = 0,
     ) -> None:
-        super().__init__(shape, summary)
-        self.io, self._capacity = io, max(16, cache_bytes // (8 * len(self._variances)))
+        super().__init__(shape, column_moments)
+        self.io = io
+        row_bytes = FLOAT_BYTES * len(self._variances)
+        self._capacity = max(_LEAST_CACHED_ROWS, cache_bytes // row_bytes)
         self._speculation = min(speculation, self._capacity // 2)
+        # Rows that were asked for, and rows that were only guessed. The first of each go first.
         self._used: OrderedDict[int, Floats] = OrderedDict()
         self._guessed: OrderedDict[int, Floats] = OrderedDict()
 
     @abstractmethod
     def _fetch(self, indices: Ints) -> Floats:
-        """Rows for distinct indices in rising order."""
+        """Rows for distinct indices in rising order; shape (len(indices), columns)."""
 
     def holds(self, index: int) -> bool:
         return index in self._used or index in self._guessed
@@ -75,6 +87,7 @@ class CachedSource(SampleSource):
         return out
 
     def _load(self, absent: set[int], guess: Guess | None) -> None:
+        """Fetch the absent rows, and the likeliest of those not yet held, in one batch."""
         likely = [int(i) for i in guess(self._capacity)] if guess and self._speculation else []
         extra = [index for index in likely if not self.holds(index)][: self._speculation]
         batch = sorted({*absent, *extra})
@@ -90,21 +103,24 @@ class CachedSource(SampleSource):
 class Tiles(Protocol):
     """A whole Σ, in memory or in a store."""
 
-    def rows(self, indices: Ints, io: IOCounters) -> Floats: ...
-
-    def block(self, rows: slice, columns: slice) -> Floats: ...
-
-    def scan(
-        self, calls: list[Task], nbytes: int, io: IOCounters
-    ) -> Sequence[tuple[Floats, Floats]]:
-        """Run tasks that read blocks, wherever that is best done."""
-
     @property
-    def tile(self) -> int: ...
+    def tile(self) -> int:
+        """The side of the blocks that are best read at once."""
+
+    def rows(self, indices: Ints, io: IOCounters) -> Floats:
+        """For distinct indices in rising order; shape (len(indices), columns)."""
+
+    def block(self, rows: slice, columns: slice) -> Floats:
+        """Values that the caller must leave unchanged."""
+
+    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Maxima]:
+        """Run tasks that read ``nbytes`` of blocks in all, wherever that is best done."""
 
 
 class MemoryTiles:
-    tile = 2048
+    """`Tiles` over a matrix on the driver."""
+
+    tile = WIDEST_TILE
 
     def __init__(self, matrix: Floats) -> None:
         self.matrix = matrix
@@ -115,78 +131,84 @@ class MemoryTiles:
     def block(self, rows: slice, columns: slice) -> Floats:
         return self.matrix[rows, columns]
 
-    def scan(self, calls: list[Task], nbytes: int, io: IOCounters) -> list[tuple[Floats, Floats]]:
-        return [task.call() for task in calls]
+    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Maxima]:
+        return [task.call() for task in tasks]
 
 
 def merge_strengths(
-    size: int, blocks: Sequence[tuple[slice, slice]], results: Iterable[tuple[Floats, Floats]]
+    size: int, blocks: Sequence[tuple[slice, slice]], results: Iterable[Maxima]
 ) -> Floats:
+    """Each feature's largest over all the blocks, shape (size,). Slices are in joint numbering."""
     strengths = np.zeros(size)
-    for maxima, parts in zip(results, blocks, strict=True):
-        for part, values in zip(parts, maxima, strict=True):
-            np.maximum(strengths[part], values, out=strengths[part])
+    for maxima, block in zip(results, blocks, strict=True):
+        for features, values in zip(block, maxima, strict=True):
+            np.maximum(strengths[features], values, out=strengths[features])
     return strengths
+
+
+def term_within(term: LowRank | None, x: slice, y: slice, n_x: int) -> LowRank | None:
+    """The part of ``term`` on one block of Σxy. ``y`` is in joint numbering."""
+    return term and term.part(x, slice(y.start - n_x, y.stop - n_x))
 
 
 def scoring(
     x: slice, y: slice, n_x: int, scale: Floats, term: LowRank | None
-) -> "partial[tuple[Floats, Floats]]":
+) -> Callable[[Floats], Maxima]:
     """Scores one block of Σxy. ``y`` is in joint numbering."""
-    own = term and term.part(x, slice(y.start - n_x, y.stop - n_x))
-    return partial(block_strengths, x_scale=scale[x], y_scale=scale[y], term=own)
+    own_term = term_within(term, x, y, n_x)
+    return partial(block_strengths, x_scale=scale[x], y_scale=scale[y], term=own_term)
 
 
-def _score_tiles(
-    weighted: list[tuple[float, Tiles]], x: slice, y: slice, score: "partial[tuple[Floats, Floats]]"
-) -> tuple[Floats, Floats]:
+def _score_block(
+    weighted: list[tuple[float, Tiles]], x: slice, y: slice, score: Callable[[Floats], Maxima]
+) -> Maxima:
     if len(weighted) == 1:
         return score(weighted[0][1].block(x, y))
     return score(reduce(np.add, (weight * tiles.block(x, y) for weight, tiles in weighted)))
 
 
-def _scan(
+def _cross_scan(
     source: SampleSource,
     weighted: list[tuple[float, Tiles]],
     io: IOCounters,
     scale: Floats,
     term: LowRank | None,
 ) -> Floats:
-    first = weighted[0][1]
+    """`Source.strengths` of a weighted mean of matrices, with one task for each tile of Σxy."""
+    _, first = weighted[0]
 
-    def cut(view: slice) -> list[slice]:
+    def cut_at_tiles(view: slice) -> list[slice]:
         starts = range(view.start - view.start % first.tile, view.stop, first.tile)
         return [slice(max(at, view.start), min(at + first.tile, view.stop)) for at in starts]
 
-    blocks = [(x, y) for x in cut(source.views[0]) for y in cut(source.views[1])]
-    tasks = [
-        Task(
-            "strongest-pairs",
-            partial(_score_tiles, weighted, x, y, scoring(x, y, source.n_x, scale, term)),
-        )
-        for x, y in blocks
-    ]
-    results = first.scan(tasks, 8 * source.n_x * source.n_y * len(weighted), io)
-    return merge_strengths(source.n_x + source.n_y, blocks, results)
+    blocks = list(product(cut_at_tiles(source.views[0]), cut_at_tiles(source.views[1])))
+    tasks = []
+    for x, y in blocks:
+        score = scoring(x, y, source.n_x, scale, term)
+        tasks.append(Task("strongest-pairs", partial(_score_block, weighted, x, y, score)))
+    nbytes = FLOAT_BYTES * source.n_x * source.n_y * len(weighted)
+    return merge_strengths(source.n_x + source.n_y, blocks, first.run_cross_scan(tasks, nbytes, io))
 
 
 class TiledSource(CachedSource):
+    """Serves a Σ that is already computed."""
+
     def __init__(
         self,
         tiles: Tiles,
         shape: SigmaShape,
-        summary: ColumnMoments,
+        column_moments: ColumnMoments,
         io: IOCounters,
         cache_bytes: int = CACHE_BYTES,
     ) -> None:
-        super().__init__(shape, summary, io, cache_bytes)
+        super().__init__(shape, column_moments, io, cache_bytes)
         self.tiles = tiles
 
     def _fetch(self, indices: Ints) -> Floats:
         return self.tiles.rows(indices, self.io)
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        return _scan(self, [(1.0, self.tiles)], self.io, scale, term)
+        return _cross_scan(self, [(1.0, self.tiles)], self.io, scale, term)
 
 
 class Pooled(SampleSource):
@@ -196,10 +218,15 @@ class Pooled(SampleSource):
     """
 
     def __init__(self, folds: Sequence[TiledSource]) -> None:
-        super().__init__(folds[0].shape, reduce(ColumnMoments.merged, (f.summary for f in folds)))
-        self._folds = [(f.summary.count / self.summary.count, f) for f in folds if f.summary.count]
+        total = reduce(ColumnMoments.merged, (fold.column_moments for fold in folds))
+        super().__init__(folds[0].shape, total)
+        self._io = folds[0].io
+        self._folds = [
+            (count / total.count, fold) for fold in folds if (count := fold.column_moments.count)
+        ]
+        # Shape (folds, columns); spread.T @ spread is the covariance of the folds' means.
         self._spread = np.array(
-            [np.sqrt(w) * self.summary.distance_to(f.summary) for w, f in self._folds]
+            [np.sqrt(share) * total.distance_to(f.column_moments) for share, f in self._folds]
         )
 
     def holds(self, index: int) -> bool:
@@ -207,38 +234,12 @@ class Pooled(SampleSource):
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self._spread[:, np.asarray(indices)].T @ self._spread
-        for weight, fold in self._folds:
-            rows += weight * fold.rows(indices)
+        for share, fold in self._folds:
+            rows += share * fold.rows(indices)
         return rows
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        spread = LowRank(*(self._spread[:, view] for view in self.views)).plus(term)
-        weighted = [(weight, fold.tiles) for weight, fold in self._folds]
-        return _scan(self, weighted, self._folds[0][1].io, scale, spread)
-
-
-class Remembered(Wrapper):
-    """Spares a scan when the strengths are known for scales that differ by a factor a view."""
-
-    def __init__(self, inner: Source) -> None:
-        super().__init__(inner)
-        self._known: list[tuple[Floats, Floats]] = []
-
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        if term is not None:
-            return self.inner.strengths(scale, term)
-        shape, size = self._split(scale)
-        for known_shape, strengths in self._known:
-            if np.allclose(shape, known_shape, rtol=1e-13, atol=0):
-                return strengths * size
-        strengths = self.inner.strengths(scale)
-        self.remember(scale, strengths)
-        return strengths
-
-    def remember(self, scale: Floats, strengths: Floats) -> None:
-        shape, size = self._split(scale)
-        self._known = [*self._known[-7:], (shape, strengths / size)]
-
-    def _split(self, scale: Floats) -> tuple[Floats, float]:
-        peaks = [float(scale[view].max()) or 1.0 for view in self.views]
-        return scale / np.repeat(peaks, [self.n_x, self.n_y]), peaks[0] * peaks[1]
+        x, y = self.views
+        spread = LowRank(left=self._spread[:, x], right=self._spread[:, y])
+        weighted = [(share, fold.tiles) for share, fold in self._folds]
+        return _cross_scan(self, weighted, self._io, scale, spread.plus(term))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskcca.arrays import Floats, Index, Ints, as_array
+from daskcca.arrays import Floats, Index, Ints
 from daskcca.data import visibility
 from daskcca.data.alignment import ALIGNMENTS, pair, per_sample
 from daskcca.data.confounds import (
@@ -19,13 +19,15 @@ from daskcca.data.confounds import (
 )
 from daskcca.data.labels import FeatureLabels, label_text
 from daskcca.data.matrix import Matrix
-from daskcca.data.samples import Part, Samples
+from daskcca.data.samples import Samples
 from daskcca.data.view import View, open_view
 from daskcca.errors import InputError, check_choice, printable
 
 
 @dataclass(frozen=True)
 class InputOptions:
+    """The user's choices on how inputs are opened and paired."""
+
     sample_dim: Any = None
     align: str = "exact"
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -44,17 +46,20 @@ class InputOptions:
         likely_dim: str | None = None,
         features: FeatureLabels | None = None,
     ) -> View:
-        dim = (
-            self.sample_dim[view] if isinstance(self.sample_dim, tuple | list) else self.sample_dim
-        )
+        """Open X (``view`` 0) or Y (1)."""
+        is_pair = isinstance(self.sample_dim, tuple | list)
+        dim = self.sample_dim[view] if is_pair else self.sample_dim
         return open_view(data, "XY"[view], dim, self.storage_options, likely_dim, features)
 
     def table(self, data: Any, name: str, views: Sequence[tuple[View, Index]]) -> pd.DataFrame:
-        return per_sample(*to_table(data, name, self.storage_options), views, self.align, name)
+        """Side information with one row for each paired sample. Each view comes with its rows."""
+        table, labels = to_table(data, name, self.storage_options)
+        return per_sample(table, labels, views, self.align, name)
 
     def confound_values(
         self, data: Any, views: Sequence[tuple[View, Index]], known: list[Confound] | None
     ) -> tuple[list[Confound], Floats]:
+        """The confounds (those ``known`` from a fit, if any), and values (samples, columns)."""
         table = self.table(data, "confounds", views)
         if table.shape[1] == 0:
             raise InputError("confounds has no columns. Pass None for no confounds.")
@@ -64,6 +69,8 @@ class InputOptions:
 
 @dataclass(frozen=True)
 class AlignedViews:
+    """X and Y on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v."""
+
     views: tuple[View, View]
     rows: tuple[Index, Index]
     samples: Samples
@@ -72,23 +79,29 @@ class AlignedViews:
 
     @property
     def confound_values(self) -> Floats | None:
-        return self.samples.parts[-1].matrix.array if self.confounds else None
+        """Shape (samples, confound columns)."""
+        return self.samples.matrices[-1].array if self.confounds else None
 
     def sample_name(self, row: int) -> str:
-        labels, own = self.views[0].sample_labels, self.rows[0][row]
-        return printable(own if labels is None else label_text(labels[own]))
+        """For messages: the sample's label in X, or its position there."""
+        labels = self.views[0].sample_labels
+        position = self.rows[0][row]
+        return printable(position if labels is None else label_text(labels[position]))
 
     def feature_names(self, columns: Ints) -> list[str]:
+        """For messages, from rising columns of ``samples``."""
         n_x = self.samples.n_x
         x = self.views[0].labels.names(columns[columns < n_x])
         y = self.views[1].labels.names(columns[columns >= n_x] - n_x)
         return [f"X[{printable(n)}]" for n in x] + [f"Y[{printable(n)}]" for n in y]
 
     def groups(self, data: Any) -> Ints:
+        """A number for each sample's group, shape (samples,)."""
         views = list(zip(self.views, self.rows, strict=True))
         return group_codes(self.options.table(data, "groups", views))
 
     def addresses(self) -> list[str]:
+        """The paths and URLs of the inputs, where known."""
         return [a for view in self.views for f in view.fields for a in visibility.addresses(f)]
 
     def stamps(self) -> list[str] | None:
@@ -98,9 +111,8 @@ class AlignedViews:
 
     def side_arrays(self) -> list[np.ndarray]:
         """All that decides the table besides the views' values."""
-        rows = [
-            np.array([r.start, -r.stop]) if isinstance(r, range) else as_array(r) for r in self.rows
-        ]
+        # The minus sign tells a range from two positions.
+        rows = [np.array([r.start, -r.stop]) if isinstance(r, range) else r for r in self.rows]
         axes = [f.dims.index(view.sample_dim) for view in self.views for f in view.fields]
         confounds = [] if self.confound_values is None else [self.confound_values]
         return [*rows, np.array(axes), *confounds]
@@ -114,20 +126,33 @@ def open_aligned(
     known: list[Confound] | None = None,
     features: tuple[FeatureLabels, FeatureLabels] | None = None,
 ) -> AlignedViews:
-    """``known`` and ``features`` are the confounds and feature labels of an earlier fit."""
+    """Open and pair the views, without reading their values.
+
+    ``known`` and ``features`` are the confounds and feature labels of an earlier fit.
+    """
     first = options.open(x, 0, features=features and features[0])
     second = options.open(y, 1, first.sample_dim, features and features[1])
     x_rows, y_rows = pair(first, second, options.align)
     require_samples(len(x_rows))
-    parts = [*first.parts(x_rows), *second.parts(y_rows)]
+    views = [(first, x_rows), (second, y_rows)]
+    matrices = [matrix.take(rows) for view, rows in views for matrix in view.matrices]
     described: list[Confound] = []
     if confounds is not None:
-        views = [(first, x_rows), (second, y_rows)]
         described, values = options.confound_values(confounds, views, known)
-        parts.append(Part(Matrix(values, 0), *map(range, values.shape)))
-    probes = visibility.probes_of([*first.fields, *second.fields])
-    samples = Samples(tuple(parts), first.labels.size, second.labels.size, None, probes)
-    return AlignedViews((first, second), (x_rows, y_rows), samples, described, options)
+        matrices.append(Matrix.of(values))
+    samples = Samples(
+        matrices=tuple(matrices),
+        n_x=first.labels.size,
+        n_y=second.labels.size,
+        probes=visibility.probes_of([*first.fields, *second.fields]),
+    )
+    return AlignedViews(
+        views=(first, second),
+        rows=(x_rows, y_rows),
+        samples=samples,
+        confounds=described,
+        options=options,
+    )
 
 
 def require_samples(count: int) -> None:

@@ -26,6 +26,7 @@ class FileProbe(NamedTuple):
     size: int
 
     def require(self) -> None:
+        """Raises unless this machine sees the file too, at the same size."""
         with suppress(OSError):
             if os.path.getsize(self.path) == self.size:
                 return
@@ -49,7 +50,7 @@ def _probes(path: str) -> list[FileProbe]:
 
 
 class _StoreFinder(cloudpickle.Pickler):
-    """Pickling visits whatever a task would carry, however deeply it is wrapped."""
+    """Finds local Zarr stores: pickling visits whatever a task would carry, however wrapped."""
 
     def __init__(self) -> None:
         super().__init__(io.BytesIO(), protocol=5, buffer_callback=lambda _: None)
@@ -58,6 +59,7 @@ class _StoreFinder(cloudpickle.Pickler):
     def persistent_id(self, item: Any) -> int | None:
         if isinstance(item, StorePath) and isinstance(item.store, LocalStore):
             self.paths.add(os.path.join(item.store.root, item.path).rstrip(os.sep))
+        # Any id stops the descent, and there is no store inside values or futures.
         return 0 if type(item).__name__ in ("ndarray", "Future") else None
 
 
@@ -68,9 +70,10 @@ def local_paths(field: Field) -> list[str]:
         found = [field.address] if is_lazy and field.address and not is_url(field.address) else []
         carried = field.array
     else:
-        found, first_block = [], (field.array.name, *[0] * field.array.ndim)
-        layers = field.array.dask.cull({first_block})
-        carried = cull(dict(layers), [first_block])[0]
+        found = []
+        first_chunk = (field.array.name, *[0] * field.array.ndim)
+        layers = field.array.dask.cull({first_chunk})
+        carried, _ = cull(dict(layers), [first_chunk])
     finder = _StoreFinder()
     with suppress(Exception):  # what cannot be pickled cannot leave this machine either
         finder.dump(carried)
@@ -78,9 +81,11 @@ def local_paths(field: Field) -> list[str]:
 
 
 def probes_of(fields: list[Field]) -> tuple[FileProbe, ...]:
+    """A few files of each local input."""
     paths = sorted({path for field in fields for path in local_paths(field)})
     return tuple(probe for path in paths for probe in _probes(path))
 
 
 def addresses(field: Field) -> list[str]:
+    """Every absolute path or URL that is known to hold the field's values."""
     return [absolute(path) for path in [field.address, *local_paths(field)] if path]

@@ -24,7 +24,7 @@ def fit_samples(
     warn_of_idle_weights(_with_any_ridge(procedure))
     job = Job(procedure.options, active_executor())
     computed, data_info = build(aligned, job, procedure.folds)
-    kept = computed.gaps.kept(aligned.samples.count)
+    kept = computed.missing_values.kept(aligned.samples.count)
     outcome = procedure.take(kept).run(computed, job)
     _warn_of_short_curves(outcome)
     keep_outcome(estimator, outcome, computed.sigma, data_info)

@@ -35,12 +35,12 @@ def _moments(source: SampleSource, columns: Ints) -> tuple[Floats, Floats]:
     """The covariance and mean of some columns, with exact zeros for the constant ones."""
     block = source.block(columns)
     varies = source.diagonal()[columns] > 0
-    return block * varies * varies[:, None], source.summary.mean[columns]
+    return block * varies * varies[:, None], source.column_moments.mean[columns]
 
 
 def _open_split(computed: ComputedCovariance, job: Job, splits: Splits, at: int) -> _OpenSplit:
     """Split number ``at``, from the folds' moments where those are at hand."""
-    if computed.folds and not computed.gaps.imputed:
+    if computed.folds and not computed.missing_values.imputed:
         train = Pooled([computed.folds[fold] for fold in splits.train[at]])
         test = Pooled([computed.folds[fold] for fold in splits.test[at]])
         return _OpenSplit(
@@ -116,7 +116,7 @@ class Tuning:
         curves = np.full((len(Curves._fields), len(self.ridges), n_splits, most_stages), np.nan)
         longest = 0
         # Where the splits run tasks of their own, those show the progress.
-        runs_tasks = computed.strategy != "in-memory" or computed.gaps.imputed
+        runs_tasks = computed.strategy != "in-memory" or computed.missing_values.imputed
         is_shown = job.executor.shows_progress and not runs_tasks
         with Progress("Cross-validating", n_splits * len(self.ridges), is_shown) as progress:
             for at in range(n_splits):

@@ -99,7 +99,7 @@ class Resampler:
         """Survey the samples, and leave out those samples and features that a fit would."""
         require_visible_inputs(self.samples, self.job)
         names = MessageNames.of(self.aligned)
-        missing = survey(self.samples, self.job, names).gaps
+        missing = survey(self.samples, self.job, names).missing_values
         if report := missing.report(names):
             warn(report)
         kept = missing.kept(self.samples.count)

@@ -1,9 +1,7 @@
-"""Loads samples into the cluster's memory once, in blocks that later tasks use as they are."""
+"""Loads samples into the cluster's memory once, in chunks that later tasks use as they are."""
 
 from dataclasses import replace
 from functools import partial
-from itertools import count
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,68 +10,84 @@ from daskcca.arrays import as_key, spans
 from daskcca.covariances.job import Job
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.task_sizes import even_width
-from daskcca.data.dask_chunks import ChunkGraph
+from daskcca.data.chunking import ChunkIndex
+from daskcca.data.dask_chunks import HeldChunks
 from daskcca.data.matrix import Matrix
-from daskcca.data.samples import Part, ReadSizes, Samples, Window
-from daskcca.execution.executor import unique_key
+from daskcca.data.samples import ReadSizes, Samples, Window
+from daskcca.execution.executor import Executor, unique_key
 from daskcca.execution.tasks import Failure, Runner, unwrapped
 
-_BLOCK_BYTES = 2**26
+_LOAD_BYTES = 2**26  # for one task: quick to read again, or to send to another worker
+_LOAD_SHARE = 1 / 4  # of a task's memory; loading also decodes, joins and cuts the values
+_WIDEST_CHUNK = 1.5  # in panels of the cross scan, whose tasks fetch whole held chunks
+
+
+def held_in_memory(samples: Samples, cross_scan: CrossScanPlan, job: Job) -> Samples:
+    """The same samples, in their own dtype. Dask reads a chunk again if its worker dies."""
+    matrices = []
+    for columns, matrix in samples.placed():
+        if needs_loading(matrix, job.executor):
+            panel = cross_scan.x_panel if columns.start < samples.n_x else cross_scan.y_panel
+            matrix = _held(samples.select(columns), panel, job)
+        matrices.append(matrix)
+    return replace(samples, matrices=tuple(matrices), probes=())
+
+
+def needs_loading(matrix: Matrix, executor: Executor) -> bool:
+    """False if the values are in memory already where the tasks run."""
+    if isinstance(matrix.array, HeldChunks):
+        return False
+    return matrix.chunking is not None or executor.is_remote
+
+
+def _held(samples: Samples, panel: int, job: Job) -> Matrix:
+    """The one matrix of ``samples``, loaded in chunks that are about ``panel`` columns wide."""
+    (matrix,) = samples.matrices
+    load_rows, load_columns = _load_shape(matrix, panel, job.executor)
+    # Loads cover whole chunks of the input; one that is much wider than a panel is then cut up.
+    pieces = {
+        columns: spans(len(columns), even_width(len(columns), int(_WIDEST_CHUNK * panel)))
+        for columns in spans(samples.width, load_columns)
+    }
+    read_sizes = ReadSizes(read_rows=load_rows, slab_rows=load_rows)
+    name = unique_key("held-samples")
+    graph: dict[Any, Any] = {}
+    indices: list[ChunkIndex] = []
+    for row_chunk, rows in enumerate(spans(samples.count, load_rows)):
+        cuts = []
+        for columns, own_pieces in pieces.items():
+            # Not counted: the survey, which takes these chunks as they come, is this pass.
+            task = job.task(
+                "load-samples", _load, samples, rows, [columns], read_sizes, is_counted=False
+            )
+            graph[loaded := unique_key(task.name)] = (Runner(task), *task.needs)
+            cuts += [(partial(_cut, as_key(piece)), loaded) for piece in own_pieces]
+        for column_chunk, cut in enumerate(cuts):
+            graph[name, row_chunk, column_chunk] = cut
+            indices.append((row_chunk, column_chunk))
+    results = job.executor.hold(graph, [(name, *index) for index in indices])
+    chunks = dict(zip(indices, map(unwrapped, results), strict=True))
+    widths = tuple(len(piece) for own_pieces in pieces.values() for piece in own_pieces)
+    held = HeldChunks(chunks=chunks, shape=matrix.shape, dtype=matrix.array.dtype)
+    return Matrix.of(held, chunks=(load_rows, widths))
+
+
+def _load_shape(matrix: Matrix, panel: int, executor: Executor) -> tuple[int, int]:
+    """The rows and columns that one task loads, in whole chunks of the input."""
+    chunk_columns = matrix.select(range(1)).decoded_columns
+    columns = min(len(matrix.columns), max(1, round(panel / chunk_columns)) * chunk_columns)
+    room = min(_LOAD_BYTES, int(_LOAD_SHARE * executor.task_memory))
+    most_rows = room // (columns * matrix.itemsize)
+    return max(1, most_rows // matrix.chunk_rows) * matrix.chunk_rows, columns
 
 
 def _load(window: Window) -> np.ndarray:
-    for probe in window.probes:
-        probe.require()
-    ((_, stream),) = window.panels[0].streams
-    blocks = list(stream.blocks(window.rows))
-    return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
+    """The window's one matrix, neither converted nor cleaned."""
+    window.require_inputs()
+    (matrix,) = window.panels[0].matrices
+    reads = list(matrix.reads(window.count))
+    return reads[0] if len(reads) == 1 else np.vstack(reads)
 
 
-def _cut(columns: slice, block: Any) -> Any:
-    return block if isinstance(block, Failure) else np.ascontiguousarray(block[:, columns])
-
-
-def _held_part(samples: Samples, part: Part, columns: range, panel: int, job: Job) -> Part:
-    matrix, executor = part.matrix, job.executor
-    is_held = isinstance(matrix.array, SimpleNamespace)
-    if is_held or (matrix.chunking is None and not executor.is_remote):
-        return part
-    # Reads cover whole chunks of the input; one that is much wider than a panel is then cut up.
-    chunk = matrix.decoded_columns(part.columns[:1])
-    width = min(len(columns), max(1, round(panel / chunk)) * chunk)
-    most = min(_BLOCK_BYTES, executor.task_memory // 4) // (width * matrix.itemsize)
-    step = max(1, most // matrix.chunk_rows) * matrix.chunk_rows
-    groups = [
-        (group, spans(len(group), even_width(len(group), 3 * panel // 2)))
-        for group in spans(len(columns), width)
-    ]
-    name, graph = unique_key("held-samples"), {}
-    for r, rows in enumerate(spans(samples.count, step)):
-        numbers = count()
-        for group, pieces in groups:
-            own = columns[group.start : group.stop]
-            # Not counted: the survey, which takes these blocks as they come, is this pass.
-            task = job.task(
-                "load-samples", _load, samples, rows, [own], ReadSizes(step, step), False
-            )
-            graph[read := unique_key(task.name)] = (Runner(task), *task.needs)
-            for piece in pieces:
-                key: Any = name, r, next(numbers)
-                graph[key] = (partial(_cut, as_key(piece)), read)
-    widths = tuple(len(piece) for _, pieces in groups for piece in pieces)
-    keys = [key for key in graph if isinstance(key, tuple)]
-    shape = samples.count, len(columns)
-    held = Matrix(SimpleNamespace(shape=shape, dtype=matrix.array.dtype), 0, (step, widths))
-    held.graph = ChunkGraph({}, name)
-    held.graph.settle(dict(zip(keys, map(unwrapped, executor.hold(graph, keys)), strict=True)))
-    return Part(held, *map(range, shape))
-
-
-def held_in_memory(samples: Samples, scan: CrossScanPlan, job: Job) -> Samples:
-    """The same samples, in their own dtype. Dask reads a block again if its worker dies."""
-    parts, start = [], 0
-    for part in samples.parts:
-        columns = range(start, start := start + len(part.columns))
-        panel = scan.x_panel if columns.start < samples.n_x else scan.y_panel
-        parts.append(_held_part(samples, part, columns, panel, job))
-    return replace(samples, parts=tuple(parts), probes=())
+def _cut(columns: slice, loaded: np.ndarray | Failure) -> np.ndarray | Failure:
+    return loaded if isinstance(loaded, Failure) else np.ascontiguousarray(loaded[:, columns])

@@ -9,21 +9,51 @@ from daskcca.display import Facts, Summarised
 
 @dataclass(frozen=True, repr=False)
 class Plan(Summarised):
-    """What a call to `covariance` would do.
+    """What a call to `covariance` would do, as `plan` gives it.
 
     Attributes
     ----------
-    strategy
-        ``"in-memory"``, ``"stored"`` or ``"on-demand"``; ``reason`` says why.
-    tiles, tile_shape
-        The tiles of Σ's upper triangle; on demand, the blocks of Σxy that are streamed.
-    passes
+    strategy : {"in-memory", "stored", "on-demand"}
+        Whether Σ is kept on the driver, written to a store, or computed row by row as needed.
+    reason : str
+        Why that strategy was chosen.
+    n_samples : int
+        The paired samples, before any are left out for missing values.
+    n_x, n_y : int
+        The features of each view.
+    tiles : int
+        The tiles of Σ's upper triangle; on demand, the blocks of Σxy that are searched for the
+        strongest pairs.
+    tile_shape : (int, int)
+        The rows and columns of one of those.
+    passes : float
         Reads of the input, for data without missing values. On demand, each later batch of rows
-        takes one more, from memory if ``holds_samples``.
-    tasks
+        takes one more.
+    tasks : int
         In all. The scheduler sees about two for each thread at a time.
-    worker_bytes, store_bytes
-        The memory that tasks use on one worker, and the size of the finished store.
+    threads : int
+        Of all the workers together.
+    worker_bytes : int
+        The most memory that the job uses on one worker: its running tasks, and its share of any
+        held samples. The interpreter, and a Σ that the driver keeps, come on top.
+    store_bytes : int
+        The size of the finished store, or 0 if there is none.
+    holds_samples : bool
+        On demand, whether the samples stay in the workers' memory, so that only the first pass
+        reads the input.
+    dashboard : str or None
+        The address of the active cluster's dashboard.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 1000, 50))
+    >>> plan = daskcca.plan(X, Y)
+    >>> plan.strategy, plan.reason
+    ('in-memory', 'Σ takes only 78.12 kiB')
+    >>> plan.passes
+    1.0
     """
 
     strategy: str
@@ -42,14 +72,16 @@ class Plan(Summarised):
     dashboard: str | None = None
 
     def _facts(self) -> Facts:
-        more = ", then one for each batch of rows" + (
-            " (from memory)" if self.holds_samples else ""
-        )
+        passes = f"{self.passes:,.1f}"
+        if self.strategy == "on-demand":
+            passes += ", then one for each batch of rows"
+        if self.holds_samples:
+            passes += " (from memory)"
         rows = {
             "strategy": f"{self.strategy}: {self.reason}",
             "data": f"{self.n_samples:,} samples, {self.n_x:,} + {self.n_y:,} features",
             "tiles": f"{self.tiles:,} of {self.tile_shape[0]:,} × {self.tile_shape[1]:,}",
-            "passes": f"{self.passes:,.1f}" + (more if self.strategy == "on-demand" else ""),
+            "passes": passes,
             "tasks": f"{self.tasks:,} on {self.threads:,} thread(s)",
             "memory a worker": format_bytes(self.worker_bytes),
             "store size": format_bytes(self.store_bytes) if self.store_bytes else "no store",

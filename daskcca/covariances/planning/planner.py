@@ -1,7 +1,7 @@
 """Chooses a strategy from shapes, chunks, worker memory and free disk, without reading any data."""
 
 import tempfile
-from math import ceil
+from typing import NamedTuple
 
 import dask
 import numpy as np
@@ -10,18 +10,19 @@ from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
 from daskcca.covariances.planning.cross_scan import plan_cross_scan
-from daskcca.covariances.planning.passes import plan_pass
+from daskcca.covariances.planning.passes import plan_survey
 from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.planning.task_sizes import reading_memory
-from daskcca.covariances.planning.tiling import Tiling, plan_tiling, slab_copies
-from daskcca.data.samples import Samples
+from daskcca.covariances.planning.tiling import Tiling, plan_tiling
+from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
 from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 
-_SMALL_SIGMA = 2**28
-_SMALL_WITH_FOLDS = 2**30
+SMALL_SIGMA = 2**28  # bytes, or about 5,800 features: any driver has room for that
+_SMALL_WITH_FOLDS = 2**30  # bytes, for the Σ of all the folds together
+_DRIVER_SHARE = 1 / 8  # of this machine's memory, which local workers need too
+_FREE_FOLDS = 8  # up to this many folds, one pass for them all is worth the disk that they take
 
 
 def count_folds(folds: np.ndarray | None) -> int:
@@ -30,13 +31,18 @@ def count_folds(folds: np.ndarray | None) -> int:
 
 
 def count_matrices(n_folds: int) -> int:
+    """In a store: Σ, and that of each fold."""
     return n_folds + 1
+
+
+def sigma_bytes(width: int) -> int:
+    return FLOAT_BYTES * width**2
 
 
 def is_small(width: int, n_folds: int) -> bool:
     """Whether the driver may hold Σ, or each fold's Σ."""
-    sigma = 8 * width**2
-    return sigma <= _SMALL_SIGMA and sigma * n_folds <= min(_SMALL_WITH_FOLDS, MEMORY_LIMIT / 8)
+    room_for_folds = min(_SMALL_WITH_FOLDS, _DRIVER_SHARE * MEMORY_LIMIT)
+    return sigma_bytes(width) <= SMALL_SIGMA and sigma_bytes(width) * n_folds <= room_for_folds
 
 
 def temporary_folder() -> str:
@@ -46,9 +52,13 @@ def temporary_folder() -> str:
 def require_disk(
     location: StoreLocation, tiling: Tiling, matrices: int, executor: Executor
 ) -> None:
-    under_way = min(tiling.n_blocks * tiling.lanes, 2 * executor.threads + tiling.lanes)
-    checkpoints = 2 * under_way * tiling.block_bytes * (tiling.step < tiling.count)
-    needed, free = matrices * (8 * tiling.width**2 + checkpoints), location.free_bytes()
+    """Raises unless there is room for the finished matrices and the checkpoints on the way."""
+    needed = matrices * sigma_bytes(tiling.width)
+    if tiling.has_checkpoints:
+        # The executor runs two lanes for each thread, and a block's lanes wait for their merge.
+        lanes = min(tiling.n_blocks * tiling.lanes, 2 * executor.threads + tiling.lanes)
+        needed += 2 * lanes * matrices * tiling.block_bytes  # a lane's last checkpoint and its next
+    free = location.free_bytes()
     if free is not None and needed > free:
         raise ResourceError(
             f"Storing Σ takes {format_bytes(needed)}, but only {format_bytes(free)} of disk space "
@@ -59,64 +69,84 @@ def require_disk(
 def _choose(
     samples: Samples, job: Job, store: StoreLocation | None, n_folds: int
 ) -> tuple[str, str]:
-    asked, sigma = job.options.strategy, 8 * samples.width**2
+    """The strategy, and the reason for it."""
+    asked, size = job.options.strategy, sigma_bytes(samples.width)
     if asked == "on-demand":
         return asked, "as asked"
     if store is None and is_small(samples.width, n_folds):
-        return "in-memory", f"Σ takes only {format_bytes(sigma)}"
-    if store is None and asked == "auto" and samples.count < samples.width * max(1, n_folds / 8):
-        return "on-demand", f"Σ ({format_bytes(sigma)}) would be larger than the samples"
+        return "in-memory", f"Σ takes only {format_bytes(size)}"
+    if asked == "auto" and store is None:
+        if samples.count < samples.width * max(1, n_folds / _FREE_FOLDS):
+            return "on-demand", f"Σ ({format_bytes(size)}) would be larger than the samples"
     if store is not None and any(map(is_run, store.names())):
         return "stored", "the store exists, and what is sound in it is kept"
     matrices = count_matrices(n_folds)
     try:
-        tiling = plan_tiling(samples, matrices, job.executor)[0]
+        tiling, _ = plan_tiling(samples, matrices, job.executor)
         require_disk(store or StoreLocation(temporary_folder()), tiling, matrices, job.executor)
     except ResourceError:
         if asked == "stored":
             raise
-        return "on-demand", f"Σ ({format_bytes(sigma * matrices)}) does not fit the free disk"
+        return "on-demand", f"Σ ({format_bytes(size * matrices)}) does not fit the free disk"
     return "stored", "in the given store" if store else "in a temporary folder"
+
+
+class _Costs(NamedTuple):
+    """What a strategy takes. `Plan` explains the fields that it shares."""
+
+    tiles: int
+    tile_shape: tuple[int, int]
+    passes: float
+    tasks: int
+    task_bytes: int  # the memory of the largest task
+    holds_samples: bool = False
+
+
+def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
+    survey, cross_scan = plan_survey(samples, executor), plan_cross_scan(samples, executor)
+    return _Costs(
+        tiles=cross_scan.n_tasks(samples),
+        tile_shape=(cross_scan.x_panel, cross_scan.y_panel),
+        passes=1.0 if cross_scan.holds_samples else 1 + cross_scan.passes(samples),
+        tasks=survey.n_tasks(samples) + cross_scan.n_tasks(samples),
+        task_bytes=max(survey.memory, cross_scan.memory),
+        holds_samples=cross_scan.holds_samples,
+    )
+
+
+def _whole_sigma_costs(samples: Samples, executor: Executor, matrices: int) -> _Costs:
+    tiling, read_sizes = plan_tiling(samples, matrices, executor)
+    side = min(tiling.tile, tiling.width)
+    return _Costs(
+        tiles=tiling.n_tiles,
+        tile_shape=(side, side),
+        passes=tiling.passes(samples, read_sizes),
+        tasks=tiling.n_blocks * tiling.tasks_a_block,
+        task_bytes=tiling.memory(samples, matrices, executor, read_sizes),
+    )
 
 
 def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: int = 0) -> Plan:
     """Raises `ResourceError` if the job cannot fit."""
     executor, matrices = job.executor, count_matrices(n_folds)
     strategy, reason = _choose(samples, job, store, n_folds)
-    holds, store_bytes = False, 0
     if strategy == "on-demand":
-        scan, pass_plan = plan_cross_scan(samples, executor), plan_pass(samples, executor)
-        holds, tiles, shape = (
-            scan.holds_samples,
-            scan.n_tasks(samples),
-            (scan.x_panel, scan.y_panel),
-        )
-        passes, memory = (
-            1.0 if holds else 1 + scan.passes(samples),
-            max(scan.memory, pass_plan.memory),
-        )
-        tasks = tiles + ceil(samples.count / pass_plan.step) * ceil(samples.width / pass_plan.panel)
+        costs = _on_demand_costs(samples, executor)
     else:
-        tiling, reading = plan_tiling(samples, matrices, executor)
-        side = ceil(tiling.width / tiling.tile)
-        tiles, shape = side * (side + 1) // 2, (min(tiling.tile, tiling.width),) * 2
-        passes, tasks = tiling.passes(samples, reading), tiling.n_tasks
-        memory = tiling.fixed_memory(matrices) + tiling.carried(samples, executor)
-        memory += reading_memory(samples, tiling.read_width, reading, slab_copies(matrices))
-        store_bytes = 8 * samples.width**2 * matrices * (strategy == "stored")
+        costs = _whole_sigma_costs(samples, executor, matrices)
     return Plan(
-        strategy,
-        reason,
-        samples.count,
-        samples.n_x,
-        samples.n_y,
-        tiles,
-        shape,
-        round(passes, 3),
-        tasks,
-        executor.threads,
-        memory * min(tasks, executor.threads_per_worker),
-        store_bytes,
-        holds,
-        executor.dashboard,
+        strategy=strategy,
+        reason=reason,
+        n_samples=samples.count,
+        n_x=samples.n_x,
+        n_y=samples.n_y,
+        tiles=costs.tiles,
+        tile_shape=costs.tile_shape,
+        passes=round(costs.passes, 3),
+        tasks=costs.tasks,
+        threads=executor.threads,
+        worker_bytes=costs.task_bytes * min(costs.tasks, executor.threads_per_worker),
+        store_bytes=matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
+        holds_samples=costs.holds_samples,
+        dashboard=executor.dashboard,
     )

@@ -1,9 +1,12 @@
-"""How a whole Σ is cut into blocks and tiles, and its samples into steps and lanes."""
+"""How a whole Σ is cut into blocks and tiles, and its samples into steps and lanes.
+
+``matrices`` is how many copies of Σ are summed at once: one, and one more for each fold.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil
+from math import ceil, inf
 
 from daskcca.arrays import spans
 from daskcca.covariances.moments import Block
@@ -14,23 +17,45 @@ from daskcca.covariances.planning.task_sizes import (
     carried_bytes_per_row,
     even_width,
     fit_read_sizes,
+    read_memory,
     round_up,
     sampled_sum,
     step_rows,
     too_little_memory,
 )
-from daskcca.data.samples import ReadSizes, Samples
+from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
 from daskcca.execution.executor import Executor
 
-BAND = 8  # rows of Σ in an inner chunk of the store
-_TILE = 2048
+BAND = 8  # rows of Σ in an inner chunk of the store: the least that fetching one row reads
+WIDEST_TILE = 2048  # 32 MiB a shard; and far from the widths at which OpenBLAS can crash
+_SCRATCH_TILES = 3  # a slab's product, and a finished tile with its encoded copy
+
 _STEP_FLOPS = 2.5e11  # some seconds on one core
-_LEAST_STEP_CELLS = 2**19
+_STEPS_WANTED = 16  # so that an interruption loses a small share of even a short job
+_LEAST_STEP_CELLS = 2**19  # so that a step's work outweighs its scheduling
+_LEAST_STEP_ROWS_A_COLUMN = 4  # so that a step's products outweigh its checkpoint
+_LEAST_SHARED_ROWS = 1024  # steps are not made shorter than this for the sake of threads
+_STEPS_A_LONG_LANE = 8  # from here on, a job lasts long enough for workers to join
+
+_NARROWEST_PANEL = 4 * BAND  # if even this does not fit, the job is refused
+_LEAST_SPLIT_PANEL = 1024  # panels are not made narrower than this for the sake of threads
+_WORTH_MORE_PASSES_FLOPS = 50 * WORTH_SPLITTING_FLOPS  # then busy threads repay reading again
+_PANELS_GROWTH = 1.2  # from one number of panels that is tried to the next
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Σ in blocks of ``panel`` columns a side; the samples in steps, shared among ``lanes``."""
+    """How Σ is computed. The field names are part of the store's format.
+
+    Attributes
+    ----------
+    width, count
+        The columns and the samples.
+    tile, panel
+        The side of a tile, and of a block, which is a whole number of tiles.
+    step, lanes
+        The samples that one task adds to a block, and the chains of such tasks for each block.
+    """
 
     width: int
     count: int
@@ -42,9 +67,11 @@ class Tiling:
     def blocks(self) -> Iterator[Block]:
         """Those on the diagonal first: between them they see every value, good or bad."""
         panels = spans(self.width, self.panel)
-        yield from (Block(panel, panel, self.tile) for panel in panels)
+        for panel in panels:
+            yield Block(rows=panel, columns=panel, tile=self.tile)
         for at, rows in enumerate(panels):
-            yield from (Block(rows, columns, self.tile) for columns in panels[at + 1 :])
+            for columns in panels[at + 1 :]:
+                yield Block(rows=rows, columns=columns, tile=self.tile)
 
     @property
     def n_panels(self) -> int:
@@ -52,91 +79,127 @@ class Tiling:
 
     @property
     def n_blocks(self) -> int:
+        """On and above the diagonal."""
         return self.n_panels * (self.n_panels + 1) // 2
+
+    @property
+    def n_tiles(self) -> int:
+        """On and above the diagonal."""
+        side = ceil(self.width / self.tile)
+        return side * (side + 1) // 2
 
     @property
     def steps(self) -> list[range]:
         return spans(self.count, self.step)
 
+    @property
+    def has_checkpoints(self) -> bool:
+        return self.step < self.count
+
     def lane_steps(self) -> list[list[range]]:
+        """The consecutive steps of each lane."""
         steps = self.steps
         cuts = [len(steps) * lane // self.lanes for lane in range(self.lanes + 1)]
         return [steps[cuts[lane] : cuts[lane + 1]] for lane in range(self.lanes)]
 
     @property
-    def n_tasks(self) -> int:
-        return self.n_blocks * (len(self.steps) + (self.lanes > 1))
+    def tasks_a_block(self) -> int:
+        """Its steps, and a merge if it has several lanes."""
+        return len(self.steps) + (self.lanes > 1)
 
     @property
-    def read_width(self) -> int:
+    def window_width(self) -> int:
+        """The most columns that a task reads."""
         return min(self.width, 2 * self.panel)
 
     @property
     def block_bytes(self) -> int:
+        """Of the largest block's sums. A lone block keeps no tiles below the diagonal."""
         side = min(self.panel, self.width)
-        return 8 * side * (side if self.n_panels > 1 else (side + min(self.tile, side)) // 2)
+        mean_height = side if self.n_panels > 1 else (side + min(self.tile, side)) // 2
+        return FLOAT_BYTES * side * mean_height
 
-    def fixed_memory(self, matrices: int) -> int:
-        """The sums, a checkpoint on its way in or out, and a few tiles of scratch."""
-        checkpoint = 2 if self.step < self.count else 1
-        return checkpoint * matrices * self.block_bytes + 3 * 8 * min(self.tile, self.width) ** 2
+    def read_sizes(self, samples: Samples, matrices: int, executor: Executor) -> ReadSizes | None:
+        """None if a task does not fit in memory."""
+        spare = executor.task_memory - self._fixed_memory(samples, matrices, executor)
+        return fit_read_sizes(samples, self.window_width, spare, _slab_copies(matrices))
 
-    def reading(self, samples: Samples, matrices: int, executor: Executor) -> ReadSizes | None:
-        spare = executor.task_memory - self.fixed_memory(matrices) - self.carried(samples, executor)
-        return fit_read_sizes(samples, self.read_width, spare, slab_copies(matrices))
+    def memory(
+        self, samples: Samples, matrices: int, executor: Executor, read_sizes: ReadSizes
+    ) -> int:
+        """Bytes, of one task."""
+        reads = read_memory(samples, self.window_width, read_sizes, _slab_copies(matrices))
+        return self._fixed_memory(samples, matrices, executor) + reads
 
-    def carried(self, samples: Samples, executor: Executor) -> int:
-        return self.step * carried_bytes_per_row(samples, self.read_width, executor)
+    def _fixed_memory(self, samples: Samples, matrices: int, executor: Executor) -> int:
+        """What a task needs however it reads."""
+        sums = matrices * self.block_bytes
+        checkpoint = sums if self.has_checkpoints else 0  # on its way in or out
+        scratch = _SCRATCH_TILES * FLOAT_BYTES * min(self.tile, self.width) ** 2
+        carried = self.step * carried_bytes_per_row(samples, self.window_width, executor)
+        return sums + checkpoint + scratch + carried
 
-    def passes(self, samples: Samples, reading: ReadSizes) -> float:
+    def passes(self, samples: Samples, read_sizes: ReadSizes) -> float:
+        """Over the input: each panel is read once for every block in its row and column."""
         panels = spans(self.width, self.panel)
-        return len(panels) * sampled_sum(panels, partial(samples.read_cost, reading=reading))
+        return len(panels) * sampled_sum(panels, partial(samples.read_cost, read_sizes=read_sizes))
 
 
-def slab_copies(matrices: int) -> float:
-    return 0.5 if matrices == 1 else 1.5  # a float32 copy, and one fold's rows
-
-
-def _tiling(samples: Samples, n_panels: int, executor: Executor) -> Tiling:
-    side = ceil(samples.width / n_panels)
-    tile = round_up(even_width(side, _TILE), BAND)
-    panel = tile * ceil(side / tile)
-    shape = Tiling(samples.width, samples.count, tile, panel, samples.count, 1)
-    flops_per_row = shape.block_bytes / 4
-    # Long enough to pay for a checkpoint; short enough to lose little and to keep threads busy.
-    least = max(4 * side, _LEAST_STEP_CELLS / shape.read_width)
-    wanted = min(_STEP_FLOPS / flops_per_row, STEP_CELLS / shape.read_width, samples.count / 16)
-    wanted = max(wanted, least)
-    if flops_per_row * samples.count > WORTH_SPLITTING_FLOPS:
-        fair_share = samples.count / ceil(executor.threads / shape.n_blocks)
-        wanted = min(wanted, max(fair_share, 1024))
-    step = step_rows(samples, shape.read_width, wanted, executor)
-    steps, needed = ceil(samples.count / step), ceil(executor.threads / shape.n_blocks)
-    # Each lane adds to the final merge, so only a long job gets spare ones for workers that join.
-    lanes = min(
-        steps, 2 * needed if steps >= 8 * needed and shape.n_blocks < executor.threads else needed
-    )
-    return Tiling(samples.width, samples.count, tile, panel, step, lanes)
+def _slab_copies(matrices: int) -> float:
+    float32_copy = 0.5
+    rows_of_one_fold = 1 if matrices > 1 else 0
+    return float32_copy + rows_of_one_fold
 
 
 def plan_tiling(samples: Samples, matrices: int, executor: Executor) -> tuple[Tiling, ReadSizes]:
-    """The tiling with the fewest passes among those that fit. ``matrices`` counts folds too."""
-    best: tuple[float, Tiling, ReadSizes] | None = None
+    """The tiling with the fewest passes, among those that fit and leave no thread idle."""
+    best, fewest_passes = None, inf
+    is_long = samples.count * samples.width**2 > _WORTH_MORE_PASSES_FLOPS
     n_panels = ceil(samples.width / WIDEST_PANEL)
-    worth_splitting = samples.count * samples.width**2 > 50 * WORTH_SPLITTING_FLOPS
-    while best is None or n_panels < best[0]:
-        tiling = _tiling(samples, n_panels, executor)
-        is_last = tiling.panel <= 4 * BAND
-        idle = tiling.n_blocks * tiling.lanes < executor.threads and tiling.panel > 1024
-        if not (idle and worth_splitting) and (
-            reading := tiling.reading(samples, matrices, executor)
-        ):
-            passes = tiling.passes(samples, reading)
-            if best is None or passes < best[0]:
-                best = passes, tiling, reading
-        if is_last:
+    while n_panels < fewest_passes:  # each panel costs at least a pass
+        tiling = _with_panels(samples, n_panels, executor)
+        leaves_threads_idle = tiling.n_blocks * tiling.lanes < executor.threads
+        is_too_coarse = is_long and leaves_threads_idle and tiling.panel > _LEAST_SPLIT_PANEL
+        if not is_too_coarse and (read_sizes := tiling.read_sizes(samples, matrices, executor)):
+            if (passes := tiling.passes(samples, read_sizes)) < fewest_passes:
+                best, fewest_passes = (tiling, read_sizes), passes
+        if tiling.panel <= _NARROWEST_PANEL:
             break
-        n_panels = max(n_panels + 1, int(n_panels * 1.2))
+        n_panels = max(n_panels + 1, int(n_panels * _PANELS_GROWTH))
     if best is None:
         raise too_little_memory(samples, executor)
-    return best[1], best[2]
+    return best
+
+
+def _with_panels(samples: Samples, n_panels: int, executor: Executor) -> Tiling:
+    """A tiling with about this many panels, whether or not it fits in memory."""
+    side = ceil(samples.width / n_panels)
+    tile = round_up(even_width(side, WIDEST_TILE), BAND)
+    in_one_step = Tiling(
+        width=samples.width,
+        count=samples.count,
+        tile=tile,
+        panel=round_up(side, tile),
+        step=samples.count,
+        lanes=1,
+    )
+    lanes = ceil(executor.threads / in_one_step.n_blocks)  # the fewest that leave no thread idle
+    wanted = _wanted_step(in_one_step, side, lanes)
+    step = step_rows(samples, in_one_step.window_width, wanted, executor)
+    n_steps = ceil(samples.count / step)
+    # Each lane adds to the final merge, so only a long job gets spare ones for workers that join.
+    if lanes > 1 and n_steps >= _STEPS_A_LONG_LANE * lanes:
+        lanes *= 2
+    return replace(in_one_step, step=step, lanes=min(lanes, n_steps))
+
+
+def _wanted_step(tiling: Tiling, side: int, lanes: int) -> float:
+    """Long enough to pay for a checkpoint; short enough to lose little and to keep threads busy."""
+    flops_a_row = 2 * tiling.block_bytes / FLOAT_BYTES  # a product and a sum for each cell
+    width = tiling.window_width
+    most = min(_STEP_FLOPS / flops_a_row, STEP_CELLS / width, tiling.count / _STEPS_WANTED)
+    least = max(_LEAST_STEP_ROWS_A_COLUMN * side, _LEAST_STEP_CELLS / width)
+    wanted = max(most, least)
+    if flops_a_row * tiling.count > WORTH_SPLITTING_FLOPS:
+        wanted = min(wanted, max(tiling.count / lanes, _LEAST_SHARED_ROWS))
+    return wanted

@@ -1,30 +1,28 @@
 """Brings a store to a finished state: by reusing, resuming, repairing or starting a run."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import as_key
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
-from daskcca.covariances.moments import NotFinite
+from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
 from daskcca.covariances.planning.planner import count_folds, count_matrices, require_disk
 from daskcca.covariances.planning.tiling import plan_tiling
-from daskcca.covariances.store.format import (
-    Run,
-    StoredCovariance,
-    assemble,
-    matrix_metadata,
-    open_finished,
-    require_shared,
-    write_summary,
-)
-from daskcca.covariances.store.manifest import RunManifest, are_consistent, recipe_of, values_match
-from daskcca.covariances.store.writer import SoundWork, TileWriter, find_sound_work, read_records
-from daskcca.covariances.survey import SurveyResult, survey
+from daskcca.covariances.sample_digests import SampleDigest, are_consistent, values_match
+from daskcca.covariances.store.finished import StoredCovariance, finish_run, open_finished
+from daskcca.covariances.store.format import BlockRecord, Run, decode_moments
+from daskcca.covariances.store.manifest import RunManifest, setup_of
+from daskcca.covariances.store.sharing import require_shared
+from daskcca.covariances.store.tiles import matrix_metadata
+from daskcca.covariances.store.verification import SoundWork, find_sound_work
+from daskcca.covariances.store.writer import TileWriter
+from daskcca.covariances.survey import SurveyResult, with_survey_if_needed
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.samples import ReadSizes
 from daskcca.errors import InputError, ResourceError, StoreError
 from daskcca.storage.container import Container, RunPointers
 from daskcca.storage.lease import Lease
@@ -32,65 +30,68 @@ from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import DamageError, write_group
 
 
-class _Usable(NamedTuple):
+class _UsableRun(NamedTuple):
     """A run that was made from our inputs and options."""
 
     run: Run
-    origin: RunManifest
+    manifest: RunManifest
     work: SoundWork
 
 
-@dataclass
 class StoreBuilder:
-    location: StoreLocation
-    aligned: AlignedViews
-    job: Job
-    folds: np.ndarray | None = None
+    """One job's dealings with one store. ``folds`` gives each sample's fold, if there are any."""
 
-    def __post_init__(self) -> None:
-        self._container = Container(self.location, "covariance")
-        self._n_folds = count_folds(self.folds)
-        self._recipe = recipe_of(self.aligned, self.job, self.folds)
-        self._stamps = self.aligned.stamps()
+    def __init__(
+        self, location: StoreLocation, aligned: AlignedViews, job: Job, folds: np.ndarray | None
+    ) -> None:
+        self.location = location
+        self.aligned = aligned
+        self.job = job
+        self.folds = folds
+        self._container = Container(location, "covariance")
+        self._n_folds = count_folds(folds)
+        self._matrices = count_matrices(self._n_folds)
+        self._setup = setup_of(aligned, job.options, folds)
+        self._stamps = aligned.stamps()
 
     def build(self) -> tuple[StoredCovariance, MissingValues]:
-        root = self._container.read_for_writing()
+        """The finished store, and how it treats missing values."""
+        pointers = self._container.read_for_writing()
         # A sound store is reused without a lease, so it may be read-only or in use by others.
-        usable = self._assess(root.current) if root.current else None
+        usable = self._assess(pointers.current) if pointers.current else None
         if usable and len(usable.work.done) == usable.run.tiling.n_blocks:
-            try:
-                return open_finished(
-                    self.location, usable.run.name, self.job.io
-                ), usable.origin.gaps
-            except DamageError:
-                pass
+            with suppress(DamageError):
+                stored = open_finished(self.location, usable.run.name, self.job.io)
+                return stored, usable.manifest.missing_values
         with Lease(self.location) as lease:
-            if self._container.read_for_writing() == root:
-                return self._write(root, usable, lease)
+            if self._container.read_for_writing() == pointers:
+                return self._write(pointers, usable, lease)
         return self.build()  # another job wrote to the store in the meantime
 
-    def _assess(self, name: str) -> _Usable | None:
+    def _run(self, name: str, manifest: RunManifest) -> Run:
+        return Run(location=self.location, name=name, tiling=manifest.tiling, n_folds=self._n_folds)
+
+    def _assess(self, name: str) -> _UsableRun | None:
         """None if the run is of no use to us and may be replaced. Raises if it must be kept."""
         try:
-            origin = RunManifest.read(self.location, name)
+            manifest = RunManifest.read(self.location, name)
         except DamageError:
             return None  # with no record of its inputs, a run can be neither trusted nor repaired
-        if different := [key for key, value in self._recipe.items() if origin.recipe[key] != value]:
-            if self.location.names(f"{name}/work/done") or self.location.names(
-                f"{name}/work/partial"
-            ):
+        run = self._run(name, manifest)
+        if different := [key for key, ours in self._setup.items() if manifest.setup[key] != ours]:
+            if self.location.names(run.records_folder) or self.location.names(run.partial_folder):
                 self._refuse_unless_overwriting(", ".join(different))
             return None
-        run = Run(self.location, name, origin.tiling, self._n_folds)
-        self._restore_metadata(run, origin)
+        self._restore_metadata(run, manifest)
         work = find_sound_work(run)
-        is_vouched_for = self._stamps is not None and self._stamps == origin.stamps
-        if is_vouched_for and not self.job.options.overwrite:
-            return _Usable(run, origin, work)
-        if values_match(origin.survey_proofs or work.proofs, self.aligned.samples, self.job):
-            return _Usable(run, origin, work)
-        self._refuse_unless_overwriting("the input values")
-        return None
+        has_same_stamps = self._stamps is not None and self._stamps == manifest.stamps
+        if not has_same_stamps or self.job.options.overwrite:
+            # After a survey, the steps' digests are of the kept samples only.
+            digests = manifest.survey_digests or work.sample_digests
+            if not values_match(digests, self.aligned.samples, self.job):
+                self._refuse_unless_overwriting("the input values")
+                return None
+        return _UsableRun(run=run, manifest=manifest, work=work)
 
     def _refuse_unless_overwriting(self, difference: str) -> None:
         if not self.job.options.overwrite:
@@ -99,76 +100,106 @@ class StoreBuilder:
                 f"{difference}). Use another store, or overwrite=True to replace it."
             )
 
-    def _restore_metadata(self, run: Run, origin: RunManifest) -> None:
-        for key in (f"{run.name}/{name}/zarr.json" for name in run.matrix_names):
-            if self.location.get(key) != origin.matrix_metadata:
-                self.location.put(key, origin.matrix_metadata)
+    def _restore_metadata(self, run: Run, manifest: RunManifest) -> None:
+        for key in run.metadata_keys:
+            if self.location.get(key) != manifest.matrix_metadata:
+                self.location.put(key, manifest.matrix_metadata)
 
     def _write(
-        self, root: RunPointers, usable: _Usable | None, lease: Lease
+        self, pointers: RunPointers, usable: _UsableRun | None, lease: Lease
     ) -> tuple[StoredCovariance, MissingValues]:
-        kept = None if usable else root.current
-        if usable is None and root.pending:
-            usable = self._assess(root.pending)
-        if usable is not None and not self._fits(usable):
-            usable = None
-        if usable is not None:
+        """Repair the current run if it is ``usable``, or resume the pending one, or start one."""
+        # A finished run of other inputs stays current until ours is done.
+        current = None if usable else pointers.current
+        if usable is None and pointers.pending:
+            usable = self._assess(pointers.pending)
+        resumed = usable if usable and self._can_resume(usable) else None
+        if resumed is not None:
             # Under repair, a run is no longer finished.
-            self._container.point_to(RunPointers(kept, usable.run.name), lease)
-            replace(usable.origin, stamps=self._stamps).write(self.location, usable.run.name)
-        try:
-            return self._complete(usable or self._start(kept, None, lease), lease)
-        except NotFinite:
-            self._container.point_to(RunPointers(kept), lease)
-        found = survey(self.aligned.samples, self.job, MessageNames.of(self.aligned))
-        return self._complete(self._start(kept, found, lease), lease)
+            self._container.point_to(RunPointers(current=current, pending=resumed.run.name), lease)
+            replace(resumed.manifest, stamps=self._stamps).write(self.location, resumed.run.name)
 
-    def _fits(self, usable: _Usable) -> bool:
-        samples = usable.origin.gaps.apply(self.aligned.samples)
-        if usable.run.tiling.reading(samples, count_matrices(self._n_folds), self.job.executor):
+        def compute(found: SurveyResult | None) -> tuple[StoredCovariance, MissingValues]:
+            ours = resumed if resumed and found is None else self._start(current, found, lease)
+            try:
+                return self._complete(ours, lease), ours.manifest.missing_values
+            except NotFinite:
+                self._container.point_to(RunPointers(current=current), lease)  # discards our run
+                raise
+
+        names = MessageNames.of(self.aligned)
+        return with_survey_if_needed(compute, self.aligned.samples, self.job, names)
+
+    def _read_sizes(self, manifest: RunManifest) -> ReadSizes | None:
+        samples = manifest.missing_values.apply(self.aligned.samples)
+        return manifest.tiling.read_sizes(samples, self._matrices, self.job.executor)
+
+    def _can_resume(self, usable: _UsableRun) -> bool:
+        """Whether its tasks fit these workers. Raises if they don't and work would be lost."""
+        if self._read_sizes(usable.manifest):
             return True
-        if usable.work.proofs and not self.job.options.overwrite:
+        if usable.work.sample_digests and not self.job.options.overwrite:
             raise ResourceError(
                 f"The unfinished store {self.location} was cut into tasks for workers with more "
                 "memory. Resume it on such workers, or start anew with overwrite=True."
             )
         return False
 
-    def _start(self, kept: str | None, found: SurveyResult | None, lease: Lease) -> _Usable:
-        gaps = found.gaps if found else MissingValues()
-        samples, matrices = gaps.apply(self.aligned.samples), count_matrices(self._n_folds)
-        tiling = plan_tiling(samples, matrices, self.job.executor)[0]
-        require_disk(self.location, tiling, matrices, self.job.executor)
-        run = Run(self.location, self._container.new_run(), tiling, self._n_folds)
-        self._container.point_to(RunPointers(kept, run.name), lease)
-        proofs = found.proofs if found else []
-        origin = RunManifest(
-            self._recipe, self._stamps, tiling, gaps, proofs, matrix_metadata(tiling)
+    def _start(self, current: str | None, found: SurveyResult | None, lease: Lease) -> _UsableRun:
+        """A new, empty run, pending beside the ``current`` one."""
+        missing_values = found.missing_values if found else MissingValues()
+        samples = missing_values.apply(self.aligned.samples)
+        tiling, _ = plan_tiling(samples, self._matrices, self.job.executor)
+        require_disk(self.location, tiling, self._matrices, self.job.executor)
+        manifest = RunManifest(
+            setup=self._setup,
+            stamps=self._stamps,
+            tiling=tiling,
+            missing_values=missing_values,
+            survey_digests=found.sample_digests if found else [],
+            matrix_metadata=matrix_metadata(tiling),
         )
-        origin.write(self.location, run.name)
+        run = self._run(self._container.new_run(), manifest)
+        self._container.point_to(RunPointers(current=current, pending=run.name), lease)
+        manifest.write(self.location, run.name)
         write_group(self.location, run.name, {})
-        self._restore_metadata(run, origin)
-        return _Usable(run, origin, SoundWork(set(), {}, []))
+        self._restore_metadata(run, manifest)
+        return _UsableRun(run=run, manifest=manifest, work=SoundWork())
 
-    def _complete(self, usable: _Usable, lease: Lease) -> tuple[StoredCovariance, MissingValues]:
-        (run, origin, work), options = usable, self.job.options
-        require_shared(self.location, run.name, self.job.executor)
-        samples, kept = (
-            origin.gaps.apply(self.aligned.samples),
-            origin.gaps.kept(self.aligned.samples.count),
+    def _complete(self, usable: _UsableRun, lease: Lease) -> StoredCovariance:
+        """Compute what the run lacks, and make it the current one."""
+        run, manifest, work = usable
+        missing_values = manifest.missing_values
+        marks_folder = f"{run.work_folder}/marks"
+        require_shared(self.location, run.metadata_keys[0], marks_folder, self.job.executor)
+        read_sizes = self._read_sizes(manifest)
+        assert read_sizes is not None
+        writer = TileWriter(
+            run=run,
+            samples=missing_values.apply(self.aligned.samples),
+            folds=missing_values.kept_folds(self.folds),
+            read_sizes=read_sizes,
+            job=self.job,
         )
-        folds = None if self.folds is None else self.folds[as_key(kept)]
-        reading = run.tiling.reading(samples, count_matrices(self._n_folds), self.job.executor)
-        assert reading is not None
-        TileWriter(run, samples, folds, reading, self.job).write(work)
-        summaries, proofs = read_records(run)
-        if not are_consistent(proofs) or self.aligned.stamps() != self._stamps:
+        writer.write(work)
+        by_matrix, sample_digests = _read_records(run)
+        if not are_consistent(sample_digests) or self.aligned.stamps() != self._stamps:
             raise InputError(
                 "The input changed while Σ was computed. Leave it unchanged, and run again with "
                 "overwrite=True."
             )
-        data_info = DataInfo.of(self.aligned, origin.gaps, options)
-        finished = assemble(run, data_info, summaries, self.job.io)
-        write_summary(finished, summaries, origin.matrix_metadata)
-        self._container.point_to(RunPointers(run.name), lease)
-        return finished, origin.gaps
+        data_info = DataInfo.of(self.aligned, missing_values, self.job.options)
+        stored = finish_run(run, data_info, by_matrix, manifest.matrix_metadata, self.job.io)
+        self._container.point_to(RunPointers(current=run.name), lease)
+        return stored
+
+
+def _read_records(run: Run) -> tuple[list[ColumnMoments], list[SampleDigest]]:
+    """From a run whose blocks are all done: each matrix's column moments, and every digest."""
+    by_panel, sample_digests = [], []
+    for block in run.tiling.blocks():
+        record = BlockRecord.read(run, block)
+        sample_digests += record.sample_digests
+        if record.moments is not None:
+            by_panel.append(decode_moments(record.counts, record.moments))
+    return [side_by_side(panels) for panels in zip(*by_panel, strict=True)], sample_digests
