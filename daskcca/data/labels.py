@@ -48,14 +48,19 @@ def are_same(first: pd.Index, second: pd.Index) -> bool:
     return first.equals(second) and not is_swapped
 
 
+def _has_named_levels(index: pd.Index) -> bool:
+    return index.nlevels > 1 and len(set(index.names)) == index.nlevels
+
+
 def find(wanted: pd.Index, among: pd.Index) -> Ints:
     """The position of each wanted label in an index without duplicates; -1 where absent.
 
     Labels match across the order of levels, float32 and float64, and their spelling as text.
     """
-    has_named_levels = wanted.nlevels > 1 and len(set(wanted.names)) == wanted.nlevels
-    if has_named_levels and set(wanted.names) == set(among.names):
-        among = among.reorder_levels(wanted.names)
+    # pandas compares levels by position, and passes over any further ones of the wanted labels.
+    if _has_named_levels(wanted) and _has_named_levels(among):
+        if set(among.names) <= set(wanted.names):
+            wanted = pd.MultiIndex.from_arrays(list(map(wanted.get_level_values, among.names)))
     kinds = {wanted.inferred_type, among.inferred_type}
     if kinds in ({"string", "integer"}, {"string", "datetime64"}):  # tables hold ids as text
         wanted, among = wanted.map(label_text), among.map(label_text)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import daskcca
+from daskcca.data.labels import find
 from tests.helpers import assert_same_model, linked
 
 X, Y = linked(samples=64, n_x=6)
@@ -66,6 +67,44 @@ def test_a_coordinate_that_contradicts_the_positions_stops_the_fit(ids):
     assert_same_model(fit(x.swap_dims(s="eid"), y.swap_dims(s="eid")), PLAIN)
 
 
+def test_coordinates_that_are_no_ids_do_not_stop_the_fit():
+    shared = {"batch": np.arange(64) % 2, "depth": np.arange(64) / 7}
+    other = {"batch": np.arange(64) % 3, "depth": np.arange(64) / 7 + 0.01}
+    assert_same_model(fit(array(X, **shared), array(Y, **other)), PLAIN)
+
+
+def test_years_as_numbers_pair_with_dates():
+    x = pd.DataFrame(X, 1950 + np.arange(64))
+    y = pd.DataFrame(Y, pd.date_range("1950", periods=64, freq="YE")).iloc[ORDER]
+    assert_same_model(fit(x, y, align="year"), PLAIN)
+    with pytest.raises(daskcca.InputError, match="Y has no sample labels"):
+        fit(x, Y, align="year")
+
+
+@pytest.mark.parametrize("levels", [["subject", "visit"], ["visit", "subject"]])
+def test_stacked_ids_with_a_further_level_match_by_level_name(levels):
+    index = pd.MultiIndex.from_product([range(8), range(8), [0]], names=["subject", "visit", "run"])
+    shorter = index.droplevel("run").reorder_levels(levels)
+    x, y, about = pd.DataFrame(X, index), pd.DataFrame(Y, shorter), pd.DataFrame(CONFOUNDS, shorter)
+    assert_same_model(fit(x, y.iloc[ORDER], about), ADJUSTED)
+
+
+def test_stacked_ids_without_a_partner_are_shown_by_level():
+    index = pd.MultiIndex.from_product([range(8), list("abcdefgh")])
+    with pytest.raises(daskcca.InputError, match="Only in X: '0, a'. Only in Y: none"):
+        fit(pd.DataFrame(X, index), pd.DataFrame(Y, index)[1:])
+
+
+def test_labels_that_only_float64_tells_apart_are_not_rounded():
+    assert find(pd.Index([1], dtype="f4"), pd.Index([1 + 1e-12, 1.0])).tolist() == [1]
+
+
+def test_labels_of_another_calendar_or_other_levels_are_absent():
+    dates = [xr.date_range("2000", periods=2, calendar=name) for name in ("noleap", "360_day")]
+    stacked = [pd.MultiIndex.from_product([[0, 1], *[[0]] * extra]) for extra in (1, 2)]
+    assert find(*dates).tolist() == find(*stacked).tolist() == [-1, -1]
+
+
 @pytest.mark.parametrize("index", [pd.Index(ORDER, dtype=float), pd.CategoricalIndex(ORDER)])
 def test_whole_numbers_match_in_any_type(index):
     assert_same_model(fit(pd.DataFrame(X), pd.DataFrame(Y[ORDER], index)), PLAIN)
@@ -90,8 +129,8 @@ def test_reordered_features_without_an_index_are_refused(labels):
 
 
 def test_masks_of_netcdf_variables_and_of_confounds_are_honoured(tmp_path):
-    gappy = array(np.where(np.eye(64, 6), np.nan, X)).rename("a")
-    gappy.to_netcdf(tmp_path / "a.nc", encoding={"a": {"_FillValue": -999.0}})
+    holed = array(np.where(np.eye(64, 6), np.nan, X)).rename("a")
+    holed.to_netcdf(tmp_path / "a.nc", encoding={"a": {"_FillValue": -999.0}})
     with (
         netCDF4.Dataset(tmp_path / "a.nc") as file,
         pytest.raises(daskcca.InputError, match="6 missing"),
