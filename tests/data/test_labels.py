@@ -1,5 +1,9 @@
 """Labelled N-D data goes in, and the labels come back."""
 
+import datetime
+import json
+from pathlib import PurePosixPath
+
 import cftime
 import dask
 import dask.array as da
@@ -9,6 +13,7 @@ import pytest
 import xarray as xr
 
 import daskcca
+from daskcca.data.label_codec import decode_value, encode_value
 from tests import oracle
 from tests.helpers import assert_same_model, counted, linked, planted
 
@@ -109,6 +114,8 @@ LABELS = {
     "lags": pd.to_timedelta(range(6), "D"),
     "360 days": [cftime.Datetime360Day(2000, 2, day) for day in range(25, 31)],
     "no leap": [cftime.DatetimeNoLeap(year, 1, 1) for year in range(6)],
+    "months": pd.period_range("2000-01", periods=6, freq="M"),
+    "days": [datetime.date(2000, 1, day) for day in range(1, 7)],
     "bins": pd.interval_range(0, 6),
     "categories": pd.CategoricalIndex(list("fedcba")),
     "mixed": pd.Index([1, "b", 2.5, "d", (1, 2), "f"], dtype=object),
@@ -129,6 +136,30 @@ def test_labels_survive_a_covariance_store_and_a_saved_model(kind, tmp_path):
         loaded.transform(X, frame.iloc[:, ::-1])[1], PLAIN.transform(X, Y)[1]
     )
     loaded.path_.to_netcdf(tmp_path / "path.nc")
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        (pd.NA, None),
+        (pd.NaT, None),
+        (datetime.timedelta(hours=36), pd.Timedelta(days=1.5)),
+        (PurePosixPath("a/b"), "a/b"),
+    ],
+)
+def test_odd_labels_are_stored_as_their_nearest_kind(label, expected):
+    assert decode_value(json.loads(json.dumps(encode_value(label)))) == expected
+
+
+def test_a_plain_array_stands_for_the_variables_of_a_dataset_in_order():
+    data = xr.Dataset({"a": (("s", "f"), X[:, :8]), "b": (("s", "g"), X[:, 8:])})
+    np.testing.assert_allclose(fit(data, Y).transform(X), PLAIN.transform(X))
+
+
+def test_reordered_features_with_duplicate_labels_are_refused():
+    frame = pd.DataFrame(Y, columns=list("aabcde"))
+    with pytest.raises(daskcca.InputError, match="hold duplicates"):
+        fit(X, frame).transform(X, frame.iloc[:, ::-1])
 
 
 def test_a_stacked_array_unstacks_after_loading(tmp_path):

@@ -8,6 +8,8 @@ import pytest
 @pytest.fixture
 def served(tmp_path):
     """The URL at which tmp_path is served."""
+    pytest.importorskip("aiohttp")  # for fsspec to read it
+    pytest.importorskip("requests")
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def log_message(self, *args):

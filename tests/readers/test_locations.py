@@ -6,15 +6,17 @@ import sys
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 
+import fsspec
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
 
 from daskcca.errors import DaskCCAWarning, InputError
-from daskcca.readers import open_file
+from daskcca.readers import open_file, read_frame, to_fields
 from daskcca.readers.file import File
 from daskcca.readers.formats.zarrs.arrays import zarr_field
+from daskcca.readers.paths.input_path import reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
 
@@ -120,6 +122,7 @@ def test_failures_do_not_show_credentials(served, name):
         (".", None, "not a Zarr store"),
         ("a.bin", b"\1\2", "format .* is not known"),
         ("a.xlsx", b"PK\3\4", "as CSV"),
+        ("zarr.json", b"{}", "Give the folder that holds it"),
         ("a.zip", b"PK\3\4", "damaged"),
         ("a.npy", b"\x93NUMPY\1", "damaged"),
         ("a.csv.gz", b"\x1f\x8b\x08", "damaged"),
@@ -145,3 +148,53 @@ def test_what_cannot_be_opened_is_explained(tmp_path, name, content, message):
 def test_options_that_do_not_fit_are_not_ignored(folder, name, options, message):
     with pytest.raises(InputError, match=message):
         open_file(File(folder / name, **options))
+
+
+@pytest.mark.parametrize("path", [3, None, ""])
+def test_a_file_needs_a_path(path):
+    with pytest.raises(InputError, match="File needs a path or URL"):
+        to_fields(File(path), "X", None)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.nc", "a.npy"])
+def test_a_side_table_must_be_a_table(folder, name):
+    with pytest.raises(InputError, match=f"{name} is not a table"):
+        read_frame(File(folder / name))
+
+
+def test_a_web_page_is_not_taken_for_its_file(tmp_path, served):
+    (tmp_path / "a.csv").write_text("\n<!DOCTYPE html>")
+    with pytest.raises(InputError, match="a web page.*raw file"):
+        open_file(File(f"{served}/a.csv"))
+
+
+def test_a_store_may_be_named_like_a_file(folder):
+    (field,) = open_file(File((folder / "a.zarr").rename(folder / "store.nc")))
+    np.testing.assert_array_equal(field.array[:, :], DATA)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.zarr.zip"])
+def test_a_file_system_without_async_calls(folder, name):
+    memory = fsspec.filesystem("memory")
+    memory.put(f"{folder}/", f"/{folder.name}", recursive=True)
+    try:
+        (field,) = open_file(File(f"memory://{folder.name}/{name}"))
+        np.testing.assert_array_equal(in_threads(field.array), DATA)
+        assert field.coords["t"].size == 16 and field.stamp() is not None
+    finally:
+        memory.rm(f"/{folder.name}", recursive=True)
+
+
+def test_an_array_opened_through_fsspec_may_be_local(folder):
+    store = zarr.storage.FsspecStore.from_url(f"file://{folder}/a.zarr/v", read_only=True)
+    field = zarr_field(zarr.open_array(store, mode="r"))
+    assert field.address == str(folder / "a.zarr/v")
+
+
+@pytest.mark.parametrize(
+    ("error", "remedy"),
+    [(ImportError, "Install that package"), (PermissionError, "Check its permissions")],
+)
+def test_the_remedy_fits_the_failure(error, remedy):
+    with pytest.raises(InputError, match=f"Cannot read /a.nc: why .*{remedy}"), reading("/a.nc"):
+        raise error("why")

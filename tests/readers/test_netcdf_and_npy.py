@@ -1,6 +1,7 @@
 import pickle
 import sys
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -119,3 +120,42 @@ def test_pickled_npy_is_refused(tmp_path):
     np.save(tmp_path / "a.npy", DATA.astype(object))
     with pytest.raises(InputError, match="pickled"):
         labelled(tmp_path / "a.npy")
+
+
+def test_an_npy_file_that_changes_shape_is_noticed(tmp_path):
+    np.save(tmp_path / "a.npy", DATA)
+    (field,) = open_file(File(tmp_path / "a.npy"))
+    np.save(tmp_path / "a.npy", DATA.T)
+    with pytest.raises(InputError, match="changed while it was being read"):
+        field.array[:2, :2]
+
+
+def test_a_scalar_is_not_data(tmp_path):
+    np.save(tmp_path / "a.npy", 1.5)
+    with pytest.raises(InputError, match="a single number"):
+        labelled(tmp_path / "a.npy")
+    xr.Dataset({"v": 1.5}).to_netcdf(tmp_path / "a.nc")
+    with pytest.raises(InputError, match="no array of numeric data"):
+        labelled(tmp_path / "a.nc")
+
+
+def test_only_variables_along_an_array_label_it(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as root:
+        for dim, size in {"t": 4, "f": 3, "other": 2, "letter": 2}.items():
+            root.createDimension(dim, size)
+        root.createVariable("v", "f8", ("t", "f"))[:] = DATA
+        root["v"].coordinates = "elsewhere site"
+        root.createVariable("elsewhere", "f8", ("other",))
+        root.createVariable("t", "f8", ("f",))
+        letters = np.frombuffer("abécd".encode(), "S1").reshape(3, 2)
+        root.createVariable("site", "S1", ("f", "letter"))[:] = letters
+    coords = labelled(tmp_path / "a.nc", var="v").coords
+    assert {name: c.values.tolist() for name, c in coords.items()} == {"site": ["ab", "é", "cd"]}
+
+
+def test_cftime_is_named_where_times_need_it(tmp_path, monkeypatch):
+    time = ("time", np.arange(4), {"units": "months since 2000-01-01"})
+    xr.Dataset({"v": (("time", "f"), DATA)}, {"time": time}).to_netcdf(tmp_path / "a.nc")
+    monkeypatch.setitem(sys.modules, "cftime", None)
+    with pytest.raises(InputError, match="pip install cftime"):
+        labelled(tmp_path / "a.nc")

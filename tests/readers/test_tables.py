@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,8 @@ SAME = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "decomposed accents": CLEAN.replace("ë", "e\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -51,6 +55,7 @@ SAME = {
     "export details": "Exported,2024-01-01\nRows,3\n" + CLEAN,
     "comments": "# one, two, three\n# four\n" + CLEAN,
     "commented header": "# " + CLEAN,
+    "commented header with spaces": "# " + CLEAN.replace(",", " "),
     "group names": ",Group,\n" + CLEAN,
     "blank rows": CLEAN.replace("\nc", "\n  \n,,\nc") + ",,\n\n",
     "blank columns": "".join(f",{line.replace(',', ',,')},\n" for line in CLEAN.splitlines()),
@@ -102,6 +107,8 @@ REFUSED = [
     ("a\n#DIV/0!\n0.5\n0.7\n0.9\n", "line 2.*'#DIV/0!'"),
     ("oops,1.5,2.5\n0.5,1.5,2.5\n1.5,2.5,0.5\n0.1,0.2,0.3\n", "line 1.*'oops'"),
     ("a\n1,5\n2,25\n", "one number or two cells"),
+    (b"PK\3\4", "a workbook or an archive"),
+    (b"\xd0\xcf\x11\xe0", "a workbook or an archive"),
     ("1.5,oops,2.5\n0.5,1.5,2.5\n1.5,2.5,0.5\n0.1,0.2,0.3\n", "line 1.*'oops'"),
 ]
 
@@ -113,12 +120,48 @@ def test_a_doubtful_table_is_refused_with_the_cause(table, content, message):
 
 
 @pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (CLEAN, {"id_column": "name"}, "no column 'name'.*'sample', 'a', 'b'"),
+        (CLEAN, {"var": ["a", "z"]}, "no variable 'z' .*It has 'a', 'b'"),
+        (CLEAN, {"var": ["c", "z"], "features_in_rows": True}, "no variable 'z' .*It has '007'"),
+        (CLEAN, {"var": ["a", "a"]}, "'a' more than once"),
+        (CLEAN, {"delimiter": "::"}, "'::' cannot be used"),
+        (CLEAN, {"decimal": ";"}, "decimal=';' is not known"),
+        (CLEAN, {"encoding": "utf-9"}, "'utf-9' is not known"),
+        ("id\nx\ny\n", {"id_column": "id"}, "no columns besides its ids"),
+    ],
+)
+def test_an_option_that_does_not_fit_the_table_is_named(table, content, options, message):
+    with pytest.raises(InputError, match=message):
+        open_file(table(content, **options))
+
+
+@pytest.mark.parametrize("name", ["table", "table.out"])
+def test_a_delimiter_makes_any_name_a_table(table, name):
+    assert read(table(CLEAN, name, delimiter="comma"))[0] == VALUES
+
+
+def test_a_line_beyond_the_csv_limit_for_a_cell_is_read(table):
+    names = [f"{at:04d}{'x' * 200}" for at in range(700)]
+    content = ",".join(["a|b", *names]) + "\n" + (",".join(["0.5"] * 701) + "\n") * 3
+    assert read(table(content)) == ([[0.5] * 701] * 3, None, ["a|b", *names])
+
+
+def test_a_blank_line_in_a_single_column_is_reported(table):
+    with pytest.warns(DaskCCAWarning, match="line 3 is blank"):
+        assert read(table("a\n0.5\n\n0.7\n"))[0] == [[0.5], [0.7]]
+
+
+@pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
         ("a,b\n0.5,1\n0.7,2\n", {}, ([[0.5, 1], [0.7, 2]], None, ["a", "b"])),
         ("age,b\n30,1\n30,2\n41,3\n", {}, ([[30, 1], [30, 2], [41, 3]], None, ["age", "b"])),
         ("0.5,1\n0.7,2\n", {}, ([[0.5, 1], [0.7, 2]], None, None)),
         ("0,2,1\n0,0,1\n2,1,1\n", {}, ([[0, 2, 1], [0, 0, 1], [2, 1, 1]], None, None)),
+        ("# note\n0.5,1,3\n0.7,2,1\n", {}, ([[0.5, 1, 3], [0.7, 2, 1]], None, None)),
+        ("sample_id,a\nx,5\nx,6\n", {}, ([[5], [6]], ["x", "x"], ["a"])),
         ("s1,0.5,1\ns2,0.7,2\n", {}, ([[0.5, 1], [0.7, 2]], ["s1", "s2"], None)),
         ("0,1\n0.5,1.5\n0.7,2.5\n", {}, ([[0.5, 1.5], [0.7, 2.5]], None, ["0", "1"])),
         (",0,1\n0,5,6\n1,7,8\n", {}, ([[5, 6], [7, 8]], ["0", "1"], ["0", "1"])),
@@ -196,6 +239,16 @@ def test_a_column_of_labels_is_not_an_index(table, header):
     frame = read_frame(table(header + "high fat\nlow fat\nhigh fat\n"))
     assert isinstance(frame.index, pd.RangeIndex)
     assert frame.iloc[:, 0].tolist() == ["high fat", "low fat", "high fat"]
+
+
+def test_a_title_above_a_table_of_labels_is_passed_over(table):
+    frame = read_frame(table("Study\n\nid,diet,sex\ns1,fish,f\ns2,sun,m\ns3,sun,f\n"))
+    assert frame["diet"].to_dict() == {"s1": "fish", "s2": "sun", "s3": "sun"}
+
+
+def test_a_blank_first_cell_above_measurements_is_a_missing_value(table):
+    values = read(table(",1.5,0.5\n0.5,2.5,3.5\n0.7,0.1,0.2\n"))[0]
+    np.testing.assert_array_equal(values, [[np.nan, 1.5, 0.5], [0.5, 2.5, 3.5], [0.7, 0.1, 0.2]])
 
 
 def test_a_typo_does_not_turn_measurements_into_labels(table):

@@ -3,18 +3,21 @@ import os
 import pickle
 import shutil
 
+import numcodecs
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from zarr.storage import MemoryStore, WrapperStore, ZipStore
+from zarr.storage import LocalStore, MemoryStore, WrapperStore, ZipStore
 
 from daskcca.errors import DaskCCAWarning, InputError
 from daskcca.readers import open_file
 from daskcca.readers.file import File
+from daskcca.readers.formats.zarrs import inventory
 from daskcca.readers.formats.zarrs.arrays import zarr_field
 from daskcca.readers.formats.zarrs.groups import zarr_fields
+from daskcca.readers.paths.input_path import InputPath
 
 pytestmark = [
     pytest.mark.filterwarnings("error::daskcca.errors.DaskCCAWarning"),
@@ -22,6 +25,9 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::zarr.errors.ZarrFutureWarning"),
 ]
 both_versions = pytest.mark.parametrize("version", [2, 3])
+newer_numcodecs = pytest.mark.skipif(
+    numcodecs.__version__.startswith("0.14."), reason="it fails in other ways without pcodec"
+)
 DATA = np.arange(1, 49, dtype="float32").reshape(8, 6)
 
 
@@ -223,7 +229,9 @@ def test_the_stamp_follows_the_files_and_not_their_location(tmp_path):
     assert opened(tmp_path / "b").stamp() == after
 
 
-@pytest.mark.parametrize("name", ["made-up", "numcodecs.pcodec"])
+@pytest.mark.parametrize(
+    "name", ["made-up", pytest.param("numcodecs.pcodec", marks=newer_numcodecs)]
+)
 def test_a_missing_codec_is_named_at_opening(tmp_path, name):
     zarr.create_array(tmp_path, data=DATA, compressors=None)
     metadata = json.loads((tmp_path / "zarr.json").read_text())
@@ -257,6 +265,106 @@ def test_dense_anndata_has_its_names(tmp_path):
     assert ["".join(field.coords[dim].values) for dim in field.dims] == ["abcdefgh", "uvwxyz"]
 
 
+def test_anndata_names_are_taken_only_where_they_fit(tmp_path):
+    root = zarr.create_group(tmp_path)
+    root.create_array("layers/counts", data=DATA)
+    assert opened(tmp_path).dims == ("dim_0", "dim_1")
+    for axis, names in ("obs", "abcdefgh"), ("var", "uv"):
+        nullable = root.create_group(axis, attributes={"_index": "names"}).create_group("names")
+        nullable.create_array("values", shape=len(names), dtype=str)[:] = np.array(list(names))
+    field = opened(tmp_path)
+    assert (field.dims, "".join(field.coords["obs"].values)) == (("obs", "dim_1"), "abcdefgh")
+
+
+@pytest.mark.parametrize(
+    ("attributes", "message"),
+    [
+        ({"scale_factor": [1, 2]}, "several values of scale_factor"),
+        ({"_FillValue": "none"}, "_FillValue = 'none', which is not a number"),
+    ],
+)
+def test_packing_that_makes_no_sense_is_refused(attributes, message):
+    with pytest.raises(InputError, match=message):
+        zarr_field(zarr.create_array({}, data=DATA, attributes=attributes))
+
+
+@pytest.mark.parametrize(
+    ("data", "attributes", "expected"),
+    [([-9.0, 1], {"_FillValue": "-9"}, [np.nan, 1]), ([False, True], {"missing_value": 0}, [0, 1])],
+)
+def test_odd_markers_of_missing_values(data, attributes, expected):
+    field = zarr_field(zarr.create_array({}, data=np.array(data), attributes=attributes))
+    np.testing.assert_array_equal(values(field), expected)
+
+
+def test_pickled_labels_are_refused(tmp_path):
+    names = np.array(list("abcdef"), object)
+    xr.Dataset({"v": (("t", "f"), DATA)}, {"f": names}).to_zarr(tmp_path, zarr_format=2)
+    metadata = json.loads((tmp_path / "f/.zarray").read_text())
+    metadata["compressor"] = numcodecs.Pickle().get_config()
+    (tmp_path / "f/.zarray").write_text(json.dumps(metadata))
+    with pytest.raises(InputError, match="encoded with pickle"):
+        opened(tmp_path, var="v")
+
+
+def test_damaged_metadata_is_not_blamed_on_a_codec(tmp_path):
+    (tmp_path / "zarr.json").write_text("{")
+    with pytest.raises(InputError, match="JSONDecodeError.*damaged"):
+        opened(tmp_path)
+
+
+@pytest.mark.skipif("rectilinear_chunks" not in zarr.config.get("array"), reason="an older Zarr")
+def test_chunks_of_varying_size_are_refused():
+    with zarr.config.set({"array.rectilinear_chunks": True}):
+        array = zarr.create_array({}, shape=(8, 6), dtype="f4", chunks=[[3, 5], [6]])
+        with pytest.raises(InputError, match="chunks of varying size"):
+            zarr_field(array)
+
+
+def test_a_chunk_beyond_the_shape_does_not_stand_in_for_an_absent_one(tmp_path):
+    zarr.create_array(tmp_path, data=DATA, chunks=(4, 6))
+    (tmp_path / "c/1").rename(tmp_path / "c/2")
+    with pytest.warns(DaskCCAWarning, match="1 of its 2 chunks"):
+        opened(tmp_path)
+
+
+def test_a_store_that_cannot_be_listed_opens_without_a_stamp(tmp_path, monkeypatch):
+    def refuse(_):
+        raise PermissionError
+
+    zarr.create_array(tmp_path, data=DATA)
+    monkeypatch.setattr(InputPath, "listing", refuse)
+    field = opened(tmp_path)
+    assert field.stamp() is None
+    np.testing.assert_array_equal(values(field), DATA)
+
+
+def test_an_array_opens_when_its_group_may_not_be_read(tmp_path):
+    class ArrayOnly(WrapperStore):
+        async def get(self, key, prototype, byte_range=None):
+            if not key.startswith("sst/"):
+                raise PermissionError(key)
+            return await super().get(key, prototype, byte_range)
+
+    grid().to_zarr(tmp_path, zarr_format=3)
+    field = zarr_field(zarr.open_array(ArrayOnly(LocalStore(tmp_path)), path="sst", zarr_format=3))
+    assert (field.dims, list(field.coords.coords)) == (("time", "y", "x"), [])
+
+
+@pytest.mark.parametrize("obstacle", ["a large zip", "ranges are ignored"])
+def test_shard_indexes_that_are_out_of_reach_are_not_judged(tmp_path, monkeypatch, obstacle):
+    store = tmp_path / "a.zarr"
+    zarr.create_array(store, data=DATA, chunks=(2, 3), shards=(8, 6))[:2] = 0
+    archive = shutil.make_archive(store, "zip", store)
+    with pytest.warns(DaskCCAWarning, match="2 of the chunks within"):
+        opened(archive)
+    if obstacle == "a large zip":
+        monkeypatch.setattr(inventory, "_MOST_ZIPPED_BYTES", 10)
+    else:
+        monkeypatch.setattr(inventory, "_ranges", lambda *_: [(store / "c/0/0").read_bytes()])
+    np.testing.assert_array_equal(values(opened(archive))[2:], DATA[2:])  # a warning would raise
+
+
 def test_arrays_from_other_implementations(real_data):
     stores = [s for s in real_data.glob("zarr/zarrs/v*/*.zarr") if "pcodec" not in s.name]
     assert len(stores) > 10
@@ -269,7 +377,7 @@ def test_arrays_from_other_implementations(real_data):
 @pytest.mark.parametrize(
     ("store", "message"),
     [
-        ("zarrs/v2/array_pcodec_C.zarr", r"numcodecs\[pcodec\]"),
+        pytest.param("zarrs/v2/array_pcodec_C.zarr", r"numcodecs\[pcodec\]", marks=newer_numcodecs),
         ("anndata/adata_v0.7.8.zarr.zip", "sparse"),
         ("anndata/adata_v0.11.4.zarr.zip", "without a matrix X"),
         ("sgkit/genotypes.zarr.zip", "several arrays: 'call_genotype'"),

@@ -77,8 +77,6 @@ def _decoded(name: str, stored: xr.Variable, dims: tuple[str, ...], where: str) 
     values = variable.values
     if values.dtype.kind == "S":
         values = np.char.decode(values, "utf-8", "backslashreplace")
-    elif values.dtype.kind == "T":
-        values = values.astype(object)
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     # These name variables that do not come along.
     attrs = {k: v for k, v in variable.attrs.items() if k not in ("bounds", "coordinates")}

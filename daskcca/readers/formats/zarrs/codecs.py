@@ -8,7 +8,7 @@ from typing import Any
 import numcodecs
 import zarr
 
-from daskcca.errors import DaskCCAError, InputError, printable
+from daskcca.errors import InputError, printable
 
 _PACKAGES = {"pcodec": "numcodecs[pcodec]", "zfpy": "numcodecs[zfpy]"}
 _UNKNOWN_CODEC = re.compile(
@@ -45,8 +45,6 @@ def explaining_codecs(where: str) -> Iterator[None]:
     """Turn Zarr's errors for an unknown codec into one that names what to install."""
     try:
         yield
-    except DaskCCAError:
-        raise
     except (ValueError, KeyError) as error:
         unknown = _UNKNOWN_CODEC.search(str(error))
         if unknown is None:
