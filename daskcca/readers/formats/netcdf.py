@@ -4,11 +4,9 @@ import functools
 import math
 import os
 import posixpath
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,51 +18,22 @@ from daskcca.readers.cf.packing import Packing
 from daskcca.readers.cf.variables import Outline, candidates, names_in
 from daskcca.readers.checks import check_values
 from daskcca.readers.field import Field, axis_names
+from daskcca.readers.formats.netcdf_file import NetCDFFile
 from daskcca.readers.paths.downloads import LocalFile
-from daskcca.readers.paths.input_path import InputPath, reading
+from daskcca.readers.paths.input_path import reading
 from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-# The C libraries allow one thread at a time, even for different files.
-_LOCK = threading.RLock()
 # What NetCDF leaves in the unwritten parts of a float variable that declares no fill value.
 _DEFAULT_FILL = 9.969209968386869e36
-
-
-@dataclass(frozen=True)
-class _NetCDFFile:
-    """A file that any thread or process can open, one at a time."""
-
-    file: LocalFile
-    # Keeps our reads apart from those of a view that the user opened with xarray.
-    xarray_lock: Any
-
-    @classmethod
-    def at(cls, input_path: InputPath) -> Self:
-        _library(input_path)  # before a download
-        file = LocalFile.of(input_path)
-        with _LOCK:  # Opening the file through xarray is the public way to its lock.
-            store = xr.backends.NetCDF4DataStore.open(file.path())
-            store.close()
-        return cls(file=file, xarray_lock=store.lock)
-
-    @contextmanager
-    def opened(self) -> Iterator[Any]:
-        """Open briefly: a handle left open would stop the user from rewriting the file."""
-        library = _library(self.file.input_path)
-        path = self.file.path()
-        with _LOCK, self.xarray_lock, library.Dataset(path) as root:
-            root.set_auto_maskandscale(False)
-            root.set_auto_chartostring(False)
-            yield root
 
 
 @dataclass(frozen=True)
 class LazyNetCDFArray:
     """A `LazyArray` for one variable, which is named by its path within the file."""
 
-    netcdf: _NetCDFFile
+    netcdf: NetCDFFile
     variable: str
     shape: tuple[int, ...]
     packing: Packing
@@ -89,7 +58,7 @@ class NetCDFReader(Reader[LocatedFile]):
         return isinstance(data, LocatedFile) and data.signature.startswith(_SIGNATURES)
 
     def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
-        netcdf = _NetCDFFile.at(data.input_path)
+        netcdf = NetCDFFile.at(data.input_path)
         with netcdf.opened() as root:
             outlines = {path: _outline(variable) for path, variable in _walk(root)}
             if root.data_model.startswith("NETCDF3"):
@@ -101,18 +70,6 @@ class NetCDFReader(Reader[LocatedFile]):
                     raise choices.no_such_variable(name, data_names, str(data))
             names = names or [choices.only_candidate(data_names, str(data))]
             return [_field(netcdf, root[name], name) for name in names]
-
-
-def _library(input_path: InputPath) -> Any:
-    """The optional netCDF4 module."""
-    try:
-        import netCDF4
-    except ImportError:
-        raise InputError(
-            f"{input_path} is NetCDF, which needs the netCDF4 package. "
-            "Install daskcca's 'netcdf' extra, or run: pip install netCDF4"
-        ) from None
-    return netCDF4
 
 
 def _walk(group: Any) -> Iterator[tuple[str, Any]]:
@@ -145,7 +102,7 @@ def _check_length(file: LocalFile, outlines: list[Outline]) -> None:
         )
 
 
-def _field(netcdf: _NetCDFFile, variable: Any, path: str) -> Field:
+def _field(netcdf: NetCDFFile, variable: Any, path: str) -> Field:
     input_path = netcdf.file.input_path
     outline = _outline(variable)
     where = f"'{printable(path)}' in {input_path}"
