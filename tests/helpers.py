@@ -3,13 +3,41 @@
 import logging
 import uuid
 from collections import Counter, defaultdict
+from contextlib import contextmanager
 
 import numpy as np
+import pytest
 import zarr
 from distributed import LocalCluster
 from zarr.storage import MemoryStore, WrapperStore
 
 import daskcca
+from daskcca.covariances import build
+
+STRATEGIES = ["auto", "stored", "on-demand"]
+_ROUTES = {"auto": "_in_memory", "stored": "_stored", "on-demand": "_on_demand"}
+
+
+@contextmanager
+def taking(strategy):
+    """Assert that the first Σ inside is really computed by this strategy ("auto": in memory).
+
+    Later ones may be the inner fits of cross-validation, which are never stored.
+    """
+    taken = []
+
+    def recorded(name, route):
+        def call(*arguments, **options):
+            taken.append(name)
+            return route(*arguments, **options)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name, function in _ROUTES.items():
+            patch.setattr(build, function, recorded(name, getattr(build, function)))
+        yield
+    assert taken[:1] == [strategy], f"{strategy} was asked for, but {taken} taken"
 
 
 def local_cluster(workers, **options):

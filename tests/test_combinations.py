@@ -8,17 +8,16 @@ from sklearn.model_selection import KFold
 
 import daskcca
 from tests import oracle
-from tests.helpers import assert_same_model, linked, to_zarr
+from tests.helpers import STRATEGIES, assert_same_model, linked, taking, to_zarr
 
 
 def by_hand(x, y, missing, confounds, train):
     """Imputed, dropped and residualised with what the rows ``train`` know."""
     views = []
     for values in x, y:
-        gaps = np.isnan(values)
-        values = np.where(
-            gaps.any(axis=0) if missing == "drop-features" else gaps.all(axis=0), 0, values
-        )
+        is_missing = np.isnan(values)
+        left_out = is_missing.any(axis=0) if missing == "drop-features" else is_missing.all(axis=0)
+        values = np.where(left_out, 0, values)
         values = np.where(np.isnan(values), np.nanmean(values[train], axis=0), values)
         views.append(values if confounds is None else oracle.residualised(values, confounds, train))
     return views
@@ -48,10 +47,9 @@ def test_a_drawn_combination_equals_the_in_memory_answer(seed, tmp_path, request
         "scale": one_of(False, True),
         "method": one_of("bound", "exact"),
     }
-    source = {
-        "missing": missing,
-        **one_of({}, {"store": tmp_path / "s"}, {"strategy": "on-demand"}),
-    }
+    strategy = one_of(*STRATEGIES)
+    store = tmp_path / "s" if strategy == "stored" and seed % 2 else None
+    source = {"missing": missing, "strategy": strategy, "store": store}
     given = one_of(x, da.from_array(x, (40, 9)), to_zarr(tmp_path / "x", x, (32, 10))), y
     components, refine, folds = (
         one_of(1, 2, 3),
@@ -76,7 +74,9 @@ def test_a_drawn_combination_equals_the_in_memory_answer(seed, tmp_path, request
     monkeypatch.setattr("daskcca.covariances.planning.tiling.WIDEST_PANEL", one_of(8192, 24))
     monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", one_of(2**19, 1))
     with dask.config.set({"daskcca.task-memory": one_of("1GB", "1MB")}):
-        assert_same_model(fixed.set_params(**source).fit(*given, confounds=confounds), expected)
+        with taking(strategy):
+            assert_same_model(fixed.set_params(**source).fit(*given, confounds=confounds), expected)
         tuned = daskcca.SparseCCACV(4, 3, folds, overwrite=True, **search, **source)
-        tuned.fit(*given, confounds=confounds)
+        with taking(strategy):
+            tuned.fit(*given, confounds=confounds)
     np.testing.assert_allclose(tuned.cv_results_.test_correlation[0, :, -1], last_stage, atol=1e-8)

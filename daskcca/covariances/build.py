@@ -114,6 +114,12 @@ def _route(aligned: AlignedViews, job: Job, n_folds: int) -> tuple[str, StoreLoc
     store, is_shared = _temporary_store(job)
     if not is_shared and job.options.strategy == "auto":
         return "on-demand", None
+    if not is_shared and is_small(aligned.samples.width, n_folds):
+        warn(
+            f"Σ is kept in memory, since the workers cannot see {store} in the driver's temporary "
+            "folder. To store it, give a store on a shared file system or an object store."
+        )
+        return "in-memory", None
     return "stored", store  # if it is not shared, writing fails with the remedy
 
 

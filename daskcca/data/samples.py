@@ -207,4 +207,10 @@ class Window:
 
     def whole(self) -> Floats:
         """A new array of shape (count, all the panels' columns)."""
-        return np.vstack([np.hstack(slabs) for slabs in self.slabs()])
+        out = np.empty((self.count, sum(panel.width for panel in self.panels)))
+        done = 0
+        for slabs in self.slabs():
+            rows = len(slabs[0])
+            np.concatenate(slabs, axis=1, out=out[done : done + rows])
+            done += rows
+        return out

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+import xarray as xr
 
 import daskcca
-from tests.helpers import counted, linked, to_zarr, whole
+from daskcca.readers import Field
+from tests.helpers import STRATEGIES, counted, linked, taking, to_zarr, whole
 
 X, Y = linked()
 
@@ -24,9 +26,6 @@ def with_value(values, value):
         (X[:1], Y[:1], "at least two samples"),
         (X[:0], Y[:0], "0 sample"),
         (X[:, :0], Y, "0 feature"),
-        (with_value(X, np.inf), Y, r"infinity, first at sample '150', feature X\[3\]"),
-        (X, with_value(Y, -np.inf), r"infinity.*Y\[3\]"),
-        (X * 1e200, Y, "overflow.*Rescale"),
         (X.astype(str), Y, "holds text"),
         (X.astype(str).astype(object), Y, "holds text"),
         (X, Y * 1j, "Complex"),
@@ -36,10 +35,77 @@ def with_value(values, value):
         ("absent.zarr", Y, "absent.zarr"),
     ],
 )
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
-def test_bad_data(x, y, message, strategy):
-    with pytest.raises(daskcca.InputError, match=message):
+def test_bad_views_are_refused_before_a_strategy_is_chosen(x, y, message):
+    for call in daskcca.plan, daskcca.covariance:
+        with pytest.raises(daskcca.InputError, match=message):
+            call(x, y)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "message"),
+    [
+        (with_value(X, np.inf), Y, r"infinity, first at sample '150', feature X\[3\]"),
+        (X, with_value(Y, -np.inf), r"infinity.*Y\[3\]"),
+        (X * 1e200, Y, "overflow.*Rescale"),
+    ],
+)
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_bad_values(x, y, message, strategy):
+    with taking(strategy), pytest.raises(daskcca.InputError, match=message):
         daskcca.covariance(x, y, strategy=strategy)
+
+
+def test_a_view_cannot_lose_all_its_features():
+    y = np.where(np.eye(200, 9), np.nan, Y)
+    with pytest.raises(daskcca.InputError, match="Every feature of Y.*missing='mean'"):
+        daskcca.covariance(X, y, missing="drop-features")
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_an_unreadable_chunk_is_reported_with_its_samples(strategy, tmp_path, monkeypatch):
+    def unreachable(*arguments):
+        raise OSError("Stale file handle")
+
+    path = to_zarr(tmp_path / "x", X, (50, 12))
+    monkeypatch.setattr("zarr.Array.__getitem__", unreachable)
+    with (
+        taking(strategy),
+        pytest.raises(daskcca.InputError, match="samples 0 to 199.*Stale.*reachable"),
+    ):
+        daskcca.covariance(path, Y, strategy=strategy)
+
+
+def test_running_out_of_memory_is_blamed_neither_on_an_input_nor_on_a_store(tmp_path, monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    path, cov = to_zarr(tmp_path / "x", X, (50, 12)), daskcca.covariance(X, Y, tmp_path / "s")
+    monkeypatch.setattr("zarr.Array.__getitem__", exhausted)
+    for call in lambda: daskcca.covariance(path, Y), lambda: cov.rows([0]):
+        with pytest.raises(MemoryError):
+            call()
+
+
+@pytest.mark.parametrize("value", [99.0, np.nan])
+def test_an_array_changed_under_an_on_demand_covariance_is_noticed(value):
+    x = X.copy()
+    cov = daskcca.covariance(x, Y, strategy="on-demand")
+    x[150, 3] = value
+    with pytest.raises(daskcca.InputError, match="input changed"):
+        cov.rows([3])
+
+
+def test_variables_without_the_sample_dimension_are_left_out_aloud():
+    data = xr.Dataset({"values": (("s", "f"), X), "area": ("f", np.ones(12))})
+    with pytest.warns(daskcca.DaskCCAWarning, match="no dimension 's': 'area'"):
+        assert daskcca.plan(data, Y, sample_dim="s").n_x == 12
+
+
+def test_variables_of_one_view_must_have_the_same_samples(monkeypatch):
+    fields = [Field(array=values, dims=("s", "f")) for values in (X, X[:-1])]
+    monkeypatch.setattr("daskcca.data.view.to_fields", lambda *arguments: fields)
+    with pytest.raises(daskcca.InputError, match=r"differ in their sample counts: \[199, 200\]"):
+        daskcca.plan(X, Y)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +125,7 @@ def test_bad_data(x, y, message, strategy):
         ({"precision": "half"}, "'float32'"),
         ({"strategy": "lazy"}, "'on-demand'"),
         ({"sample_dim": 5}, "no dimension"),
+        ({"sample_dim": (0, 0, 0)}, "a pair with one for each view"),
         ({"store": 3}, "must be a path"),
         ({"feature_weights": ([1, 2], None)}, "does not fit"),
     ],
@@ -74,6 +141,11 @@ def test_bad_options_are_refused_before_any_chunk_is_read(options, message):
 def test_a_path_refuses_impossible_sizes(k_x, k_y):
     with pytest.raises(daskcca.InputError, match="k_[xy]"):
         daskcca.greedy_path(daskcca.covariance(X, Y), k_x, k_y)
+
+
+def test_confounds_without_columns_are_refused():
+    with pytest.raises(daskcca.InputError, match="no columns. Pass None"):
+        daskcca.covariance(X, Y, confounds=np.empty((200, 0)))
 
 
 def test_a_view_of_constants_is_refused():
@@ -96,6 +168,7 @@ def test_rows_refuses_bad_indices(indices):
         ([[1, 0], [0, -1]], [[0], [0]], "negative"),
         ([[1, 0], [0, 0]], [[0], [0.1]], "without variance"),
         ([[1, 0], [0, 1]], [[0, 0]], "shapes"),
+        ([1, 1], [[0], [0]], "2-D matrix"),
         ([[1, 0], [0, np.nan]], [[0], [0]], "NaN"),
     ],
 )

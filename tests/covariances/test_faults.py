@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -19,7 +20,15 @@ from zarr.storage import LocalStore, MemoryStore
 import daskcca
 from daskcca.covariances.moments import Moments
 from tests import oracle
-from tests.helpers import assert_same_model, linked, local_cluster, to_zarr, whole
+from tests.helpers import (
+    STRATEGIES,
+    assert_same_model,
+    linked,
+    local_cluster,
+    taking,
+    to_zarr,
+    whole,
+)
 
 X, Y = linked(samples=4000, n_x=36, n_y=28)
 SIGMA = oracle.covariance(X, Y)
@@ -157,7 +166,7 @@ def test_a_disk_that_refuses_writes_gives_a_clear_error_and_loses_nothing(driver
     np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_worker_dies_and_another_joins_mid_run(strategy, tmp_path, monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", 1)
     died, go = tmp_path / "died", tmp_path / "go"
@@ -182,7 +191,8 @@ def test_a_worker_dies_and_another_joins_mid_run(strategy, tmp_path, monkeypatch
     with local_cluster(2) as cluster, Client(cluster) as client:
         before = set(client.nthreads())
         (helper := threading.Thread(target=add_a_worker)).start()
-        model = daskcca.SparseCCA(3, 3, n_starts=2, strategy=strategy).fit(x, Y)
+        with taking(strategy):
+            model = daskcca.SparseCCA(3, 3, n_starts=2, strategy=strategy).fit(x, Y)
         helper.join()
         assert len(set(client.nthreads()) - before) == 2
     assert_same_model(model, expected)
@@ -198,6 +208,12 @@ def test_held_samples_are_read_again_when_their_worker_dies(folder):
 
 def test_a_store_in_the_drivers_memory_is_out_of_the_workers_reach(client):
     with pytest.raises(daskcca.ResourceError, match="cannot see the store.*shared file system"):
+        daskcca.covariance(X, Y, MemoryStore())
+
+
+def test_nor_can_the_processes_of_a_local_scheduler_reach_it():
+    refused = pytest.raises(daskcca.ResourceError, match="A process of the scheduler cannot see")
+    with dask.config.set(scheduler="processes"), refused:
         daskcca.covariance(X, Y, MemoryStore())
 
 
@@ -233,5 +249,11 @@ def test_a_worker_with_its_own_disk_is_caught_before_any_work(folder):
                 with pytest.raises(daskcca.ResourceError, match="cannot see the store"):
                     daskcca.covariance("x", "y", private / "sigma")
                 assert not list(private.glob("sigma/run-*/work/done"))
+                with (
+                    dask.config.set({"temporary-directory": str(private)}),
+                    pytest.warns(daskcca.DaskCCAWarning, match="kept in memory"),
+                ):
+                    cov = daskcca.covariance("x", "y", strategy="stored")
+                np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
             finally:
                 process.kill()

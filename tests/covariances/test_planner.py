@@ -6,6 +6,10 @@ import pytest
 import zarr
 
 import daskcca
+from daskcca.covariances.planning.cross_scan import plan_cross_scan
+from daskcca.covariances.planning.passes import plan_survey
+from daskcca.data.aligned_views import InputOptions, open_aligned
+from daskcca.execution.executor import active_executor
 from daskcca.storage.location import StoreLocation
 from tests.helpers import counted, linked
 
@@ -62,6 +66,7 @@ def test_less_memory_means_smaller_tiles_and_more_passes():
     for memory in "4GiB", "300MiB":
         with dask.config.set({"daskcca.task-memory": memory, "num_workers": 1}):
             plans.append(daskcca.plan(x, x, strategy="stored"))
+    assert [plan.strategy for plan in plans] == ["stored", "stored"]
     assert plans[0].passes == 1 < plans[1].passes
     assert plans[1].worker_bytes <= 300 * 2**20
 
@@ -92,3 +97,20 @@ def test_planning_reads_nothing_and_says_what_it_will_do():
 def test_a_store_that_on_demand_leaves_unwritten_is_announced(tmp_path):
     with pytest.warns(daskcca.DaskCCAWarning, match="Nothing is written"):
         daskcca.covariance(*linked(), tmp_path / "s", strategy="on-demand")
+
+
+def test_the_cross_scan_is_cut_so_that_no_thread_is_idle():
+    x = huge(2000, 6000, (2000, 500))
+    tiles = []
+    for threads in 1, 16:
+        with dask.config.set({**WORKER, "num_workers": threads}):
+            tiles.append(daskcca.plan(x, x, strategy="on-demand").tiles)
+    assert tiles[0] < 16 <= tiles[1]
+
+
+@pytest.mark.parametrize("planner", [plan_survey, plan_cross_scan])
+def test_each_kind_of_pass_refuses_a_chunk_larger_than_memory(planner):
+    x = huge(10**6, 1000, (10**6, 1000))
+    samples = open_aligned(x, x, InputOptions()).samples
+    with dask.config.set(WORKER), pytest.raises(daskcca.ResourceError, match="3.73 GiB decoded"):
+        planner(samples, active_executor())

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import daskcca
 from tests import oracle
-from tests.helpers import assert_same_model, counted, linked, to_zarr, whole
+from tests.helpers import STRATEGIES, assert_same_model, counted, linked, taking, to_zarr, whole
 
 
 def assert_right(cov, x, y, center=True):
@@ -46,8 +46,9 @@ def test_every_container_gives_the_same_covariance(container, on_cluster, tmp_pa
         request.getfixturevalue("client")
     x, y = linked()
     given_x, given_y = CONTAINERS[container](x, tmp_path / "x"), da.from_array(y, (47, 9))
-    for options in {}, {"store": tmp_path / "s"}, {"strategy": "on-demand"}:
-        assert_right(daskcca.covariance(given_x, given_y, **options), x, y)
+    for strategy in STRATEGIES:
+        with taking(strategy):
+            assert_right(daskcca.covariance(given_x, given_y, strategy=strategy), x, y)
 
 
 @given(
@@ -55,7 +56,7 @@ def test_every_container_gives_the_same_covariance(container, on_cluster, tmp_pa
     y_chunks=st.tuples(st.integers(20, 300), st.integers(5, 40)),
     axis=st.integers(0, 2),
     memory=st.sampled_from(["500kB", "1MB", "1GB"]),
-    strategy=st.sampled_from(["auto", "stored", "on-demand"]),
+    strategy=st.sampled_from(STRATEGIES),
     center=st.booleans(),
 )
 def test_chunking_and_memory_do_not_matter(x_chunks, y_chunks, axis, memory, strategy, center):
@@ -65,7 +66,7 @@ def test_chunking_and_memory_do_not_matter(x_chunks, y_chunks, axis, memory, str
     cube = zarr.create_array(
         {}, data=np.moveaxis(x.reshape(300, 8, 9), 0, axis), chunks=tuple(chunks)
     )
-    with dask.config.set({"daskcca.task-memory": memory}):
+    with dask.config.set({"daskcca.task-memory": memory}), taking(strategy):
         options = {"sample_dim": (axis, 0), "strategy": strategy, "center": center}
         assert_right(daskcca.covariance(cube, da.from_array(y, y_chunks), **options), x, y, center)
 
@@ -84,7 +85,7 @@ def test_many_tiles_and_steps_give_the_same_model(
         if scheduler == "cluster"
         else {"scheduler": scheduler}
     )
-    with dask.config.set({"daskcca.task-memory": "260kB", **config}):
+    with dask.config.set({"daskcca.task-memory": "260kB", **config}), taking(strategy):
         assert daskcca.plan(*paths, strategy=strategy).tiles > (strategy == "stored")
         model = daskcca.SparseCCA(4, 4, 2, n_starts=3, strategy=strategy).fit(*paths)
     assert_same_model(model, expected)
@@ -107,13 +108,12 @@ def test_on_demand_works_when_the_samples_do_not_fit_in_memory(tmp_path, monkeyp
             cov.rows([3])
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"strategy": "stored"}, {"strategy": "on-demand"}], ids=str
-)
-def test_each_input_chunk_is_read_once(options):
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_each_input_chunk_is_read_once(strategy):
     x, y = linked(samples=3000, n_x=40, n_y=30)
     (x_array, x_reads), (y_array, y_reads) = counted(x, (500, 16)), counted(y, (700, 7))
-    cov = daskcca.covariance(x_array, y_array, **options)
+    with taking(strategy):
+        cov = daskcca.covariance(x_array, y_array, strategy=strategy)
     daskcca.greedy_path(cov, 5, 5)
     assert (len(x_reads), len(y_reads)) == (18, 25)
     assert set(x_reads.values()) == set(y_reads.values()) == {1}
@@ -161,26 +161,70 @@ def test_the_workers_compute_the_tiles_and_first_pair_under_readable_names(clien
     assert {"cov-tiles", "strongest-pairs"} <= names
 
 
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("tiny", [1.0, 1e-25])
 def test_float32_products_are_close_and_float64_is_the_default(strategy, tiny):
     x, y = linked(samples=5000)
     x = (x + 1e4) * np.where(np.arange(12) == 0, tiny, 1)
     exact = oracle.covariance(x, y)
     spread = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
-    cov = daskcca.covariance(x, y, strategy=strategy, precision="float32")
+    with taking(strategy):
+        cov = daskcca.covariance(x, y, strategy=strategy, precision="float32")
     error = np.abs((whole(cov) - exact) / spread).max()
     assert (1e-10 if tiny == 1 else 0) <= error < 2e-6
-    assert (
-        np.abs((whole(daskcca.covariance(x, y, strategy=strategy)) - exact) / spread).max() < 1e-13
-    )
+    with taking(strategy):
+        cov = daskcca.covariance(x, y, strategy=strategy)
+    assert np.abs((whole(cov) - exact) / spread).max() < 1e-13
 
 
 def test_a_temporary_store_goes_with_its_covariance(tmp_path):
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         cov = daskcca.covariance(*linked(), strategy="stored")
     gc.collect()
+    assert list(tmp_path.glob("daskcca-*/sigma.zarr/run-*/sigma/c/0/0"))
     assert_right(cov, *linked())
     del cov
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_temporary_store_that_workers_cannot_see_is_done_without(monkeypatch):
+    x, y = linked()
+    monkeypatch.setattr("daskcca.covariances.build.is_readable", lambda *arguments: False)
+    with pytest.warns(daskcca.DaskCCAWarning, match="kept in memory.*give a store"):
+        cov = daskcca.covariance(x, y, strategy="stored")
+    assert cov.strategy == "in-memory"
+    monkeypatch.setattr("daskcca.covariances.planning.planner.SMALL_SIGMA", 0)
+    assert daskcca.plan(x, y).reason == "in a temporary folder"
+    with taking("on-demand"):
+        assert_right(daskcca.covariance(x, y), x, y)
+
+
+def test_shuffled_samples_are_read_from_chunks_of_a_cube():
+    x, y = linked()
+    order = np.random.default_rng(0).permutation(200)
+    cube = xr.DataArray(x.reshape(200, 3, 4), {"s": np.arange(200)}, ("s", "a", "b"))
+    first = xr.DataArray(y[order], {"s": order}, ("s", "f"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("daskcca.data.chunking._SMALL_CHUNK", 0)  # so each chunk is read by itself
+        patch.setattr("daskcca.data.boxes.READ_CELLS", 1)
+        assert_right(daskcca.covariance(first, cube.chunk(s=30, b=2)), y, x)
+
+
+def test_no_rows_are_an_empty_array_and_cost_nothing():
+    cov = daskcca.covariance(*linked())
+    assert cov.rows([]).shape == (0, 21)
+    cov.verify()  # without a store there is nothing to read
+    assert repr(cov.io) == "IOCounters(rows_fetched=0, bytes_read=0, data_passes=1)"
+
+
+def test_a_sample_counts_for_the_score_unless_a_whole_view_is_missing():
+    x, y = linked()
+    model = daskcca.SparseCCA(1, 1, missing="mean").fit(x, y)
+    (used,) = np.flatnonzero(model.x_weights_)
+    filled, new = x.copy(), x.copy()
+    filled[3, used] = x[:, used].mean()
+    new[3, used] = new[7] = np.nan
+    with pytest.warns(daskcca.DaskCCAWarning, match="Left out 1 sample"):
+        score = model.score(new, y)
+    assert score == pytest.approx(model.score(np.delete(filled, 7, 0), np.delete(y, 7, 0)))

@@ -7,7 +7,16 @@ from sklearn import model_selection
 
 import daskcca
 from tests import oracle
-from tests.helpers import assert_same_model, chosen, counted, dense_weights, linked, planted
+from tests.helpers import (
+    STRATEGIES,
+    assert_same_model,
+    chosen,
+    counted,
+    dense_weights,
+    linked,
+    planted,
+    taking,
+)
 
 X, Y = linked(samples=123)
 GROUPS = np.arange(123) % 11
@@ -47,23 +56,25 @@ SPLITTERS = {
 
 
 @pytest.mark.parametrize("splitter", SPLITTERS)
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 def test_curves_equal_a_plain_loop(splitter, strategy):
     cv, same, groups = SPLITTERS[splitter]
-    model = daskcca.SparseCCACV(5, 4, cv, strategy=strategy).fit(X, Y, groups=groups)
+    with taking(strategy):
+        model = daskcca.SparseCCACV(5, 4, cv, strategy=strategy).fit(X, Y, groups=groups)
     expected = plain_curves(X, Y, same.split(X, groups=groups), 5, 4)
     np.testing.assert_allclose(model.cv_results_.test_correlation[0], expected, atol=1e-8)
     assert model.best_score_ == pytest.approx(expected.mean(axis=0).max(), abs=1e-8)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("has_gaps", [False, True])
 @pytest.mark.filterwarnings("ignore:Missing values")
 def test_imputation_confounds_and_scales_come_from_the_training_set(strategy, has_gaps, rng):
     confounds = np.column_stack([np.arange(123.0), rng.normal(size=123)])
     x = np.where(rng.random(X.shape) < 0.1 * has_gaps, np.nan, X + confounds[:, :1] / 20)
     model = daskcca.SparseCCACV(4, 4, 3, ridge=0.3, scale=True, missing="mean", strategy=strategy)
-    model.fit(x, Y, confounds=confounds)
+    with taking(strategy):
+        model.fit(x, Y, confounds=confounds)
     expected = plain_curves(
         x, Y, model_selection.KFold(3).split(x), 4, 4, confounds, ridge=0.3, scale=True
     )
@@ -167,7 +178,7 @@ def test_a_tuned_model_survives_saving(tmp_path):
     assert (loaded.get_params(), loaded.summary()) == (model.get_params(), model.summary())
 
 
-@pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
 def test_confound_removal_equals_residualising_by_hand(strategy, rng, tmp_path):
     ids, batch = [f"s{at}" for at in range(123)], rng.choice(["a", "b", "c"], 123)
     dates = pd.date_range("2000", periods=123)
@@ -175,9 +186,9 @@ def test_confound_removal_equals_residualising_by_hand(strategy, rng, tmp_path):
     design = np.column_stack([table.age, batch == "b", batch == "c", np.arange(123)])
     x = np.column_stack([X + design @ rng.normal(size=(4, 12)), 3 * table.age])
     frame = pd.DataFrame(x, ids)
-    model = daskcca.SparseCCA(4, 3, 2, strategy=strategy).fit(
-        frame, Y, confounds=table.sample(frac=1)
-    )
+    model = daskcca.SparseCCA(4, 3, 2, strategy=strategy)
+    with taking(strategy):
+        model.fit(frame, Y, confounds=table.sample(frac=1))
     by_hand = oracle.residualised(x, design) * (np.arange(13) < 12), oracle.residualised(Y, design)
     expected = daskcca.SparseCCA(4, 3, 2).fit(*by_hand)
     assert_same_model(model, expected)

@@ -52,6 +52,7 @@ def _cross_strips(
                 yield rows, strip
             else:
                 total[rows] += strip
+        del left, right  # float32 copies are freed before the next are made
     if total is not None:
         yield from ((rows, total[rows]) for rows in strips)
 
@@ -76,4 +77,5 @@ def row_sums(
         left, right = narrowed([left, slab], precision)
         total += left.T @ right
         done += len(slab)
+        del left, right  # copies are freed before the next are made
     return total

@@ -21,7 +21,6 @@ from daskcca.search.source import LowRank
 
 _SPECULATION = 128  # likely rows fetched with each miss: they cost little beside the pass itself
 _CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
-_GATHER_ROWS = 2**15  # of the chosen columns' values, sent with each task: 64 MiB for a full batch
 _VARIANCE_SLACK = 100  # times the round-off, by which two sums of the same squares may differ
 
 
@@ -105,10 +104,7 @@ class OnDemandSource(CachedSource):
         """One pass that adds the chosen columns' products with all others to ``out``."""
         samples, row_pass = self._samples, self._row_pass
         panels = spans(samples.width, row_pass.panel)
-        step = row_pass.step
-        if len(panels) > 1:
-            step = min(step, max(1, _GATHER_ROWS // samples.chunk_rows) * samples.chunk_rows)
-        steps = spans(samples.count, step)
+        steps = spans(samples.count, row_pass.step)
 
         def tasks() -> Iterator[Task]:
             for rows in steps:

@@ -1,6 +1,6 @@
 """How one pass over the samples is cut into tasks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 
@@ -9,6 +9,7 @@ from daskcca.covariances.planning.task_sizes import (
     SHORT_SLAB_ROWS,
     SLAB_ROWS,
     STEP_CELLS,
+    carried_bytes_per_row,
     fit_read_sizes,
     read_memory,
     round_up,
@@ -20,6 +21,7 @@ from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
 from daskcca.execution.executor import Executor
 
 ROW_BATCH = 256  # rows of Σ that one pass computes on demand
+_GATHER_ROWS = 2**15  # of the chosen columns' values, sent with each task: 64 MiB for a full batch
 
 _WIDEST_PASS_PANEL = 2**17  # a pass keeps little for each column, so its panels can be wide
 _WORTH_SPLITTING_CELLS = 2**24  # a smaller pass is not cut by columns for the sake of threads
@@ -50,7 +52,16 @@ def plan_survey(samples: Samples, executor: Executor) -> PassPlan:
 def plan_row_pass(samples: Samples, executor: Executor) -> PassPlan:
     """A pass that computes a batch of rows of Σ."""
     sums_and_product = 2 * FLOAT_BYTES * ROW_BATCH
-    return _plan_pass(samples, executor, column_bytes=_MOMENT_BYTES + sums_and_product)
+    row_pass = _plan_pass(samples, executor, column_bytes=_MOMENT_BYTES + sums_and_product)
+    step = row_pass.step
+    slab_rows = min(row_pass.read_sizes.slab_rows, step)
+    if row_pass.panel >= samples.width:
+        chosen_rows = slab_rows  # each task copies the chosen columns out of its own slabs
+    else:
+        step = min(step, max(1, _GATHER_ROWS // samples.chunk_rows) * samples.chunk_rows)
+        chosen_rows = step + slab_rows // 2  # they come with the task; and a float32 slab of them
+    chosen = FLOAT_BYTES * chosen_rows * min(ROW_BATCH, samples.width)
+    return replace(row_pass, step=step, memory=row_pass.memory + chosen)
 
 
 def _plan_pass(samples: Samples, executor: Executor, column_bytes: int) -> PassPlan:
@@ -99,9 +110,11 @@ def _with_panel(
     n_panels = ceil(samples.width / panel)
     fair_share = samples.count * n_panels / (_TASKS_A_THREAD * executor.threads)
     wanted = min(STEP_CELLS / panel, max(fair_share, SLAB_ROWS, _LEAST_TASK_CELLS / panel))
+    step = step_rows(samples, panel, wanted, executor)
+    carried = step * carried_bytes_per_row(samples, panel, executor)
     return PassPlan(
         panel=panel,
-        step=step_rows(samples, panel, wanted, executor),
+        step=step,
         read_sizes=read_sizes,
-        memory=kept + read_memory(samples, panel, read_sizes, _SLAB_COPIES),
+        memory=kept + carried + read_memory(samples, panel, read_sizes, _SLAB_COPIES),
     )

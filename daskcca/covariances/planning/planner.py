@@ -1,6 +1,7 @@
 """Chooses a strategy from shapes, chunks, worker memory and free disk, without reading any data."""
 
 import tempfile
+from math import ceil
 from typing import NamedTuple
 
 import dask
@@ -10,7 +11,8 @@ from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
 from daskcca.covariances.planning.cross_scan import plan_cross_scan
-from daskcca.covariances.planning.passes import plan_survey
+from daskcca.covariances.planning.holding import plan_loads
+from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
 from daskcca.data.samples import FLOAT_BYTES, Samples
@@ -73,9 +75,9 @@ def _choose(
     asked, size = job.options.strategy, sigma_bytes(samples.width)
     if asked == "on-demand":
         return asked, "as asked"
-    if store is None and is_small(samples.width, n_folds):
-        return "in-memory", f"Σ takes only {format_bytes(size)}"
     if asked == "auto" and store is None:
+        if is_small(samples.width, n_folds):
+            return "in-memory", f"Σ takes only {format_bytes(size)}"
         if samples.count < samples.width * max(1, n_folds / _FREE_FOLDS):
             return "on-demand", f"Σ ({format_bytes(size)}) would be larger than the samples"
     if store is not None and any(map(is_run, store.names())):
@@ -100,17 +102,25 @@ class _Costs(NamedTuple):
     tasks: int
     task_bytes: int  # the memory of the largest task
     holds_samples: bool = False
+    held_bytes: int = 0  # on all the workers together
 
 
 def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
     survey, cross_scan = plan_survey(samples, executor), plan_cross_scan(samples, executor)
+    row_pass = plan_row_pass(samples, executor)
+    loads = []
+    if cross_scan.holds_samples:
+        loads = [load for load in plan_loads(samples, cross_scan, executor) if load is not None]
     return _Costs(
         tiles=cross_scan.n_tasks(samples),
         tile_shape=(cross_scan.x_panel, cross_scan.y_panel),
         passes=1.0 if cross_scan.holds_samples else 1 + cross_scan.passes(samples),
         tasks=survey.n_tasks(samples) + cross_scan.n_tasks(samples),
-        task_bytes=max(survey.memory, cross_scan.memory),
+        task_bytes=max(
+            survey.memory, cross_scan.memory, row_pass.memory, *(x.memory for x in loads)
+        ),
         holds_samples=cross_scan.holds_samples,
+        held_bytes=sum(load.held_bytes for load in loads),
     )
 
 
@@ -134,6 +144,8 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
         costs = _on_demand_costs(samples, executor)
     else:
         costs = _whole_sigma_costs(samples, executor, matrices)
+    running = costs.task_bytes * min(costs.tasks, executor.threads_per_worker)
+    held = ceil(costs.held_bytes * executor.threads_per_worker / executor.threads)
     return Plan(
         strategy=strategy,
         reason=reason,
@@ -145,7 +157,7 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
         passes=round(costs.passes, 3),
         tasks=costs.tasks,
         threads=executor.threads,
-        worker_bytes=costs.task_bytes * min(costs.tasks, executor.threads_per_worker),
+        worker_bytes=running + held,
         store_bytes=matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
         holds_samples=costs.holds_samples,
         dashboard=executor.dashboard,
