@@ -68,11 +68,11 @@ def test_a_finished_store_is_reused_untouched(store, tmp_path):
 
 
 @pytest.mark.parametrize("wrap", [lambda p: p, zarr.open_array, lambda p: da.from_zarr(str(p))])
-@pytest.mark.parametrize("has_gaps", [False, True])
+@pytest.mark.parametrize("has_missing", [False, True])
 @pytest.mark.filterwarnings("ignore::daskcca.DaskCCAWarning")
-def test_one_value_rewritten_in_place_is_noticed(wrap, has_gaps, tmp_path):
+def test_one_value_rewritten_in_place_is_noticed(wrap, has_missing, tmp_path):
     path = to_zarr(
-        tmp_path / "x", np.where(np.arange(30) == 13, np.nan, X) if has_gaps else X, (50, 8)
+        tmp_path / "x", np.where(np.arange(30) == 13, np.nan, X) if has_missing else X, (50, 8)
     )
     daskcca.covariance(wrap(path), Y, tmp_path / "s")
     daskcca.covariance(wrap(path), Y, tmp_path / "s")
@@ -210,3 +210,24 @@ def test_a_store_holds_no_pickle_and_no_path(store, tmp_path):
 def test_a_store_for_larger_workers_is_still_reused(store):
     with dask.config.set({"daskcca.task-memory": "100kB"}):
         assert daskcca.covariance(X, Y, store).io.data_passes == 0
+
+
+def test_checking_a_store_against_its_inputs_needs_memory_too(store):
+    tiny = dask.config.set({"daskcca.task-memory": "1kB"})
+    with tiny, pytest.raises(daskcca.ResourceError, match="does not fit"):
+        daskcca.covariance(X, Y, store, overwrite=True)
+    daskcca.open_covariance(store).verify()
+
+
+def test_verify_finds_a_tile_that_was_rewritten_through_zarr(store):
+    (sigma,) = store.glob("run-*/sigma")
+    zarr.open_array(sigma)[40, 3] = 0.5
+    with pytest.raises(daskcca.StoreError, match="sigma/c/1/0.*other values than written"):
+        daskcca.open_covariance(store).verify()
+
+
+def test_metadata_that_is_damaged_after_opening_is_named(store):
+    cov = daskcca.open_covariance(store)
+    next(store.glob("run-*/sigma/zarr.json")).write_text("{")
+    with pytest.raises(daskcca.StoreError, match="sigma/zarr.json"):
+        cov.rows([0])
