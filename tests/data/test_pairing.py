@@ -8,11 +8,11 @@ import xarray as xr
 
 import daskcca
 from tests import oracle
-from tests.helpers import assert_same_model, linked, to_zarr, whole
+from tests.helpers import STRATEGIES, assert_same_model, linked, taking, to_zarr, whole
 
 X, Y = linked(samples=60)
 IDS = [f"s{at}" for at in range(60)]
-STRATEGIES = pytest.mark.parametrize("strategy", ["auto", "stored", "on-demand"])
+EACH_STRATEGY = pytest.mark.parametrize("strategy", STRATEGIES)
 
 
 def labelled(values, labels, chunks=None):
@@ -25,7 +25,7 @@ def assert_covariance(cov, x, y):
     np.testing.assert_allclose(whole(cov), oracle.covariance(x, y), atol=1e-12)
 
 
-@STRATEGIES
+@EACH_STRATEGY
 @pytest.mark.parametrize("form", ["numpy", "dask", "zarr"])
 def test_exact_reorders_by_label(strategy, form, rng, tmp_path):
     y = labelled(Y, IDS, {"time": 7, "feature": 4} if form != "numpy" else None)[
@@ -35,7 +35,8 @@ def test_exact_reorders_by_label(strategy, form, rng, tmp_path):
         y.chunk(time=7).to_dataset(name="y").to_zarr(
             y := tmp_path / "y", consolidated=False, zarr_format=2
         )
-    assert_covariance(daskcca.covariance(labelled(X, IDS), y, strategy=strategy), X, Y)
+    with taking(strategy):
+        assert_covariance(daskcca.covariance(labelled(X, IDS), y, strategy=strategy), X, Y)
 
 
 def test_a_shuffled_frame_pairs_with_a_default_index():
@@ -85,11 +86,14 @@ def test_ambiguous_duplicates_are_an_error():
         daskcca.covariance(labelled(X, months), labelled(Y, months), align="year")
 
 
-@STRATEGIES
+@EACH_STRATEGY
 def test_land_and_empty_samples_are_left_out_and_reported(strategy, tmp_path):
     x, y = X.copy(), Y.copy()
     x[:, [0, 7]] = x[10] = y[41] = np.nan
-    with pytest.warns(daskcca.DaskCCAWarning, match=r"2 sample.*'10', '41'.*2 feature.*X\[0\]"):
+    with (
+        taking(strategy),
+        pytest.warns(daskcca.DaskCCAWarning, match=r"2 sample.*'10', '41'.*2 feature.*X\[0\]"),
+    ):
         model = daskcca.SparseCCA(3, 3, strategy=strategy).fit(
             to_zarr(tmp_path / "x", x, (16, 5)), y
         )
@@ -104,31 +108,36 @@ def test_land_and_empty_samples_are_left_out_and_reported(strategy, tmp_path):
     assert "2 sample(s) left out, 2 feature(s) left out" in model.summary()
 
 
-@STRATEGIES
+@EACH_STRATEGY
 def test_scattered_gaps_fail_with_a_count_and_a_labelled_place(strategy):
     cube = xr.DataArray(
         X.reshape(60, 3, 4).copy(), {"id": IDS, "lat": [5, 6, 7], "lon": [1, 2, 3, 4]}
     )
     cube[2] = cube[30, 2, 1] = cube[44, 0, 0] = cube[45, 0, 0] = np.nan
-    with pytest.raises(
-        daskcca.InputError,
-        match=r"3 missing.*2 feature.*'s30'.*lat=7, lon=2.*'mean'.*'drop-features'",
+    with (
+        taking(strategy),
+        pytest.raises(
+            daskcca.InputError,
+            match=r"3 missing.*2 feature.*'s30'.*lat=7, lon=2.*'mean'.*'drop-features'",
+        ),
     ):
         daskcca.covariance(cube.chunk(id=11), Y, strategy=strategy)
 
 
-@STRATEGIES
+@EACH_STRATEGY
 @pytest.mark.filterwarnings("ignore::daskcca.DaskCCAWarning")
 def test_mean_and_drop_features_equal_doing_it_by_hand(strategy, rng):
     x = np.column_stack([X, np.full(60, 14.62)])
     x[rng.integers(60, size=12), rng.choice([0, 4, 12], 12)] = x[0, 4] = np.nan
     filled, lazy = np.where(np.isnan(x), np.nanmean(x, axis=0), x), da.from_array(x, (13, 5))
-    cov = daskcca.covariance(lazy, Y, missing="mean", strategy=strategy)
+    with taking(strategy):
+        cov = daskcca.covariance(lazy, Y, missing="mean", strategy=strategy)
     assert_covariance(cov, filled, Y)
     assert not cov.rows([12]).any()
     model = daskcca.SparseCCA(12, 3).fit_covariance(cov)
     np.testing.assert_allclose(model.transform(lazy), model.transform(filled), atol=1e-12)
-    cov = daskcca.covariance(lazy, Y, missing="drop-features", strategy=strategy)
+    with taking(strategy):
+        cov = daskcca.covariance(lazy, Y, missing="drop-features", strategy=strategy)
     assert_covariance(cov, np.where(np.isnan(x).any(axis=0), 0, x), Y)
 
 
