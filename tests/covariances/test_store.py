@@ -212,11 +212,15 @@ def test_a_store_for_larger_workers_is_still_reused(store):
         assert daskcca.covariance(X, Y, store).io.data_passes == 0
 
 
-def test_checking_a_store_against_its_inputs_needs_memory_too(store):
-    tiny = dask.config.set({"daskcca.task-memory": "1kB"})
-    with tiny, pytest.raises(daskcca.ResourceError, match="does not fit"):
-        daskcca.covariance(X, Y, store, overwrite=True)
-    daskcca.open_covariance(store).verify()
+def test_a_store_with_panels_too_wide_to_check_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr("daskcca.covariances.planning.tiling.WIDEST_PANEL", 8192)
+    x, y = linked(samples=20, n_x=500, n_y=500)
+    daskcca.covariance(x, y, tmp_path)
+    with dask.config.set({"daskcca.task-memory": "100kB"}):
+        assert daskcca.plan(x, y, tmp_path).strategy == "stored"  # a new run would fit
+        with pytest.raises(daskcca.ResourceError, match="does not fit"):
+            daskcca.covariance(x, y, tmp_path, overwrite=True)
+    daskcca.open_covariance(tmp_path).verify()
 
 
 def test_verify_finds_a_tile_that_was_rewritten_through_zarr(store):
