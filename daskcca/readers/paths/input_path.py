@@ -10,11 +10,13 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from fsspec import AbstractFileSystem
 
 from daskcca.errors import DaskCCAError, InputError
+from daskcca.readers.paths.excerpts import excerpt_digest
 from daskcca.storage.urls import filesystem, is_url, redact
 
 # What the file systems of fsspec call the things that change when a file is written.
@@ -130,22 +132,38 @@ class InputPath:
     def file_stamp(self, variable: str = "") -> str | None:
         """The stamp of this one file, distinct for each of its variables."""
         if self.is_local:
-            return digest({variable: _local_entry(self.path)})
+            return self.stamp({"": _local_entry(self.path)}, variable)
         self.fs.invalidate_cache()
-        return digest({variable: _remote_entry(self.fs.info(self.path))})
+        return self.stamp({"": _remote_entry(self.fs.info(self.path))}, variable)
+
+    def stamp(self, entries: Mapping[str, Entry], variable: str = "") -> str | None:
+        """The stamp of this path's listing; None unless a change to any of its files would show."""
+        if not entries or any(entry.version is None for entry in entries.values()):
+            return None
+        facts = [self._identity, variable, sorted(entries.items())]
+        if self.is_local and self.member is None:
+            # Two disk images can agree in their inodes and times as well.
+            largest = max(sorted(entries), key=lambda name: entries[name].size or 0)
+            facts.append(excerpt_digest((self / largest).path))
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+    @cached_property
+    def _identity(self) -> str | int:
+        """Which file this is, in terms that outlast a rename, another mount or a new password.
+
+        It is asked for once, since some mounts renumber their inodes while a job runs.
+        """
+        if self.member is not None:
+            return ""  # an archive lists checksums of the contents
+        if self.is_local:
+            return os.stat(self.path).st_ino
+        return re.sub(r"(?<=://)[^/]*@", "", self.address)  # some ETags are only a size and a time
 
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         self.fs.invalidate_cache()
         with self.fs.open(self.path, "rb") as stream, zipfile.ZipFile(stream) as archive:
             yield archive
-
-
-def digest(entries: Mapping[str, Entry]) -> str | None:
-    """The stamp of a listing; None unless a change to any of the files would show."""
-    if not entries or any(entry.version is None for entry in entries.values()):
-        return None
-    return hashlib.sha256(json.dumps(sorted(entries.items())).encode()).hexdigest()
 
 
 def _local_entries(root: str) -> Iterator[tuple[str, Entry]]:

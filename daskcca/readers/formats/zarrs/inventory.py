@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from daskcca.errors import warn
-from daskcca.readers.paths.input_path import Entry, InputPath, digest, reading
+from daskcca.readers.paths.input_path import Entry, InputPath, reading
 
 _CHUNK_KEY = re.compile(r"(?:c[./])?(\d+(?:[./]\d+)*)")
 # A shard's index has an offset and a length for each chunk, as uint64, and then any checksums.
@@ -29,7 +29,7 @@ Position = tuple[int, ...]  # in the grid of an array's chunks or shards
 def array_stamp(input_path: InputPath) -> str | None:
     """The stamp of an array's metadata and chunks; None if they cannot be listed."""
     with reading(input_path.address):
-        return digest(_listing(input_path))
+        return input_path.stamp(_listing(input_path))
 
 
 def _listing(input_path: InputPath) -> dict[str, Entry]:
