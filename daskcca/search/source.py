@@ -44,6 +44,7 @@ class Source(ABC):
     n_y: int
     max_rank: int | None = None  # the most independent variables that the samples allow
     round_off: float = ROUND_OFF["float64"]
+    is_costly: bool = False  # each batch of rows is a pass over the samples; a `block` is cheaper
 
     @abstractmethod
     def diagonal(self) -> Floats:
@@ -74,7 +75,7 @@ class Source(ABC):
         return int(index >= self.n_x)
 
     def block(self, indices: Indices) -> Floats:
-        """Σ[indices, indices]."""
+        """A new array, Σ[indices, indices], for indices in any order."""
         wanted = np.asarray(indices, dtype=np.intp)
         height = max(1, _BATCH_CELLS // (self.n_x + self.n_y))
         batches = (wanted[at : at + height] for at in range(0, len(wanted), height))

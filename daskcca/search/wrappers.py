@@ -18,6 +18,7 @@ class Wrapper(Source):
         self.n_x, self.n_y = inner.n_x, inner.n_y
         self.max_rank = inner.max_rank
         self.round_off = inner.round_off
+        self.is_costly = inner.is_costly
         self._diagonal = inner.diagonal()
 
     def diagonal(self) -> Floats:
@@ -25,6 +26,9 @@ class Wrapper(Source):
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         return self.inner.rows(indices, guess)
+
+    def block(self, indices: Indices) -> Floats:
+        return self.inner.block(indices)
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         return self.inner.strengths(scale, term)
@@ -45,6 +49,12 @@ class Updated(Wrapper):
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self.inner.rows(indices, guess)[:, : self._factors.shape[1]]
         return rows + self._sign * self._factors[:, np.asarray(indices)].T @ self._factors
+
+    def block(self, indices: Indices) -> Floats:
+        block = self.inner.block(indices)
+        factors = self._factors[:, np.asarray(indices)]
+        block += (self._sign * factors).T @ factors
+        return block
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         x, y = self.views
@@ -155,6 +165,21 @@ class Problem(Wrapper):
                 row[self.views[view]] = 0.0
             row[index] = self._diagonal[index]
         return rows
+
+    def block(self, indices: Indices) -> Floats:
+        wanted = np.asarray(indices, dtype=np.intp)
+        block = self.inner.block(wanted)
+        in_x = wanted < self.n_x
+        for view, is_own in enumerate((in_x, ~in_x)):
+            if self.model.is_diagonal(view):
+                block[np.ix_(is_own, is_own)] = 0.0
+        np.copyto(block, self._diagonal[wanted], where=wanted[:, None] == wanted)
+        if self._deflation is not None:
+            left, right = self._deflation
+            change = left[:, wanted[in_x]].T @ right[:, wanted[~in_x] - self.n_x]
+            block[np.ix_(in_x, ~in_x)] += change
+            block[np.ix_(~in_x, in_x)] += change.T
+        return block
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         own = self._deflation

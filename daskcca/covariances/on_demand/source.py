@@ -30,6 +30,8 @@ class OnDemandSource(CachedSource):
     ``is_unchanged`` tells whether the inputs still are what they were at the survey.
     """
 
+    is_costly = True
+
     def __init__(
         self,
         samples: Samples,
