@@ -50,13 +50,15 @@ def test_a_worker_that_joins_with_another_version_runs_nothing(monkeypatch):
 
 
 def test_a_task_that_kills_its_worker_is_named():
+    fatal = Task(name="fatal", call=partial(os._exit, 1))
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         local_cluster(1) as cluster,
-        Client(cluster),
-        pytest.raises(daskcca.ResourceError, match="Workers died .* running fatal-.* memory"),
+        Client(cluster) as client,
     ):
-        list(active_executor().map(None, [Task(name="fatal", call=partial(os._exit, 1))], 1))
+        with pytest.raises(daskcca.ResourceError, match="Workers died .* running fatal-.* memory"):
+            list(active_executor().map(None, [fatal], 1))
+        client.wait_for_workers(1, timeout=60)  # closing times out on a worker that is restarting
 
 
 def test_work_inside_a_task_stays_in_that_task(client):
