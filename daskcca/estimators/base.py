@@ -1,7 +1,7 @@
 """What the estimators share: everything that follows a fit."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -27,8 +27,8 @@ from daskcca.results.fitted_model import FittedModel
 from daskcca.results.path_dataset import path_dataset
 from daskcca.results.scores import paired_scores, scores_of
 from daskcca.results.summary import model_facts
+from daskcca.storage import credentials
 from daskcca.storage.location import StoreLocation
-from daskcca.storage.urls import redact
 
 # What `set_fit` puts on an estimator. A pickle leaves these out, and derives them again.
 _FROM_THE_FIT = (
@@ -275,13 +275,28 @@ class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         facts = self._facts()
         return {"text/plain": as_text(facts), "text/html": as_html(facts)}
 
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        shown = self.__copy__()
-        if self.storage_options is not None:
-            shown.storage_options = dict.fromkeys(self.storage_options, "…")
-        if isinstance(self.store, str):
-            shown.store = redact(self.store)
-        return BaseEstimator.__repr__(shown, N_CHAR_MAX)
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters. Printing them shows no credential.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Include the parameters of any parameter that is an estimator.
+
+        Returns
+        -------
+        dict
+            Each parameter's value, by name.
+
+        Examples
+        --------
+        >>> import daskcca
+        >>> parameters = daskcca.SparseCCA(storage_options={"secret": "abc"}).get_params()
+        >>> parameters["storage_options"], parameters["storage_options"]["secret"]
+        ({'secret': '…'}, 'abc')
+        """
+        # A Pipeline or a search prints its estimators from these values, not by their repr.
+        return _converting_credentials(super().get_params(deep), credentials.hidden)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -306,7 +321,7 @@ class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         state = {name: value for name, value in vars(self).items() if name not in _FROM_THE_FIT}
         if is_fitted(self):
             state["_packed_fit"] = pack_fit(self._fitted)
-        return state
+        return _converting_credentials(state, credentials.plain)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter that is newer than the pickle takes its default.
@@ -315,6 +330,16 @@ class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             set_fit(self, unpack_fit(self.__dict__.pop("_packed_fit")))
         elif "_fitted" in state:
             set_fit(self, fitted_model_in(state))
+
+
+def _converting_credentials(
+    values: dict[str, Any], convert: Callable[[Any], Any]
+) -> dict[str, Any]:
+    """The same parameters or attributes, with those that may hold a credential converted."""
+    return {
+        name: convert(value) if name in ("store", "storage_options") else value
+        for name, value in values.items()
+    }
 
 
 def _defaults(estimator_type: type) -> dict[str, Any]:
