@@ -18,6 +18,9 @@ KEY = "lease.json"
 _RENEW_SECONDS = 10
 _EXPIRY_SECONDS = 60  # several renewals may fail, or clocks differ a little, before a lease is lost
 _START_TIME_SLACK_SECONDS = 2  # a process's start time moves when the system clock is adjusted
+_SETTLE_SECONDS = 0.25  # far longer than a rival takes from one request to its next
+# Tokens. An interrupt or a failing server can leave a lease behind while its process lives on.
+_HELD_HERE: set[Any] = set()
 
 
 class Lease:
@@ -35,21 +38,37 @@ class Lease:
         self._renewer = threading.Thread(target=self._renew, daemon=True)
 
     def __enter__(self) -> Self:
-        if (other := self._read()) is not None:
+        _HELD_HERE.add(self._holder["token"])
+        try:
+            self._acquire()
+            self._renewer.start()
+        except BaseException:
+            _HELD_HERE.discard(self._holder["token"])
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self._released.set()
+            self._renewer.join()
+            with suppress(StoreError):
+                self.check()
+                self._location.delete(KEY)
+        finally:
+            _HELD_HERE.discard(self._holder["token"])
+
+    def _acquire(self) -> None:
+        if (other := self._read()) == {}:
+            time.sleep(_SETTLE_SECONDS)  # its holder may have created it, and not yet filled it
+            other = self._read()
+        if other is not None:
             if _is_alive(other):
                 raise self._busy(other)
             self._location.delete(KEY)
         self._write(keep_existing=True)  # of two that race, one writes and the other's check fails
+        if other is not None:
+            time.sleep(_SETTLE_SECONDS)  # a rival that also saw the dead lease may delete ours
         self.check()
-        self._renewer.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._released.set()
-        self._renewer.join()
-        with suppress(StoreError):
-            self.check()
-            self._location.delete(KEY)
 
     def check(self) -> None:
         """Raise unless the store is still ours."""
@@ -89,6 +108,8 @@ def _is_alive(holder: dict[str, Any]) -> bool:
     try:
         if holder["host"] != socket.gethostname():
             return bool(time.time() - holder["renewed"] < _EXPIRY_SECONDS)
+        if holder["pid"] == os.getpid():
+            return holder["token"] in _HELD_HERE
         process = psutil.Process(holder["pid"])
         is_same = abs(process.create_time() - holder["started"]) < _START_TIME_SLACK_SECONDS
         return is_same and process.status() != psutil.STATUS_ZOMBIE

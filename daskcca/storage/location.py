@@ -13,6 +13,7 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore
 
 from daskcca.errors import DaskCCAError, InputError, StoreError
+from daskcca.storage.local_store import LinklessLocalStore
 from daskcca.storage.urls import absolute, filesystem, is_url, redact
 
 Result = TypeVar("Result")
@@ -41,7 +42,7 @@ class StoreLocation:
             if not os.fspath(target):
                 raise InputError("The store's path is empty. Name a new folder.")
             self.address = absolute(target)
-            self._store = None if is_url(self.address) else LocalStore(self.address)
+            self._store = None if is_url(self.address) else LinklessLocalStore(self.address)
         elif isinstance(target, Store) and target.supports_deletes and target.supports_listing:
             self._store = target
         else:
@@ -100,7 +101,10 @@ class StoreLocation:
         return None
 
     def put(self, key: str, value: bytes, *, keep_existing: bool = False) -> None:
-        """Write one object, whole or not at all; with ``keep_existing``, only if it is absent."""
+        """Write one object, whole or not at all.
+
+        With ``keep_existing``, only if it is absent; on a disk it is then briefly incomplete.
+        """
         expected = [FileExistsError] if keep_existing else []
         with self.guard("write", key), suppress(*expected):
             if self._store is None:

@@ -104,3 +104,15 @@ def test_a_holder_renews_its_lease_but_never_one_that_it_lost(tmp_path):
         theirs = claim_from_another_host(tmp_path, seconds_ago=0)
         renewals.renew_now()
         assert file.read_bytes() == theirs
+
+
+def test_an_interrupt_cannot_leave_a_lease_that_shuts_its_own_process_out(tmp_path, monkeypatch):
+    def interrupted(self):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Lease, "check", interrupted)
+        Lease(StoreLocation(tmp_path)).__enter__()
+    left = (tmp_path / lease.KEY).read_bytes()
+    with Lease(StoreLocation(tmp_path)):
+        assert (tmp_path / lease.KEY).read_bytes() != left
