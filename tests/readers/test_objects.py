@@ -21,14 +21,15 @@ def test_an_open_zarr_store_or_group():
         assert (field.name, field.array[:, :].tolist()) == ("v", DATA.tolist())
 
 
-def test_a_dask_frame_stays_lazy_and_keeps_its_column_names():
+def test_a_dask_frame_keeps_its_index_and_column_names():
     dd = pytest.importorskip("dask.dataframe", exc_type=ImportError)
-    frame = dd.from_pandas(pd.DataFrame(DATA, columns=list("abc")), npartitions=2)
+    frame = dd.from_pandas(pd.DataFrame(DATA, columns=list("abc")).rename(index=str), 2, sort=False)
     (field,) = to_fields(frame, "X", None)
     assert field.coords["feature"].values.tolist() == ["a", "b", "c"]
-    np.testing.assert_array_equal(field.array.compute(), DATA)
+    assert field.coords["sample"].values.tolist() == list(map(str, range(len(DATA))))
+    np.testing.assert_array_equal(field.array, DATA)
     (field,) = to_fields(frame["b"], "X", None)
-    assert (field.dims, field.array.compute().tolist()) == (("sample",), DATA[:, 1].tolist())
+    np.testing.assert_array_equal(field.array, DATA[:, [1]])
 
 
 def test_a_large_file_backed_array_is_read_by_its_own_chunks(tmp_path, monkeypatch):
