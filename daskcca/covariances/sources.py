@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from itertools import product
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.tiling import WIDEST_TILE
 from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task
-from daskcca.search.source import ROUND_OFF, Guess, LowRank, Source, block_strengths
-
-Maxima = tuple[Floats, Floats]  # of a scored block of Σxy: for each of its rows, and each column
+from daskcca.search.source import ROUND_OFF, Guess, LowRank, Maxima, Source, X, block_strengths
 
 CACHE_BYTES = 2**27  # of rows on the driver; the folds of one Σ share as much again
 _LEAST_CACHED_ROWS = 16  # however wide they are, so that a search does not fetch each one twice
@@ -67,8 +65,8 @@ class CachedSource(SampleSource):
         self._guessed: OrderedDict[int, Floats] = OrderedDict()
 
     @abstractmethod
-    def _fetch(self, indices: Ints) -> Floats:
-        """Rows for distinct indices in rising order; shape (len(indices), columns)."""
+    def _fetch(self, indices: Ints) -> list[Floats]:
+        """Rows for distinct, rising indices. Each is its own array, so that it can be freed."""
 
     def holds(self, index: int) -> bool:
         return index in self._used or index in self._guessed
@@ -92,7 +90,7 @@ class CachedSource(SampleSource):
         extra = [index for index in likely if not self.holds(index)][: self._speculation]
         batch = sorted({*absent, *extra})
         fetched = self._fetch(np.array(batch, dtype=np.intp))
-        self._guessed.update((i, row.copy()) for i, row in zip(batch, fetched, strict=True))
+        self._guessed.update(zip(batch, fetched, strict=True))
         self.io.rows_fetched += len(batch)
         # The least likely go first, not the oldest: an old guess is often still among the best.
         for index in reversed(likely):
@@ -113,7 +111,7 @@ class Tiles(Protocol):
     def block(self, rows: slice, columns: slice) -> Floats:
         """Values that the caller must leave unchanged."""
 
-    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Maxima]:
+    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Any]:
         """Run tasks that read ``nbytes`` of blocks in all, wherever that is best done."""
 
 
@@ -131,7 +129,7 @@ class MemoryTiles:
     def block(self, rows: slice, columns: slice) -> Floats:
         return self.matrix[rows, columns]
 
-    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Maxima]:
+    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Any]:
         return [task.call() for task in tasks]
 
 
@@ -144,6 +142,11 @@ def merge_strengths(
         for features, values in zip(block, maxima, strict=True):
             np.maximum(strengths[features], values, out=strengths[features])
     return strengths
+
+
+def within(view: slice, columns: slice | range) -> slice:
+    """Joint positions, counted from the start of their view."""
+    return slice(columns.start - view.start, columns.stop - view.start)
 
 
 def term_within(term: LowRank | None, x: slice, y: slice, n_x: int) -> LowRank | None:
@@ -159,35 +162,57 @@ def scoring(
     return partial(block_strengths, x_scale=scale[x], y_scale=scale[y], term=own_term)
 
 
-def _score_block(
-    weighted: list[tuple[float, Tiles]], x: slice, y: slice, score: Callable[[Floats], Maxima]
-) -> Maxima:
-    if len(weighted) == 1:
-        return score(weighted[0][1].block(x, y))
-    return score(reduce(np.add, (weight * tiles.block(x, y) for weight, tiles in weighted)))
+class _WeightedTiles(NamedTuple):
+    """Σxy of a weighted mean of matrices, which is worked on with one task for each tile."""
+
+    parts: list[tuple[float, Tiles]]
+    views: tuple[slice, slice]
+    io: IOCounters
+
+    def strengths(self, scale: Floats, term: LowRank | None) -> Floats:
+        blocks, n_x = self._blocks(), self.views[X].stop
+        calls = [scoring(x, y, n_x, scale, term) for x, y in blocks]
+        return merge_strengths(len(scale), blocks, self._run("strongest-pairs", calls))
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        own, other = self.views[view], self.views[1 - view]
+        blocks = self._blocks()
+        calls = [partial(_weigh, view, weights[:, within(own, block[view])]) for block in blocks]
+        total = np.zeros((len(weights), other.stop - other.start))
+        for block, found in zip(blocks, self._run("sketch", calls), strict=True):
+            total[:, within(other, block[1 - view])] += found
+        return total
+
+    def _blocks(self) -> list[tuple[slice, slice]]:
+        tile = self.parts[0][1].tile
+
+        def cut_at_tiles(view: slice) -> list[slice]:
+            starts = range(view.start - view.start % tile, view.stop, tile)
+            return [slice(max(at, view.start), min(at + tile, view.stop)) for at in starts]
+
+        return list(product(cut_at_tiles(self.views[0]), cut_at_tiles(self.views[1])))
+
+    def _run(self, name: str, calls: Sequence[Callable[[Floats], Any]]) -> Sequence[Any]:
+        """Each call's result on its block."""
+        tasks = [
+            Task(name, partial(_on_block, self.parts, x, y, call))
+            for (x, y), call in zip(self._blocks(), calls, strict=True)
+        ]
+        x, y = self.views
+        nbytes = FLOAT_BYTES * x.stop * (y.stop - y.start) * len(self.parts)
+        return self.parts[0][1].run_cross_scan(tasks, nbytes, self.io)
 
 
-def _cross_scan(
-    source: SampleSource,
-    weighted: list[tuple[float, Tiles]],
-    io: IOCounters,
-    scale: Floats,
-    term: LowRank | None,
-) -> Floats:
-    """`Source.strengths` of a weighted mean of matrices, with one task for each tile of Σxy."""
-    _, first = weighted[0]
+def _on_block(
+    parts: list[tuple[float, Tiles]], x: slice, y: slice, call: Callable[[Floats], Any]
+) -> Any:
+    if len(parts) == 1:
+        return call(parts[0][1].block(x, y))
+    return call(reduce(np.add, (weight * tiles.block(x, y) for weight, tiles in parts)))
 
-    def cut_at_tiles(view: slice) -> list[slice]:
-        starts = range(view.start - view.start % first.tile, view.stop, first.tile)
-        return [slice(max(at, view.start), min(at + first.tile, view.stop)) for at in starts]
 
-    blocks = list(product(cut_at_tiles(source.views[0]), cut_at_tiles(source.views[1])))
-    tasks = []
-    for x, y in blocks:
-        score = scoring(x, y, source.n_x, scale, term)
-        tasks.append(Task("strongest-pairs", partial(_score_block, weighted, x, y, score)))
-    nbytes = FLOAT_BYTES * source.n_x * source.n_y * len(weighted)
-    return merge_strengths(source.n_x + source.n_y, blocks, first.run_cross_scan(tasks, nbytes, io))
+def _weigh(view: int, weights: Floats, cross: Floats) -> Floats:
+    return weights @ (cross if view == X else cross.T)
 
 
 class TiledSource(CachedSource):
@@ -204,11 +229,17 @@ class TiledSource(CachedSource):
         super().__init__(shape, column_moments, io, cache_bytes)
         self.tiles = tiles
 
-    def _fetch(self, indices: Ints) -> Floats:
-        return self.tiles.rows(indices, self.io)
+    def _fetch(self, indices: Ints) -> list[Floats]:
+        return [row.copy() for row in self.tiles.rows(indices, self.io)]
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        return _cross_scan(self, [(1.0, self.tiles)], self.io, scale, term)
+        return self._cross().strengths(scale, term)
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        return self._cross().cross_product(view, weights)
+
+    def _cross(self) -> _WeightedTiles:
+        return _WeightedTiles(parts=[(1.0, self.tiles)], views=self.views, io=self.io)
 
 
 class Pooled(SampleSource):
@@ -241,5 +272,12 @@ class Pooled(SampleSource):
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         x, y = self.views
         spread = LowRank(left=self._spread[:, x], right=self._spread[:, y])
-        weighted = [(share, fold.tiles) for share, fold in self._folds]
-        return _cross_scan(self, weighted, self._io, scale, spread.plus(term))
+        return self._cross().strengths(scale, spread.plus(term))
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        own, other = (self._spread[:, self.views[at]] for at in (view, 1 - view))
+        return self._cross().cross_product(view, weights) + (weights @ own.T) @ other
+
+    def _cross(self) -> _WeightedTiles:
+        parts = [(share, fold.tiles) for share, fold in self._folds]
+        return _WeightedTiles(parts=parts, views=self.views, io=self._io)

@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Floats, Indices
+from daskcca.arrays import Floats, Indices, Ints, as_key, spans
 
 # Given a count, the features whose rows are most likely to be asked for next.
 Guess = Callable[[int], Indices]
+Maxima = tuple[Floats, Floats]  # of a scored block of Σxy: for each of its rows, and each column
 
 X, Y = 0, 1  # the views, as positions in any pair
 # A residual variance below this share of a variable's own variance is round-off.
 ROUND_OFF = {"float64": 1e-10, "float32": 1e-5}
+EXACT_STRENGTHS = 1024  # of each view: searches take their first pair and their seeds from these
 _STRIP_CELLS = 2**17  # scoring works on strips that stay in the CPU's cache
-_BATCH_CELLS = 2**23  # 64 MiB of whole rows at a time, while a block is cut out of them
+_BATCH_CELLS = 2**23  # 64 MiB of whole rows at a time, while a part of them is used
 
 
 class LowRank(NamedTuple):
@@ -32,7 +34,11 @@ class LowRank(NamedTuple):
             left=np.vstack([self.left, other.left]), right=np.vstack([self.right, other.right])
         )
 
-    def part(self, x: slice, y: slice) -> "LowRank":
+    def seen_from(self, view: int) -> "LowRank":
+        """The term for Σxy if ``view`` is `X`, and for its transpose Σyx if it is `Y`."""
+        return self if view == X else LowRank(left=self.right, right=self.left)
+
+    def part(self, x: slice | Ints, y: slice) -> "LowRank":
         """The term for the block Σxy[x, y]."""
         return LowRank(left=self.left[:, x], right=self.right[:, y])
 
@@ -58,8 +64,38 @@ class Source(ABC):
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         """Each feature's largest ``|Σxy + term|[i, j] * scale[i] * scale[j]``, shape (n_x + n_y,).
 
-        A feature's partner in that pair is then found in its row.
+        A feature's partner in that pair is then found in its row. Below each view's strongest
+        `EXACT_STRENGTHS`, values may be right to float32's round-off only.
         """
+
+    def strengths_of(
+        self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
+    ) -> Maxima:
+        """The strengths of ``chosen``, and of the other view's features against those alone.
+
+        ``chosen`` holds rising positions within ``view``. ``scale`` has shape (n_x + n_y,).
+        """
+        own, other = self.views[view], self.views[1 - view]
+        by_chosen, by_other = np.empty(len(chosen)), np.zeros(other.stop - other.start)
+        for batch in self._batches(len(chosen)):
+            joint = own.start + chosen[batch]
+            own_term = term and term.seen_from(view).part(chosen[batch], slice(None))
+            cross = self.rows(joint)[:, other]
+            by_chosen[batch], found = block_strengths(cross, scale[joint], scale[other], own_term)
+            np.maximum(by_other, found, out=by_other)
+        return by_chosen, by_other
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        """The covariances of some combinations of a view's features with the other view's features.
+
+        ``weights`` has shape (n, this view's features), and the result (n, the other's).
+        """
+        own, other = self.views[view], self.views[1 - view]
+        joint = np.arange(own.start, own.stop)
+        total = np.zeros((len(weights), other.stop - other.start))
+        for batch in self._batches(len(joint)):
+            total += weights[:, batch] @ self.rows(joint[batch])[:, other]
+        return total
 
     def holds(self, index: int) -> bool:
         """Whether the row is at hand, so that waiting to batch it with others gains nothing."""
@@ -77,14 +113,17 @@ class Source(ABC):
     def block(self, indices: Indices) -> Floats:
         """A new array, Σ[indices, indices], for indices in any order."""
         wanted = np.asarray(indices, dtype=np.intp)
+        batches = self._batches(len(wanted))
+        return np.vstack([self.rows(wanted[batch])[:, wanted] for batch in batches])
+
+    def _batches(self, n_rows: int) -> list[slice]:
         height = max(1, _BATCH_CELLS // (self.n_x + self.n_y))
-        batches = (wanted[at : at + height] for at in range(0, len(wanted), height))
-        return np.vstack([self.rows(batch)[:, wanted] for batch in batches])
+        return [as_key(batch) for batch in spans(n_rows, height)]
 
 
 def block_strengths(
     cross: Floats, x_scale: Floats, y_scale: Floats, term: LowRank | None
-) -> tuple[Floats, Floats]:
+) -> Maxima:
     """Row and column maxima of a block of Σxy, as `Source.strengths` defines them.
 
     ``cross`` has shape (len(x_scale), len(y_scale)), and ``term`` is cut to the same block.

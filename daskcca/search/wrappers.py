@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskcca.arrays import Floats, Indices, inverse_root
-from daskcca.search.source import Guess, LowRank, Source, X, Y
+from daskcca.arrays import Floats, Indices, Ints, inverse_root
+from daskcca.search.source import Guess, LowRank, Maxima, Source, X, Y
 
 MODELS = ("cca", "pls", "dcca", "mlr")
 
@@ -20,6 +20,7 @@ class Wrapper(Source):
         self.round_off = inner.round_off
         self.is_costly = inner.is_costly
         self._diagonal = inner.diagonal()
+        self._term: LowRank | None = None  # what this wrapper adds to Σxy
 
     def diagonal(self) -> Floats:
         return self._diagonal
@@ -31,7 +32,22 @@ class Wrapper(Source):
         return self.inner.block(indices)
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        return self.inner.strengths(scale, term)
+        return self.inner.strengths(scale, self._plus(term))
+
+    def strengths_of(
+        self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
+    ) -> Maxima:
+        return self.inner.strengths_of(view, chosen, scale, self._plus(term))
+
+    def _plus(self, term: LowRank | None) -> LowRank | None:
+        return term if self._term is None else self._term.plus(term)
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        product = self.inner.cross_product(view, weights)
+        if self._term is not None:
+            own, other = self._term.seen_from(view)
+            product += (weights @ own.T) @ other
+        return product
 
     def holds(self, index: int) -> bool:
         return self.inner.holds(index)
@@ -45,6 +61,8 @@ class Updated(Wrapper):
         self._factors = factors
         self._sign = sign
         self._diagonal = self._diagonal[: factors.shape[1]] + sign * (factors**2).sum(axis=0)
+        x, y = self.views
+        self._term = LowRank(left=sign * factors[:, x], right=factors[:, y])
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self.inner.rows(indices, guess)[:, : self._factors.shape[1]]
@@ -55,11 +73,6 @@ class Updated(Wrapper):
         factors = self._factors[:, np.asarray(indices)]
         block += (self._sign * factors).T @ factors
         return block
-
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        x, y = self.views
-        own = LowRank(left=self._sign * self._factors[:, x], right=self._factors[:, y])
-        return self.inner.strengths(scale, own.plus(term))
 
 
 class Uncentred(Updated):
@@ -132,7 +145,6 @@ class Problem(Wrapper):
             self._diagonal[part] += model.ridge[view] * unit[part]
         self._diagonal[~usable] = 0.0
         self.pair_scale = inverse_root(self._diagonal)
-        self._deflation: LowRank | None = None
 
     def rank_limit(self, view: int) -> int:
         """The most variables that the view can ever hold."""
@@ -147,9 +159,9 @@ class Problem(Wrapper):
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self._undeflated_rows(indices, guess)
-        if self._deflation is not None:
+        if self._term is not None:
             x, y = self.views
-            left, right = self._deflation
+            left, right = self._term
             wanted = np.asarray(indices)
             in_x = wanted < self.n_x
             rows[in_x, y] += left[:, wanted[in_x]].T @ right
@@ -174,16 +186,12 @@ class Problem(Wrapper):
             if self.model.is_diagonal(view):
                 block[np.ix_(is_own, is_own)] = 0.0
         np.copyto(block, self._diagonal[wanted], where=wanted[:, None] == wanted)
-        if self._deflation is not None:
-            left, right = self._deflation
+        if self._term is not None:
+            left, right = self._term
             change = left[:, wanted[in_x]].T @ right[:, wanted[~in_x] - self.n_x]
             block[np.ix_(in_x, ~in_x)] += change
             block[np.ix_(~in_x, in_x)] += change.T
         return block
-
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        own = self._deflation
-        return self.inner.strengths(scale, term if own is None else own.plus(term))
 
     def deflate(self, x: Indices, x_weights: Floats, y: Indices, y_weights: Floats) -> None:
         """Project earlier variates out of Σxy. Weights have shape (components, len(indices)).
@@ -195,7 +203,7 @@ class Problem(Wrapper):
         _, b_rows = self._span(y, y_weights)
         in_x, in_y = self.views
         between = a @ b_rows[:, np.asarray(x)].T  # Aᵀ Σxy B
-        self._deflation = LowRank(
+        self._term = LowRank(
             left=np.vstack([a_rows[:, in_x], b_rows[:, in_x] - between.T @ a_rows[:, in_x]]),
             right=-np.vstack([a_rows[:, in_y], b_rows[:, in_y]]),
         )

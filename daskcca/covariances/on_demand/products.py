@@ -1,14 +1,16 @@
 """The work of the on-demand tasks: products of the centred samples in one window."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from daskcca.arrays import Floats, as_key, spans
-from daskcca.covariances.moments import ColumnMoments, narrowed
-from daskcca.covariances.planning.cross_scan import STRIP_CELLS
+from daskcca.arrays import Floats, Ints
+from daskcca.covariances.cross_maxima import Factors, cross_maxima
+from daskcca.covariances.moments import ColumnMoments, NotFinite, narrowed
 from daskcca.data.samples import Window
-from daskcca.search.source import LowRank
+from daskcca.search.source import LowRank, Maxima
+
+Gathered = Callable[[], Floats]  # in a task, gives centred values of shape (a step's rows, n)
 
 
 def strongest_pairs(
@@ -17,44 +19,21 @@ def strongest_pairs(
     term: LowRank | None,
     precision: str,
     window: Window,
-) -> tuple[Floats, Floats]:
+) -> Maxima:
     """Row and column maxima of one block of Σxy, as `Source.strengths` defines them.
 
     The window has all the samples of a panel of X and of one of Y; the lists have an item for each.
     """
-    by_x, by_y = (np.zeros(len(scale)) for scale in scales)
+
+    def scaled(at: int, slab: Floats) -> np.ndarray:
+        """Scaling the samples is cheaper than scaling their products."""
+        out = slab if precision == "float64" else np.empty(slab.shape, precision)
+        factors = scales[at] / np.sqrt(window.count)
+        return np.multiply(column_moments[at].centre(slab), factors, out=out, casting="same_kind")
+
+    slabs: Iterator[Factors] = ((scaled(0, x), scaled(1, y)) for x, y in window.slabs())
     term = term and LowRank(left=term.left * scales[0], right=term.right * scales[1])
-    for rows, strip in _cross_strips(column_moments, scales, precision, window):
-        if term is not None:
-            strip += term.left[:, rows].T @ term.right
-        np.abs(strip, out=strip)
-        by_x[rows] = strip.max(axis=1)
-        np.maximum(by_y, strip.max(axis=0), out=by_y)
-    return by_x, by_y
-
-
-def _cross_strips(
-    column_moments: list[ColumnMoments], scales: list[Floats], precision: str, window: Window
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """A block of scaled Σxy, some rows at a time. Scaling the samples is the cheaper way."""
-    height, width = map(len, scales)
-    strips = [as_key(rows) for rows in spans(height, max(1, STRIP_CELLS // width))]
-    is_one_slab = window.count <= window.read_sizes.slab_rows
-    total = None if is_one_slab else np.zeros((height, width))
-    for slabs in window.slabs():
-        for moments, scale, slab in zip(column_moments, scales, slabs, strict=True):
-            np.multiply(moments.centre(slab), scale / np.sqrt(window.count), out=slab)
-        left, right = narrowed(slabs, precision)
-        scratch = np.empty((strips[0].stop, width), left.dtype)
-        for rows in strips:
-            strip = np.matmul(left[:, rows].T, right, out=scratch[: rows.stop - rows.start])
-            if total is None:
-                yield rows, strip
-            else:
-                total[rows] += strip
-        del left, right  # float32 copies are freed before the next are made
-    if total is not None:
-        yield from ((rows, total[rows]) for rows in strips)
+    return cross_maxima(slabs, window.count <= window.read_sizes.slab_rows, term)
 
 
 def centred_values(column_moments: ColumnMoments, window: Window) -> Floats:
@@ -62,20 +41,46 @@ def centred_values(column_moments: ColumnMoments, window: Window) -> Floats:
     return column_moments.centre(window.whole())
 
 
-def row_sums(
-    column_moments: ColumnMoments, precision: str, chosen: np.ndarray, window: Window
-) -> Floats:
-    """Sums of centred products of n chosen columns with one panel, shape (n, the panel's width).
+def combinations(column_moments: ColumnMoments, weights: Floats, window: Window) -> Floats:
+    """The centred columns times ``weights`` (n, columns); shape (the window's rows, n)."""
+    return np.vstack([column_moments.centre(slab) @ weights.T for (slab,) in window.slabs()])
 
-    ``chosen`` is their positions in the panel (n,), or their centred values (rows, n).
+
+def panel_covariances(
+    column_moments: ColumnMoments, precision: str, chosen: Ints | Gathered, window: Window
+) -> Floats:
+    """This step's share of the covariances of n variables with one panel, shape (n, its width).
+
+    ``chosen`` is their positions in the panel, or gives their values.
     """
-    total = np.zeros((chosen.shape[-1], len(column_moments.origin)))
-    done = 0
+    given: np.ndarray = chosen() if callable(chosen) else chosen
+    total, done = None, 0
     for (slab,) in window.slabs():
         column_moments.centre(slab)
-        left = slab[:, chosen] if chosen.ndim == 1 else chosen[done : done + len(slab)]
-        left, right = narrowed([left, slab], precision)
-        total += left.T @ right
+        left = slab[:, given] if given.ndim == 1 else given[done : done + len(slab)]
+        product = _product(left, slab, precision)
+        total = product if total is None else np.add(total, product, out=total)
         done += len(slab)
-        del left, right  # copies are freed before the next are made
-    return total
+        del left, product  # freed before the next are made
+    assert total is not None
+    return _averaged(total, column_moments.count)
+
+
+def block_covariances(
+    gathered: Gathered, rows: slice, columns: slice, precision: str, n_samples: int
+) -> Floats:
+    """This step's share of one part of the gathered columns' covariance."""
+    values = gathered()
+    return _averaged(_product(values[:, rows], values[:, columns], precision), n_samples)
+
+
+def _product(left: Floats, right: Floats, precision: str) -> Floats:
+    left, right = narrowed([left, right], precision)
+    return (left.T @ right).astype(float, copy=False)
+
+
+def _averaged(sums: Floats, n_samples: int) -> Floats:
+    if not np.isfinite(sums).all():
+        raise NotFinite
+    sums /= n_samples
+    return sums

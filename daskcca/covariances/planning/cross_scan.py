@@ -5,6 +5,7 @@ from functools import partial
 from math import ceil
 
 from daskcca.arrays import spans
+from daskcca.covariances.cross_maxima import PATCH_CELLS
 from daskcca.covariances.planning.task_sizes import (
     WIDEST_PANEL,
     WORTH_SPLITTING_FLOPS,
@@ -18,7 +19,7 @@ from daskcca.covariances.planning.task_sizes import (
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
 from daskcca.execution.executor import Executor
 
-STRIP_CELLS = 2**22  # of a block, multiplied and scored at a time, so that it need not exist whole
+_FEW_SAMPLES = 1024  # with up to this many, preparing a panel counts, and wider ones save time
 _HELD_SHARE = 0.2  # of the memory, for samples; workers also keep copies of each other's chunks
 _HELD_TASKS_A_THREAD = 4  # to even out the load; from disk, more tasks would mean more reads
 _SLAB_COPIES = 0.5  # a float32 copy
@@ -68,7 +69,7 @@ def _largest_blocks(
     """The largest that fit in memory and leave no thread idle. None if none fit."""
     flops = 2.0 * samples.count * samples.n_x * samples.n_y
     enough_tasks = executor.threads * (_HELD_TASKS_A_THREAD if holds_samples else 1)
-    side = WIDEST_PANEL
+    side = WIDEST_PANEL * (2 if samples.count <= _FEW_SAMPLES else 1)
     while side >= (_LEAST_HELD_SIDE if holds_samples else 1):
         if cross_scan := _with_side(samples, executor, side, holds_samples):
             is_worth_splitting = flops > WORTH_SPLITTING_FLOPS and side > _LEAST_SPLIT_SIDE
@@ -88,7 +89,7 @@ def _with_side(
 
     x_panel, y_panel = panel(samples.n_x, samples.n_y), panel(samples.n_y, samples.n_x)
     width, cells = x_panel + y_panel, x_panel * y_panel
-    fixed = 2 * FLOAT_BYTES * min(cells, STRIP_CELLS)  # a strip, and the low-rank term added to it
+    fixed = 2 * FLOAT_BYTES * min(cells, PATCH_CELLS)  # a patch, and the low-rank term added to it
     if executor.is_remote and holds_samples:
         # The held chunks that a worker fetches may stick out of the panels on either side.
         fixed += 2 * samples.count * width * max(matrix.itemsize for matrix in samples.matrices)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil
+from itertools import pairwise
+from math import ceil, isqrt
 
 from daskcca.arrays import spans
 from daskcca.covariances.planning.task_sizes import (
@@ -10,6 +11,7 @@ from daskcca.covariances.planning.task_sizes import (
     SLAB_ROWS,
     STEP_CELLS,
     carried_bytes_per_row,
+    even_width,
     fit_read_sizes,
     read_memory,
     round_up,
@@ -17,11 +19,16 @@ from daskcca.covariances.planning.task_sizes import (
     step_rows,
     too_little_memory,
 )
+from daskcca.data.dask_chunks import HeldChunks
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
 from daskcca.execution.executor import Executor
 
 ROW_BATCH = 256  # rows of Σ that one pass computes on demand
-_GATHER_ROWS = 2**15  # of the chosen columns' values, sent with each task: 64 MiB for a full batch
+_LARGEST_BATCH = 2048  # so that one pass redoes all of a view's contenders
+_MOST_SUMS = 2**24  # of one task: 128 MiB, which is still quick to send to another worker
+_WIDEST_BLOCK_PART = 1024  # small parts share out well, and skip most of the lower triangle
+_GATHER_BYTES = 2**26  # of the chosen columns' values in one step, which every worker receives
+_GATHER_SHARE = 1 / 4  # of a task's memory, for the same
 
 _WIDEST_PASS_PANEL = 2**17  # a pass keeps little for each column, so its panels can be wide
 _WORTH_SPLITTING_CELLS = 2**24  # a smaller pass is not cut by columns for the sake of threads
@@ -46,31 +53,67 @@ class PassPlan:
 
 
 def plan_survey(samples: Samples, executor: Executor) -> PassPlan:
-    return _plan_pass(samples, executor, column_bytes=_MOMENT_BYTES)
+    return _plan_pass(samples, executor, column_bytes=_MOMENT_BYTES, widest=_WIDEST_PASS_PANEL)
 
 
-def plan_row_pass(samples: Samples, executor: Executor) -> PassPlan:
-    """A pass that computes a batch of rows of Σ."""
-    sums_and_product = 2 * FLOAT_BYTES * ROW_BATCH
-    row_pass = _plan_pass(samples, executor, column_bytes=_MOMENT_BYTES + sums_and_product)
-    step = row_pass.step
-    slab_rows = min(row_pass.read_sizes.slab_rows, step)
-    if row_pass.panel >= samples.width:
-        chosen_rows = slab_rows  # each task copies the chosen columns out of its own slabs
-    else:
-        step = min(step, max(1, _GATHER_ROWS // samples.chunk_rows) * samples.chunk_rows)
-        chosen_rows = step + slab_rows // 2  # they come with the task; and a float32 slab of them
-    chosen = FLOAT_BYTES * chosen_rows * min(ROW_BATCH, samples.width)
+def plan_row_pass(samples: Samples, executor: Executor, batch: int = ROW_BATCH) -> PassPlan:
+    """A pass that multiplies ``batch`` chosen columns with the others."""
+    sums_and_product = 2 * FLOAT_BYTES * batch
+    row_pass = _plan_pass(
+        samples,
+        executor,
+        column_bytes=_MOMENT_BYTES + sums_and_product,
+        widest=min(_WIDEST_PASS_PANEL, _MOST_SUMS // batch),
+    )
+    n_chosen = min(batch, samples.width)
+    chunks = _gathered_cells(executor) // (n_chosen * samples.chunk_rows)
+    step = min(row_pass.step, max(1, chunks) * samples.chunk_rows)
+    # The chosen columns come with the task, and it may make a float32 slab of them.
+    chosen = FLOAT_BYTES * n_chosen * (step + min(row_pass.read_sizes.slab_rows, step) // 2)
     return replace(row_pass, step=step, memory=row_pass.memory + chosen)
 
 
-def _plan_pass(samples: Samples, executor: Executor, column_bytes: int) -> PassPlan:
+def largest_batch(samples: Samples, executor: Executor) -> int:
+    """The most chosen columns for one pass whose sums stay on the workers."""
+    shortest_step = max(min(samples.chunk_rows, samples.count), SHORT_SLAB_ROWS)
+    fitting = _gathered_cells(executor) // shortest_step
+    return max(ROW_BATCH, min(fitting, _LARGEST_BATCH))
+
+
+def plan_block(samples: Samples, executor: Executor, n_chosen: int) -> tuple[int, int]:
+    """For a block of Σ: the side of one task's part, and the samples that it takes at once."""
+    cells = _gathered_cells(executor)
+    step = max(1, cells // n_chosen)
+    if step > samples.chunk_rows:
+        step -= step % samples.chunk_rows
+    return even_width(n_chosen, min(_WIDEST_BLOCK_PART, isqrt(cells))), step
+
+
+def _gathered_cells(executor: Executor) -> int:
+    return int(min(_GATHER_BYTES, _GATHER_SHARE * executor.task_memory)) // FLOAT_BYTES
+
+
+def row_pass_panels(samples: Samples, columns: slice, widest: int) -> list[range]:
+    """``columns`` in panels. None spans two held chunks, so tasks run where their values are."""
+    cuts = {columns.start, columns.stop}
+    for place, matrix in samples.placed():
+        if isinstance(matrix.array, HeldChunks) and matrix.chunking is not None:
+            edges = place.start + matrix.chunking.feature_edges[0]
+            cuts.update(edges[(edges > columns.start) & (edges < columns.stop)].tolist())
+    return [
+        range(at, min(at + widest, stop))
+        for start, stop in pairwise(sorted(cuts))
+        for at in range(start, stop, widest)
+    ]
+
+
+def _plan_pass(samples: Samples, executor: Executor, column_bytes: int, widest: int) -> PassPlan:
     """Halve the panel until it reads at full speed, and take the plan that decodes the least.
 
     ``column_bytes`` is what a task keeps for each of its columns.
     """
     candidates = []
-    panel = _widest_panel(samples, executor)
+    panel = _widest_panel(samples, executor, widest)
     while panel >= 1:
         if pass_plan := _with_panel(samples, executor, panel, column_bytes):
             read_sizes = pass_plan.read_sizes
@@ -86,9 +129,9 @@ def _plan_pass(samples: Samples, executor: Executor, column_bytes: int) -> PassP
     return min(reversed(candidates), key=lambda candidate: round(candidate[0], 1))[1]
 
 
-def _widest_panel(samples: Samples, executor: Executor) -> int:
+def _widest_panel(samples: Samples, executor: Executor, widest: int) -> int:
     """In whole chunks, and narrow enough to keep every thread busy where the samples are few."""
-    panel = min(samples.width, _WIDEST_PASS_PANEL)
+    panel = min(samples.width, widest)
     if samples.count * panel <= _WORTH_SPLITTING_CELLS:
         return panel
     most_steps = max(1, samples.count // max(samples.chunk_rows, SLAB_ROWS))

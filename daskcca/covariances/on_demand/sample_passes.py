@@ -1,0 +1,192 @@
+"""The passes over the samples that Σ on demand is made from, cut into tasks.
+
+Chosen columns and running sums stay on the workers, so what the driver receives does not grow with
+the samples. Columns are joint positions in rising order.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+
+from daskcca.arrays import Floats, Index, Ints, as_key, spans
+from daskcca.covariances.job import Job
+from daskcca.covariances.moments import ColumnMoments, NotFinite
+from daskcca.covariances.on_demand import products
+from daskcca.covariances.on_demand.between_workers import Kept, joined, summed
+from daskcca.covariances.planning.cross_scan import CrossScanPlan
+from daskcca.covariances.planning.passes import (
+    PassPlan,
+    plan_block,
+    plan_row_pass,
+    row_pass_panels,
+)
+from daskcca.covariances.sources import merge_strengths, term_within, within
+from daskcca.data.samples import ReadSizes, Samples
+from daskcca.execution.tasks import Task
+from daskcca.search.source import LowRank
+
+_FLOAT32_DEPTH = 1024  # rows of a float32 slab among several; the error bound grows with them
+
+ByPanel = Iterator[tuple[range, Any]]  # each panel, and the result for it
+
+
+class SamplePasses:
+    """Products of the cleaned and centred ``samples``, divided by their number."""
+
+    def __init__(
+        self, samples: Samples, column_moments: ColumnMoments, cross_scan: CrossScanPlan, job: Job
+    ) -> None:
+        self._samples = samples
+        self._moments = column_moments
+        self._cross_scan = cross_scan
+        self._job = job
+        self._precision = job.options.precision
+        self._row_pass = plan_row_pass(samples, job.executor)
+        self._everything = slice(0, samples.width)
+
+    @property
+    def float32_depth(self) -> int:
+        """The most samples whose products a float32 scan sums in float32."""
+        slab_rows, count = self._cross_scan.read_sizes.slab_rows, self._samples.count
+        return count if count <= slab_rows else min(slab_rows, _FLOAT32_DEPTH)
+
+    def scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
+        """Every feature's strength, with one task for each block of Σxy."""
+        samples, read_sizes = self._samples, self._cross_scan.read_sizes
+        if precision == "float32":
+            read_sizes = read_sizes._replace(slab_rows=self.float32_depth)
+        pairs = list(product(*self._cross_scan.panels(samples)))
+        blocks = [(as_key(x), as_key(y)) for x, y in pairs]
+
+        def tasks() -> Iterator[Task]:
+            for panels, (x, y) in zip(pairs, blocks, strict=True):
+                call = partial(
+                    products.strongest_pairs,
+                    [self._moments.part(x), self._moments.part(y)],
+                    [scale[x], scale[y]],
+                    term_within(term, x, y, samples.n_x),
+                    precision,
+                )
+                yield self._task("strongest-pairs", call, range(samples.count), panels, read_sizes)
+
+        results = self._job.executor.map("Finding the strongest pairs", tasks(), len(blocks))
+        strengths = merge_strengths(len(scale), blocks, results)
+        self._count_held(samples.width)
+        if not np.isfinite(strengths).all():
+            raise NotFinite
+        return strengths
+
+    def rows(self, chosen: Ints) -> ByPanel:
+        """Up to `ROW_BATCH` rows of Σ, in pieces of shape (chosen, panel)."""
+        plan, title = self._row_pass, "Computing rows of Σ"
+        if plan.panel < self._samples.width:
+            return self._products(title, plan, self._everything, partial(self._gather, chosen))
+        return self._products(title, plan, self._everything, chosen)
+
+    def scored_rows(
+        self, chosen: Ints, columns: slice, scoring: Callable[[range], Callable[[Floats], Any]]
+    ) -> ByPanel:
+        """``scoring(panel)`` of Σ[chosen, panel], worked out where that is, over ``columns``."""
+        plan = plan_row_pass(self._samples, self._job.executor, len(chosen))
+        gather = partial(self._gather, chosen)
+        return self._products("Scoring strong features", plan, columns, gather, scoring)
+
+    def weighted_rows(self, weights: Floats, own: slice, columns: slice) -> ByPanel:
+        """``weights @ Σ[own, panel]`` over ``columns``, by way of the samples' combinations."""
+        self._count_held(own.stop - own.start)
+        combine = partial(self._combine, weights, own)
+        return self._products("Sketching Σxy", self._row_pass, columns, combine)
+
+    def block(self, chosen: Ints) -> Floats:
+        """Σ[chosen, chosen], from those columns alone."""
+        count, executor = self._samples.count, self._job.executor
+        side, step = plan_block(self._samples, executor, len(chosen))
+        parts = list(combinations_with_replacement(map(as_key, spans(len(chosen), side)), 2))
+        steps = spans(count, step)
+
+        def tasks() -> Iterator[Task]:
+            for rows in steps:
+                values, needs = self._gather(chosen, rows)
+                for part in parts:
+                    call = partial(
+                        products.block_covariances, values, *part, self._precision, count
+                    )
+                    yield Task("cov-block", call, needs)
+
+        as_they_are = [np.asarray] * len(parts)
+        results = summed(executor, "Computing a block of Σ", tasks(), len(steps), as_they_are)
+        block = np.empty((len(chosen), len(chosen)))
+        for found, (top, left) in zip(results, parts, strict=True):
+            block[top, left], block[left, top] = found, found.T
+        self._count_held(len(chosen))
+        return block
+
+    def _products(
+        self,
+        title: str,
+        plan: PassPlan,
+        columns: slice,
+        variables: Ints | Callable[[range], Kept],
+        finishing: Callable[[range], Callable[[Floats], Any]] = lambda _: np.asarray,
+    ) -> ByPanel:
+        """The covariances of some variables with each panel of ``columns``.
+
+        ``variables`` gives their values in a step. Where one task reads all the columns, it may be
+        their positions instead.
+        """
+        samples = self._samples
+        panels = [range(samples.width)]
+        if callable(variables):
+            panels = row_pass_panels(samples, columns, plan.panel)
+        steps = spans(samples.count, plan.step)
+
+        def tasks() -> Iterator[Task]:
+            for rows in steps:
+                chosen, needs = variables(rows) if callable(variables) else (variables, ())
+                for panel in panels:
+                    moments = self._moments.part(as_key(panel))
+                    call = partial(products.panel_covariances, moments, self._precision, chosen)
+                    task = self._task("cov-rows", call, rows, [panel], plan.read_sizes)
+                    yield task._replace(needs=[*task.needs, *needs])
+
+        finishes = [finishing(panel) for panel in panels]
+        results = summed(self._job.executor, title, tasks(), len(steps), finishes)
+        self._count_held(columns.stop - columns.start)
+        return zip(panels, results, strict=True)
+
+    def _gather(self, chosen: Ints, rows: range) -> Kept:
+        """The chosen columns, shape (rows, chosen): read once, not once by every panel's task."""
+        plan, tasks = self._row_pass, []
+        for panel in row_pass_panels(self._samples, self._everything, plan.panel):
+            if len(own := chosen[(chosen >= panel.start) & (chosen < panel.stop)]):
+                call = partial(products.centred_values, self._moments.part(own))
+                tasks.append(self._task("gather-columns", call, rows, [own], plan.read_sizes))
+        return joined(self._job.executor, tasks, np.hstack)
+
+    def _combine(self, weights: Floats, own: slice, rows: range) -> Kept:
+        """The combinations of the columns ``own``, shape (rows, len(weights))."""
+        plan, tasks = self._row_pass, []
+        for panel in row_pass_panels(self._samples, own, plan.panel):
+            moments = self._moments.part(as_key(panel))
+            call = partial(products.combinations, moments, weights[:, within(own, panel)])
+            tasks.append(self._task("combine-columns", call, rows, [panel], plan.read_sizes))
+        return joined(self._job.executor, tasks, sum)
+
+    def _task(
+        self,
+        name: str,
+        call: Callable[..., Any],
+        rows: range,
+        panels: Sequence[Index],
+        read_sizes: ReadSizes,
+    ) -> Task:
+        is_counted = not self._cross_scan.holds_samples
+        return self._job.task(name, call, self._samples, rows, panels, read_sizes, is_counted)
+
+    def _count_held(self, n_columns: int) -> None:
+        """Samples in memory count by the columns used, and others by what each task decodes."""
+        if self._cross_scan.holds_samples:
+            self._job.count_passes(n_columns / self._samples.width)

@@ -1,0 +1,84 @@
+"""The cross scan in float32, with the features that may be among the strongest redone in float64.
+
+docs/method.md proves the error bound. Here a feature's *size* is its standard deviation times its
+scale, and its *reach* bounds the sum of the absolute products behind any of its pairs.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from daskcca.arrays import Floats, Ints
+from daskcca.covariances.sources import SampleSource
+from daskcca.search.source import EXACT_STRENGTHS, LowRank, X, Y
+from daskcca.search.ties import TIE
+
+# A whole cross scan for a scale and a term, with its products in "float32" or "float64".
+Scan = Callable[[Floats, LowRank | None, str], Floats]
+
+_MOST_REDONE = 0.3  # of Σxy; float32 saves under half of the time, so more would eat the gain
+_UNIT_32, _UNIT_64 = 2.0**-24, 2.0**-53  # the relative error of one rounding
+_UNDERFLOW = 2.0**-126  # the error of one underflow in float32, even if it is flushed to zero
+
+
+def screened_strengths(
+    source: SampleSource, scan: Scan, depth: int, scale: Floats, term: LowRank | None
+) -> Floats:
+    """`Source.strengths`. In float32, ``scan`` sums up to ``depth`` samples' products at a time."""
+    is_rough_enough = source.shape.precision == "float32"
+    least_redone = EXACT_STRENGTHS / source.n_x + EXACT_STRENGTHS / source.n_y
+    if least_redone > _MOST_REDONE and not is_rough_enough:
+        return scan(scale, term, "float64")
+    rough = rough_strengths(source, scan, depth, scale, term)
+    if rough is None:
+        return scan(scale, term, "float64")
+    strengths, errors = rough
+    if is_rough_enough:
+        return strengths
+    # Searches treat strengths within TIE of the strongest as equal, so such ties contend too.
+    margin = 2 * TIE * float((strengths + errors).max())
+    redone = [_contenders(strengths[part], errors[part], margin) for part in source.views]
+    if len(redone[X]) / source.n_x + len(redone[Y]) / source.n_y >= 1:
+        return scan(scale, term, "float64")
+    for view, part in enumerate(source.views):
+        strengths[part][redone[view]], _ = source.strengths_of(view, redone[view], scale, term)
+    return strengths
+
+
+def _contenders(strengths: Floats, errors: Floats, margin: float) -> Ints:
+    """Those of a view's features that may be among its strongest, and are not exact already."""
+    surely_reached = np.partition(strengths - errors, -EXACT_STRENGTHS)[-EXACT_STRENGTHS]
+    return np.flatnonzero((strengths + errors >= surely_reached - margin) & (errors > 0))
+
+
+def rough_strengths(
+    source: SampleSource, scan: Scan, depth: int, scale: Floats, term: LowRank | None
+) -> tuple[Floats, Floats] | None:
+    """Strengths from float32, and how far each may be from float64's. None if there is no bound."""
+    x, y = source.views
+    moments = source.column_moments.part(slice(y.stop))
+    # A filled-in mean is rounded, so centring leaves its last bit.
+    deviations = np.sqrt(moments.squares / moments.count) + 2 * _UNIT_64 * np.abs(moments.mean)
+    sizes = deviations * scale
+    left, right = term or (np.zeros((0, source.n_x)), np.zeros((0, source.n_y)))
+    with np.errstate(all="ignore"):
+        of_x, of_y = np.abs(left) * scale[x], np.abs(right) * scale[y]
+        x_peaks, y_peaks = of_x.max(axis=1), of_y.max(axis=1)
+        reach = np.concatenate(
+            [sizes[x] * sizes[y].max() + y_peaks @ of_x, sizes[y] * sizes[x].max() + x_peaks @ of_y]
+        )
+        # Rescaled so that no factor, product or sum passes 1. The products are divided by `unit`.
+        unit, y_unit = reach[x].max(), sizes[y].max()
+        in_range = np.concatenate([scale[x] * (y_unit / unit), scale[y] / y_unit])
+        left = left * y_peaks[:, None] / y_unit
+        right = right / np.where(y_peaks > 0, y_peaks, 1.0)[:, None] * y_unit
+    rank = len(left)
+    roundings = depth + rank + 3
+    is_finite = all(np.isfinite(values).all() for values in (reach, in_range, left, right))
+    if not is_finite or roundings * _UNIT_32 > 1 / 4:
+        return None
+    strengths = unit * scan(in_range, term and LowRank(left=left, right=right), "float32")
+    terms = moments.count + rank + 3
+    errors = 2 * (roundings * _UNIT_32 + 2 * terms * _UNIT_64) * reach
+    errors += 8 * terms * _UNDERFLOW * unit * (scale > 0)
+    return strengths, errors
