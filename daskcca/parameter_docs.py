@@ -39,6 +39,10 @@ confounds : DataFrame, Series, dict, array, xarray data, path or File, optional
     linearly; text and categorical columns get one indicator for each level.
 storage_options : dict, optional
     Passed to fsspec for every URL. It is never saved or shown.
+start : {"exact", "sketch"}, default "exact"
+    How the strongest pairs are found. "exact" scans every pair of features. "sketch" takes time
+    linear in the features on wide data. It finds links that many features share, but can miss a
+    few linked variables among many unrelated ones.
 method : {"bound", "exact"}, default "bound"
     How the search scores a candidate: by the lower bound of the paper's Lemma 1, or by its true
     effect on the objective.

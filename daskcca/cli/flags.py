@@ -184,6 +184,13 @@ def search(refine: bool) -> Decorator:
         click.option(
             "--n-starts", type=int, default=16, show_default=True, help="Starts for the refinement."
         ),
+        _choice(
+            "--start",
+            "exact",
+            "sketch",
+            help="Scan every pair of features, or sketch them: far quicker on wide data, but it "
+            "can miss a few linked variables.",
+        ),
         _choice("--method", "bound", "exact", help="How candidates are scored."),
         _choice("--model", "cca", "pls", "dcca", "mlr", help="What is maximised."),
         click.option(

@@ -1,6 +1,6 @@
 """A model as JSON attributes and plain arrays: what both `save` and `pickle` write.
 
-docs/formats.md describes it. A change to what is written here needs a new format version.
+docs/formats.md describes it. A change that an earlier release would misread needs a new version.
 """
 
 from typing import Any
@@ -28,6 +28,8 @@ _PATH_ARRAYS = (
     "correlation",
 )
 _NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
+# The first release passes all of "parameters" to its estimator, so later ones have their own key.
+_LATER_PARAMETERS = ("start",)
 
 
 def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
@@ -82,14 +84,17 @@ def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attri
     if not isinstance(saved.get("feature_weights"), str | None):
         resolved = resolve_feature_weights(saved.pop("feature_weights"), fitted.data_info.labels)
         arrays["feature_weights"] = np.asarray(resolved)
-    attributes["parameters"] = {name: _as_json(value) for name, value in saved.items()}
+    as_json = {name: _as_json(value) for name, value in saved.items()}
+    later = [name for name in _LATER_PARAMETERS if name in as_json]  # a subclass may lack one
+    attributes["later_parameters"] = {name: as_json.pop(name) for name in later}
+    attributes["parameters"] = as_json
     return attributes, arrays
 
 
 def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
     """The estimator's parameters, and its fit."""
     fitted, parameters = decode_fit(attributes, arrays), {}
-    for name, value in attributes["parameters"].items():
+    for name, value in (attributes["parameters"] | attributes.get("later_parameters", {})).items():
         is_pair = isinstance(value, list) and name != "ridge_grid"
         parameters[name] = tuple(value) if is_pair else value
     if "feature_weights" in arrays:

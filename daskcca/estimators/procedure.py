@@ -14,7 +14,7 @@ from daskcca.arrays import Floats, Index
 from daskcca.covariances.build import ComputedCovariance, check_and_plan
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.planning.planner import count_folds
+from daskcca.covariances.planning.planner import count_folds, with_sketched_start
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.errors import InputError, check_choice, check_count
 from daskcca.estimators.folds import Splits, make_splits, require_learnable
@@ -96,6 +96,7 @@ def search_settings(estimator: Any) -> Settings:
         n_components=n_components,
         refine=bool(estimator.refine),
         n_starts=estimator.n_starts,
+        start=estimator.start,
     )
 
 
@@ -124,7 +125,10 @@ def plan_fit(estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: A
     """What the estimator's ``fit`` would do to get its Σ."""
     aligned, procedure = prepare_fit(estimator, X, Y, groups=groups, confounds=confounds)
     job = Job(procedure.options, active_executor())
-    return check_and_plan(aligned, job, count_folds(procedure.folds))[0]
+    plan, _ = check_and_plan(aligned, job, count_folds(procedure.folds))
+    if procedure.settings.start == "sketch":
+        return with_sketched_start(plan, aligned.samples, job.executor)
+    return plan
 
 
 def refuse_vector(X: Any) -> None:

@@ -25,6 +25,7 @@ class SparseCCA(BaseSparseCCA):
     refine : bool, default True
         Improve on the greedy path by swapping variables.
     <n_starts>
+    <start>
     <method>
     <direction>
     <model>
@@ -79,6 +80,7 @@ class SparseCCA(BaseSparseCCA):
         *,
         refine: bool = True,
         n_starts: int = 16,
+        start: str = "exact",
         method: str = "bound",
         direction: str = "forward",
         model: str = "cca",
@@ -100,6 +102,7 @@ class SparseCCA(BaseSparseCCA):
         self.n_components = n_components
         self.refine = refine
         self.n_starts = n_starts
+        self.start = start
         self.method = method
         self.direction = direction
         self.model = model

@@ -27,6 +27,7 @@ class SparseCCACV(BaseSparseCCA):
     refine : bool, default False
         Improve the chosen stage by swaps: in every fold for `best_score_`, and in the refit.
     <n_starts>
+    <start>
     <method>
     <model>
     <ridge>
@@ -82,6 +83,7 @@ class SparseCCACV(BaseSparseCCA):
         rule: str = "best",
         refine: bool = False,
         n_starts: int = 16,
+        start: str = "exact",
         method: str = "bound",
         model: str = "cca",
         ridge: float | tuple[float, float] = 0.0,
@@ -104,6 +106,7 @@ class SparseCCACV(BaseSparseCCA):
         self.rule = rule
         self.refine = refine
         self.n_starts = n_starts
+        self.start = start
         self.method = method
         self.model = model
         self.ridge = ridge

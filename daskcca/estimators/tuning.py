@@ -159,7 +159,7 @@ class Tuning:
         """The whole path, and the component at ``stage`` or at its end if that comes first."""
         settings = self.with_ridge(ridge_index)
         problem = settings.problem(sigma.source)
-        strengths = problem.strengths(problem.pair_scale)
+        strengths = settings.strengths(problem)
         path = find_path(problem, settings, strengths)
         component = path.stage(min(stage, len(path.objective) - 1))
         if settings.refine:

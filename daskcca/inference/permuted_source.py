@@ -4,9 +4,11 @@ import numpy as np
 
 from daskcca.arrays import Floats, Indices, Ints, as_key, spans
 from daskcca.covariances.adjusted import adjusted
+from daskcca.covariances.cross_maxima import cross_maxima
 from daskcca.covariances.moments import ColumnMoments
-from daskcca.covariances.sources import SampleSource, SigmaShape, merge_strengths, scoring
-from daskcca.search.source import Guess, LowRank
+from daskcca.covariances.screening import screened_strengths
+from daskcca.covariances.sources import SampleSource, SigmaShape
+from daskcca.search.source import Guess, LowRank, X, Y, block_strengths
 
 _BLOCK_SIDE = 2048  # of the pieces of Σxy that are scored: 32 MiB each
 _KEPT_CELLS = 2**23  # 64 MiB: the most of Σxy, and of unchanged rows, that a task keeps
@@ -105,14 +107,32 @@ class PermutedSource(SampleSource):
         return self._cross[index if index < self._y.start else index - self.n_y]
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        blocks, maxima = [], []
+        if self._cross is None:
+            return screened_strengths(self, self._scan, len(self._values), scale, term)
+        x, y = self.views
+        return np.concatenate(block_strengths(self._cross[x], scale[x], scale[y], term))
+
+    def _scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
+        in_x, in_y = self.views
+        term = term and LowRank(left=term.left * scale[in_x], right=term.right * scale[in_y])
+        factors = scale / np.sqrt(len(self._values))
+        strengths = np.zeros(len(scale))
+        by_x, by_y = strengths[in_x], strengths[in_y]
         for x in map(as_key, spans(self.n_x, _BLOCK_SIDE)):
+            left = (self._values[:, x] * factors[x]).astype(precision, copy=False)
             for y in map(as_key, spans(self.n_y, _BLOCK_SIDE)):
-                if self._cross is None:
-                    cross = self._values[:, x].T @ self._moved[:, y] / len(self._values)
-                else:
-                    cross = self._cross[x, y]
-                joint_y = slice(self.n_x + y.start, self.n_x + y.stop)
-                blocks.append((x, joint_y))
-                maxima.append(scoring(x, joint_y, self.n_x, scale, term)(cross))
-        return merge_strengths(self.n_x + self.n_y, blocks, maxima)
+                right = (self._moved[:, y] * factors[in_y][y]).astype(precision, copy=False)
+                found = cross_maxima([(left, right)], True, term and term.part(x, y))
+                by_x[x], by_y[y] = np.maximum(by_x[x], found[X]), np.maximum(by_y[y], found[Y])
+        return strengths
+
+    def _cross_rows(self, view: int, chosen: Ints) -> Floats:
+        own, other = self._view_values(view), self._view_values(1 - view)
+        return (own[:, chosen].T / len(own)) @ other
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        own, other = self._view_values(view), self._view_values(1 - view)
+        return (weights @ own.T / len(own)) @ other
+
+    def _view_values(self, view: int) -> Floats:
+        return self._values[:, : self.n_x] if view == X else self._moved

@@ -51,13 +51,16 @@ def warn_of_idle_weights(settings: Settings) -> None:
 def path_attributes(settings: Settings) -> dict[str, Any]:
     """The attributes of a path's Dataset, in types that NetCDF can hold."""
     model = settings.model
-    return {
+    attributes = {
         "model": model.name,
         "ridge": list(model.ridge),
         "scale": int(model.scale),
         "method": "dense" if settings.is_dense else settings.method,
         "direction": settings.direction,
     }
+    if settings.start != "exact" and not settings.is_dense:
+        attributes["start"] = settings.start
+    return attributes
 
 
 def _labelled(path: Path, cov: Covariance, attributes: dict[str, Any]) -> xr.Dataset:
@@ -73,6 +76,7 @@ def greedy_path(
     k_x: int,
     k_y: int,
     *,
+    start: str = "exact",
     method: str = "bound",
     direction: str = "forward",
     model: str = "cca",
@@ -87,6 +91,7 @@ def greedy_path(
     <cov>
     k_x, k_y : int
         The number of variables from each view at the last stage.
+    <start>
     <method>
     <direction>
     <model>
@@ -114,6 +119,7 @@ def greedy_path(
         k_x=check_count("k_x", k_x),
         k_y=check_count("k_y", k_y),
         model=checked_model(model, ridge, scale),
+        start=start,
         method=method,
         direction=direction,
     )

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from daskcca.display import Facts, Table
 from daskcca.results.fitted_model import FittedModel
+from daskcca.search.sketch import SKETCH_CAVEAT
 
 _MOST_ROWS = 25  # of a view's variables; more would bury the caution below them
 _NOISE_LEVEL = 0.05  # the chance that pure noise may pass the ceiling
@@ -91,10 +92,11 @@ def model_facts(fitted: FittedModel, title: str, rule: str | None, dashboard: st
         n_splits = tuned.curves.test_correlation.shape[1]
         rows["chosen size"] = f"{tuned.sizes[0]}+{tuned.sizes[1]} variables, by rule '{rule}'"
         rows["held-out correlation"] = f"{tuned.score:.4f}, mean of {n_splits} folds"
+    caveats = [SKETCH_CAVEAT] if attributes.get("start") == "sketch" else []
     return Facts(
         title=title,
         rows=rows,
         dashboard=dashboard,
         tables=[_component_table(fitted, at) for at in range(len(fitted.correlations))],
-        remarks=[*fitted.notes, _caution(fitted)],
+        remarks=[*fitted.notes, *caveats, _caution(fitted)],
     )

@@ -11,6 +11,7 @@ from daskcca.search.backward import MAX_BACKWARD_FEATURES, backward_path
 from daskcca.search.dense import MAX_DENSE_FEATURES, canonical_pairs, read_usable, refuse_oversized
 from daskcca.search.forward import forward_path
 from daskcca.search.refine import refine
+from daskcca.search.sketch import sketched_strengths
 from daskcca.search.source import Source
 from daskcca.search.stages import Path, require_variation, shortfall_notes
 from daskcca.search.wrappers import MODELS, Model, Problem
@@ -42,11 +43,13 @@ class Settings:
     n_components: int = 1
     refine: bool = False
     n_starts: int = 16
+    start: str = "exact"
     importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("bound", "exact"))
         check_choice("direction", self.direction, ("forward", "backward"))
+        check_choice("start", self.start, ("exact", "sketch"))
         check_count("n_components", self.n_components)
         check_count("n_starts", self.n_starts)
         for name, size in (("k_x", self.k_x), ("k_y", self.k_y)):
@@ -79,6 +82,12 @@ class Settings:
         require_variation(problem)
         return problem
 
+    def strengths(self, problem: Problem) -> Floats:
+        """What a forward search and refinement start from, shape (features,)."""
+        if self.start == "sketch":
+            return sketched_strengths(problem)
+        return problem.strengths(problem.pair_scale)
+
 
 class FoundComponents(NamedTuple):
     """What a search found, and the notes on where it fell short of the settings."""
@@ -95,7 +104,7 @@ def find_path(problem: Problem, settings: Settings, strengths: Floats | None = N
         path = backward_path(problem, sizes, settings.method)
     else:
         if strengths is None:
-            strengths = problem.strengths(problem.pair_scale)
+            strengths = settings.strengths(problem)
         path = forward_path(problem, sizes, settings.method, strengths)
     path.notes = shortfall_notes(problem, path, (settings.k_x, settings.k_y))
     return path
@@ -136,7 +145,7 @@ def _deflated_components(problem: Problem, settings: Settings) -> FoundComponent
     while len(found) < settings.n_components:
         if found:
             problem.deflate(*stacked_weights(found, "x"), *stacked_weights(found, "y"))
-        strengths = problem.strengths(problem.pair_scale)
+        strengths = settings.strengths(problem)
         path = find_path(problem, settings, strengths)
         component = path.stage(-1)
         if found and _is_spent(problem, component, found[0]):

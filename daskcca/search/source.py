@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -75,14 +76,14 @@ class Source(ABC):
 
         ``chosen`` holds rising positions within ``view``. ``scale`` has shape (n_x + n_y,).
         """
-        own, other = self.views[view], self.views[1 - view]
-        by_chosen, by_other = np.empty(len(chosen)), np.zeros(other.stop - other.start)
+        own_scale, other_scale = scale[self.views[view]][chosen], scale[self.views[1 - view]]
+        by_chosen, by_other = np.empty(len(chosen)), np.zeros(len(other_scale))
         for batch in self._batches(len(chosen)):
-            joint = own.start + chosen[batch]
             own_term = term and term.seen_from(view).part(chosen[batch], slice(None))
-            cross = self.rows(joint)[:, other]
-            by_chosen[batch], found = block_strengths(cross, scale[joint], scale[other], own_term)
-            np.maximum(by_other, found, out=by_other)
+            cross = self._cross_rows(view, chosen[batch])
+            found = block_strengths(cross, own_scale[batch], other_scale, own_term)
+            by_chosen[batch] = found[0]
+            np.maximum(by_other, found[1], out=by_other)
         return by_chosen, by_other
 
     def cross_product(self, view: int, weights: Floats) -> Floats:
@@ -90,12 +91,15 @@ class Source(ABC):
 
         ``weights`` has shape (n, this view's features), and the result (n, the other's).
         """
-        own, other = self.views[view], self.views[1 - view]
-        joint = np.arange(own.start, own.stop)
-        total = np.zeros((len(weights), other.stop - other.start))
-        for batch in self._batches(len(joint)):
-            total += weights[:, batch] @ self.rows(joint[batch])[:, other]
-        return total
+        every = np.arange(weights.shape[1])
+        parts = (
+            weights[:, at] @ self._cross_rows(view, every[at]) for at in self._batches(len(every))
+        )
+        return reduce(np.add, parts)
+
+    def _cross_rows(self, view: int, chosen: Ints) -> Floats:
+        """The covariances of some of a view's features with the other view's, (chosen, those)."""
+        return self.rows(self.views[view].start + chosen)[:, self.views[1 - view]]
 
     def holds(self, index: int) -> bool:
         """Whether the row is at hand, so that waiting to batch it with others gains nothing."""

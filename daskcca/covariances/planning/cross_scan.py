@@ -55,6 +55,10 @@ class CrossScanPlan:
         return len(of_y) * sampled_sum(of_x, cost) + len(of_x) * sampled_sum(of_y, cost)
 
 
+def scan_operations(samples: Samples) -> float:
+    return 2.0 * samples.count * samples.n_x * samples.n_y
+
+
 def plan_cross_scan(samples: Samples, executor: Executor) -> CrossScanPlan:
     may_hold = samples.nbytes <= _HELD_SHARE * executor.total_memory
     held = _largest_blocks(samples, executor, holds_samples=True) if may_hold else None
@@ -67,7 +71,7 @@ def _largest_blocks(
     samples: Samples, executor: Executor, holds_samples: bool
 ) -> CrossScanPlan | None:
     """The largest that fit in memory and leave no thread idle. None if none fit."""
-    flops = 2.0 * samples.count * samples.n_x * samples.n_y
+    flops = scan_operations(samples)
     enough_tasks = executor.threads * (_HELD_TASKS_A_THREAD if holds_samples else 1)
     side = WIDEST_PANEL * (2 if samples.count <= _FEW_SAMPLES else 1)
     while side >= (_LEAST_HELD_SIDE if holds_samples else 1):

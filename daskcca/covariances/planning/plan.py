@@ -1,10 +1,13 @@
 """What a job would do, as users see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from dask.utils import format_bytes
+from dask.utils import format_bytes, format_time
 
 from daskcca.display import Facts, Summarised
+
+_FLOPS_A_THREAD = 8e10  # a second, in float32, on a recent server core
+_LONG_SCAN_SECONDS = 30  # a shorter scan is not worth the risk of a sketch
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +46,9 @@ class Plan(Summarised):
         reads the input.
     dashboard : str or None
         The address of the active cluster's dashboard.
+    scan_operations : float
+        On demand, the arithmetic of one exact scan for the strongest pair; otherwise 0. Each
+        component and each fold takes a scan, unless the search has ``start="sketch"``.
 
     Examples
     --------
@@ -70,6 +76,7 @@ class Plan(Summarised):
     store_bytes: int
     holds_samples: bool = False
     dashboard: str | None = None
+    scan_operations: float = field(default=0.0, kw_only=True)
 
     def _facts(self) -> Facts:
         passes = f"{self.passes:,.1f}"
@@ -86,4 +93,13 @@ class Plan(Summarised):
             "memory a worker": format_bytes(self.worker_bytes),
             "store size": format_bytes(self.store_bytes) if self.store_bytes else "no store",
         }
+        if not self.tiles:
+            del rows["tiles"]  # a sketched start scans none
+        seconds = self.scan_operations / (_FLOPS_A_THREAD * self.threads)
+        if seconds >= _LONG_SCAN_SECONDS:
+            rows["exact start"] = (
+                f"{self.scan_operations:.1e} operations, roughly {format_time(seconds)}, for each "
+                "component and fold. start='sketch' (--start sketch) skips this scan of all "
+                "pairs, but can miss a few linked variables"
+            )
         return Facts("daskcca plan", rows, self.dashboard)

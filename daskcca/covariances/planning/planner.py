@@ -1,6 +1,7 @@
 """Chooses a strategy from shapes, chunks, worker memory and free disk, without reading any data."""
 
 import tempfile
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
-from daskcca.covariances.planning.cross_scan import plan_cross_scan
+from daskcca.covariances.planning.cross_scan import plan_cross_scan, scan_operations
 from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
@@ -18,6 +19,7 @@ from daskcca.covariances.planning.tiling import Tiling, plan_tiling
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
+from daskcca.search.sketch import SKETCH_PASSES, is_scanned_whole
 from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 
@@ -161,4 +163,19 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
         store_bytes=matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
         holds_samples=costs.holds_samples,
         dashboard=executor.dashboard,
+        scan_operations=scan_operations(samples) if strategy == "on-demand" else 0.0,
+    )
+
+
+def with_sketched_start(plan: Plan, samples: Samples, executor: Executor) -> Plan:
+    """The plan for a search that makes the sketch's passes instead of the cross scan."""
+    if plan.strategy != "on-demand" or is_scanned_whole(samples.n_x, samples.n_y):
+        return plan
+    row_pass = plan_row_pass(samples, executor)
+    return replace(
+        plan,
+        tiles=0,
+        passes=1.0 if plan.holds_samples else 1.0 + SKETCH_PASSES,
+        tasks=plan.tasks - plan.tiles + SKETCH_PASSES * row_pass.n_tasks(samples),
+        scan_operations=0.0,
     )
