@@ -5,11 +5,9 @@ from contextlib import contextmanager
 from math import prod
 from typing import Any
 
-import pandas as pd
-
 from daskcca.cli.cluster import cluster_for
-from daskcca.errors import InputError, a_few
-from daskcca.readers import File, Opened, read_frame, to_fields
+from daskcca.errors import InputError
+from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
 
 Options = dict[str, Any]
 
@@ -42,7 +40,7 @@ def _view(options: Options, view: str) -> Opened:
     return Opened(to_fields(file, view.upper(), None))
 
 
-def _side_table(options: Options, name: str) -> Any:
+def _side_table(options: Options, name: str) -> SideTable | None:
     """The table of --confounds or --groups, or None."""
     path = options[name]
     columns = options[f"{name.removesuffix('s')}_columns"]
@@ -51,13 +49,7 @@ def _side_table(options: Options, name: str) -> Any:
         if columns or categorical:
             raise InputError(f"Columns of --{name} were named, but no table was given.")
         return None
-    table = read_frame(_file(options, path, columns))
-    if absent := [column for column in categorical if column not in table]:
-        raise InputError(f"--categorical names {a_few(absent)}, which --confounds lacks.")
-    table = table.astype(dict.fromkeys(categorical, "category"))
-    if isinstance(table.index, pd.RangeIndex):  # a table without ids is paired by position
-        return {key: column.array for key, column in table.items()}
-    return table
+    return read_side_table(_file(options, path, columns), name, categorical=categorical)
 
 
 def _is_large(views: list[Opened], n_fits: int) -> bool:

@@ -1,6 +1,6 @@
 """What is known of the data behind a covariance or a model, and its stored form."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,11 @@ from daskcca.storage.pieces import Arrays, json_from_array, json_to_array
 
 # The fields that are stored as they are, under these names.
 _PLAIN = ("n_samples", "center", "precision", "missing", "dropped_samples", "imputed")
+# Stores and pickles may lack these, so they say nothing that a result depends on.
+_OPTIONAL = ("pairing", "timed_confounds")
 _SHOWN_FEATURES = 3  # of each view, in a summary
-_SHOWN_CONFOUNDS = 8
+_SHOWN_CONFOUNDS = 30  # a study's usual covariates, with 20 principal components
+_SHOWN_LEVELS = 3  # of each confound
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class DataInfo:
         The joint positions of the features that were left out for their missing values.
     dropped_samples, imputed
         How many samples were left out as wholly NaN, and how many values were filled in.
+    pairing
+        How the samples were paired, in words. None where that is not known.
+    timed_confounds
+        The names of the confounds that were dates or durations. None where that is not known.
     """
 
     labels: tuple[FeatureLabels, FeatureLabels]
@@ -50,6 +57,8 @@ class DataInfo:
     left_out: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     dropped_samples: int = 0
     imputed: int = 0
+    pairing: str | None = None
+    timed_confounds: list[str] | None = None
 
     @classmethod
     def of(
@@ -67,11 +76,15 @@ class DataInfo:
             left_out=np.flatnonzero([] if cleaning is None else cleaning.left_out),
             dropped_samples=dropped,
             imputed=missing_values.imputed,
+            pairing=aligned.pairing,
+            timed_confounds=aligned.timed_confounds,
         )
 
     def facts(self) -> dict[str, str]:
         """The rows of a summary, by their headings."""
         rows = {"samples": "unknown" if self.n_samples is None else f"{self.n_samples:,}"}
+        if self.pairing is not None:
+            rows["paired"] = self.pairing
         for name, labels in zip("xy", self.labels, strict=True):
             some = a_few(labels.names(np.arange(min(_SHOWN_FEATURES, labels.size))))
             more = ", …" if labels.size > _SHOWN_FEATURES else ""
@@ -84,25 +97,41 @@ class DataInfo:
         if any(counts.values()):
             rows["missing values"] = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n)
         if self.confounds:
-            rows["confounds"] = a_few(
-                [confound.name for confound in self.confounds], _SHOWN_CONFOUNDS
-            )
+            rows["confounds"] = ", ".join(map(self._coding, self.confounds[:_SHOWN_CONFOUNDS]))
+            if (hidden := len(self.confounds) - _SHOWN_CONFOUNDS) > 0:
+                rows["confounds"] += f" and {hidden:,} more"
         rows["moments"] = f"{'centred' if self.center else 'about zero'}, {self.precision} products"
         return rows
+
+    def _coding(self, confound: Confound) -> str:
+        """A confound's name, and how it entered the regression."""
+        name = f"'{confound.name}'"
+        if confound.levels is not None:
+            levels = a_few(confound.levels, _SHOWN_LEVELS)
+            return f"{name} ({len(confound.levels):,} level(s): {levels})"
+        is_timed = confound.name in (self.timed_confounds or [])
+        return f"{name} (time, linear in days)" if is_timed else f"{name} (linear)"
 
     def encode(self) -> tuple[dict[str, Any], Arrays]:
         """As JSON attributes and arrays, which covariance and model stores both hold."""
         attributes = {name: getattr(self, name) for name in _PLAIN}
         labels = {"x": encode_labels(self.labels[0]), "y": encode_labels(self.labels[1])}
-        text = json_to_array({**labels, "confounds": self.confounds})
+        optional = {name: getattr(self, name) for name in _OPTIONAL}
+        optional["lists"] = [view.is_list for view in self.labels]
+        text = json_to_array({**labels, "confounds": self.confounds, **optional})
         return attributes, {"labels": text, "left_out": self.left_out.astype(np.int64)}
 
     @classmethod
     def decode(cls, attributes: dict[str, Any], arrays: Arrays) -> "DataInfo":
         text = json_from_array(arrays["labels"])
+        x, y = (
+            replace(decode_labels(text[view]), is_list=is_list)
+            for view, is_list in zip("xy", text.get("lists", (False, False)), strict=True)
+        )
         return cls(
-            labels=(decode_labels(text["x"]), decode_labels(text["y"])),
+            labels=(x, y),
             confounds=[Confound(*confound) for confound in text["confounds"]],
             left_out=arrays["left_out"].astype(np.intp),
             **{name: attributes[name] for name in _PLAIN},
+            **{name: text.get(name) for name in _OPTIONAL},
         )

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskcca.arrays import Floats, Index, Ints
+from daskcca.arrays import Floats, Index, Ints, as_array, as_key
 from daskcca.data import visibility
-from daskcca.data.alignment import ALIGNMENTS, pair, per_sample
+from daskcca.data.alignment import ALIGNMENTS, pair, table_rows
 from daskcca.data.confounds import (
     Confound,
     describe_confounds,
     encode_confounds,
     group_codes,
-    to_table,
+    timed_columns,
 )
-from daskcca.data.labels import FeatureLabels, label_text
+from daskcca.data.ids import Axis
+from daskcca.data.labels import FeatureLabels
+from daskcca.data.matching import label_text
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import Samples
-from daskcca.data.view import View, open_view
+from daskcca.data.view import View, open_view, report_time_as_features
 from daskcca.errors import InputError, check_choice, printable
+from daskcca.readers import open_side_table
 
 
 @dataclass(frozen=True)
@@ -49,33 +52,51 @@ class InputOptions:
         """Open X (``view`` 0) or Y (1)."""
         is_pair = isinstance(self.sample_dim, tuple | list)
         dim = self.sample_dim[view] if is_pair else self.sample_dim
-        return open_view(data, "XY"[view], dim, self.storage_options, likely_dim, features)
+        opened = open_view(
+            data, "XY"[view], dim, self.storage_options, likely_dim, features, self.align
+        )
+        if dim is None and features is None:
+            report_time_as_features(opened)
+        return opened
 
-    def table(self, data: Any, name: str, views: Sequence[tuple[View, Index]]) -> pd.DataFrame:
+    def open_table(
+        self, data: Any, name: str, known: list[Confound] | None = None
+    ) -> tuple[pd.DataFrame, Axis]:
+        """A side table (rows, columns) and its rows' labels. ``known`` are a fit's confounds."""
+        variables = [confound.name for confound in known or []]
+        frame, coords, dim = open_side_table(data, name, self.storage_options, variables)
+        if frame.shape[1] == 0:
+            raise InputError(f"{name} has no columns. Pass None for no {name}.")
+        return frame, Axis(name=name, dim=dim, count=len(frame), coords=coords)
+
+    def table(
+        self,
+        data: Any,
+        name: str,
+        views: Sequence[tuple[View, Index]],
+        known: list[Confound] | None = None,
+    ) -> pd.DataFrame:
         """Side information with one row for each paired sample. Each view comes with its rows."""
-        table, labels = to_table(data, name, self.storage_options)
-        return per_sample(table, labels, views, self.align, name)
-
-    def confound_values(
-        self, data: Any, views: Sequence[tuple[View, Index]], known: list[Confound] | None
-    ) -> tuple[list[Confound], Floats]:
-        """The confounds (those ``known`` from a fit, if any), and values (samples, columns)."""
-        table = self.table(data, "confounds", views)
-        if table.shape[1] == 0:
-            raise InputError("confounds has no columns. Pass None for no confounds.")
-        confounds = known or describe_confounds(table)
-        return confounds, encode_confounds(table, confounds)
+        frame, axis = self.open_table(data, name, known)
+        paired = [(view.axis, rows) for view, rows in views]
+        return frame.iloc[as_key(table_rows(axis, paired, self.align))]
 
 
 @dataclass(frozen=True)
 class AlignedViews:
-    """X and Y on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v."""
+    """X and Y on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v.
+
+    ``pairing`` says in words how they were paired. ``timed_confounds`` names the confounds that
+    are dates or durations.
+    """
 
     views: tuple[View, View]
     rows: tuple[Index, Index]
     samples: Samples
     confounds: list[Confound]
     options: InputOptions
+    pairing: str
+    timed_confounds: list[str]
 
     @property
     def confound_values(self) -> Floats | None:
@@ -84,9 +105,10 @@ class AlignedViews:
 
     def sample_name(self, row: int) -> str:
         """For messages: the sample's label in X, or its position there."""
-        labels = self.views[0].sample_labels
+        axis = self.views[0].axis
+        ids = axis.declared or axis.telling_ids
         position = self.rows[0][row]
-        return printable(position if labels is None else label_text(labels[position]))
+        return printable(position if ids is None else label_text(ids.labels[position]))
 
     def feature_names(self, columns: Ints) -> list[str]:
         """For messages, from rising columns of ``samples``."""
@@ -115,7 +137,14 @@ class AlignedViews:
         rows = [np.array([r.start, -r.stop]) if isinstance(r, range) else r for r in self.rows]
         axes = [f.dims.index(view.sample_dim) for view in self.views for f in view.fields]
         confounds = [] if self.confound_values is None else [self.confound_values]
-        return [*rows, np.array(axes), *confounds]
+        # Fields that were paired with the others of their view.
+        moved = [
+            np.append(as_array(matrix.rows), at)
+            for view in self.views
+            for at, matrix in enumerate(view.matrices)
+            if not (isinstance(matrix.rows, range) and matrix.rows.start == 0)
+        ]
+        return [*rows, np.array(axes), *confounds, *moved]
 
 
 def open_aligned(
@@ -132,14 +161,16 @@ def open_aligned(
     """
     first = options.open(x, 0, features=features and features[0])
     second = options.open(y, 1, first.sample_dim, features and features[1])
-    x_rows, y_rows = pair(first, second, options.align)
+    x_rows, y_rows, pairing = pair(first.axis, second.axis, options.align)
     require_samples(len(x_rows))
     views = [(first, x_rows), (second, y_rows)]
     matrices = [matrix.take(rows) for view, rows in views for matrix in view.matrices]
     described: list[Confound] = []
+    timed: list[str] = []
     if confounds is not None:
-        described, values = options.confound_values(confounds, views, known)
-        matrices.append(Matrix.of(values))
+        table = options.table(confounds, "confounds", views, known)
+        described, timed = known or describe_confounds(table), timed_columns(table)
+        matrices.append(Matrix.of(encode_confounds(table, described)))
     samples = Samples(
         matrices=tuple(matrices),
         n_x=first.labels.size,
@@ -152,6 +183,8 @@ def open_aligned(
         samples=samples,
         confounds=described,
         options=options,
+        pairing=pairing,
+        timed_confounds=timed,
     )
 
 

@@ -1,14 +1,20 @@
-"""Which sample of X goes with which sample of Y."""
+"""Which sample of one input goes with which sample of another."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from daskcca.arrays import Index, as_index, as_key
-from daskcca.data.labels import are_same, find, label_text
-from daskcca.data.view import View
+from daskcca.data.ids import Axis, Ids, Standing, shared_ids
+from daskcca.data.matching import (
+    are_same,
+    find,
+    is_default,
+    label_text,
+    report_other_level_names,
+)
 from daskcca.errors import InputError, a_few, printable, warn
 
 PERIODS = ("year", "month", "day")
@@ -17,6 +23,7 @@ _CHOICES = (
     "Choose align='inner' to keep the samples that both have, 'position' if they are already in "
     "the same order, or 'year', 'month' or 'day' for time stamps that differ within that period."
 )
+_IF_A_VARIABLE = " If a file's column of ids is a variable, give id_column=False (--no-id-column)."
 _LABELS_SHOWN = 3  # a message may quote two such lists, and should stay readable
 
 
@@ -29,21 +36,47 @@ def _some(index: pd.Index) -> str:
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
-def _is_default(index: pd.Index) -> bool:
-    """Whether the labels are 0, 1, 2, …, which pandas gives to rows that have none."""
-    return index.inferred_type == "integer" and index.equals(pd.RangeIndex(len(index)))
+class Pairing(NamedTuple):
+    """The rows of each side that go together, in the first's order, and how they were found."""
+
+    first_rows: Index
+    second_rows: Index
+    description: str
 
 
-def are_comparable(first: pd.Index | None, second: pd.Index | None) -> bool:
-    """Whether both sides have labels. 0, 1, 2, … counts only beside other whole numbers."""
-    if first is None or second is None:
-        return False
-    if _is_default(first) or _is_default(second):
-        other = second if _is_default(first) else first
-        if other.inferred_type == "string":
-            return bool((find(pd.RangeIndex(len(other)), other.unique()) >= 0).all())
-        return other.inferred_type == "integer"
-    return True
+def ids_to_pair_by(first: Axis, second: Axis, align: str) -> tuple[Ids, Ids] | None:
+    """Each side's labels; None if they can only be paired by position.
+
+    Labels that both sides declare as such are given even if none match, which is an error.
+    """
+
+    def keys(labels: pd.Index) -> pd.Index | None:
+        try:
+            return _keys(labels, align, "")
+        except InputError:
+            return None
+
+    if (shared := shared_ids(first, second, keys)) is not None:
+        return shared
+    ours, theirs = first.declared, second.declared
+    if ours is None or theirs is None:
+        return None
+    return (ours, theirs) if _are_comparable(ours, theirs) else None
+
+
+def _are_comparable(first: Ids, second: Ids) -> bool:
+    """0, 1, 2, … counts only beside other whole numbers, and so do a file's row numbers."""
+    for ours, theirs in (first, second), (second, first):
+        other = theirs.labels
+        if is_default(ours.labels):
+            if other.inferred_type == "string":
+                return bool((find(pd.RangeIndex(len(other)), other.unique()) >= 0).all())
+            return other.inferred_type == "integer" and not other.equals(ours.labels)
+    is_counted = [
+        ids.standing == Standing.ROW_NUMBERS and ids.labels.inferred_type == "string"
+        for ids in (first, second)
+    ]
+    return not any(is_counted)
 
 
 def _keys(index: pd.Index, align: str, name: str) -> pd.Index:
@@ -51,7 +84,7 @@ def _keys(index: pd.Index, align: str, name: str) -> pd.Index:
     if align not in PERIODS:
         return index
     times: Any = index
-    if align == "year" and index.inferred_type == "integer" and not _is_default(index):
+    if align == "year" and index.inferred_type == "integer" and not is_default(index):
         return index.map("{:04d}".format)
     try:
         if index.inferred_type in ("string", "date", "datetime"):
@@ -81,111 +114,146 @@ def _require_unique(keys: pd.Index, align: str, name: str) -> None:
         )
 
 
-def pair(x: View, y: View, align: str) -> tuple[Index, Index]:
-    """The rows of each view that go together, in X's order. Both have one entry for each pair."""
-    x_labels, y_labels = x.sample_labels, y.sample_labels
-    if x_labels is None or y_labels is None:
-        if align in PERIODS:
-            bare = "X" if x_labels is None else "Y"
-            raise InputError(f"align='{align}' needs time stamps, but {bare} has no sample labels.")
-        return _pair_by_position(x, y, align)
-    if align not in PERIODS:
-        are_counters = _is_default(x_labels) and x_labels.equals(y_labels)
-        if align == "position" or are_counters or not are_comparable(x_labels, y_labels):
-            return _pair_by_position(x, y, align)
-        if are_same(x_labels, y_labels):
-            return range(x.count), range(y.count)
-    return _pair_by_label(x_labels, y_labels, align)
+def pair(first: Axis, second: Axis, align: str) -> Pairing:
+    """Pair the samples of two views, or of two fields of one view."""
+    ids = None if align == "position" else ids_to_pair_by(first, second, align)
+    if ids is None and align in PERIODS:
+        for axis in first, second:
+            if axis.declared is None and not axis.ids:
+                raise InputError(
+                    f"align='{align}' needs time stamps, but {axis.name} has no sample labels."
+                )
+        ids = first.declared or first.ids[0], second.declared or second.ids[0]
+    if ids is None:
+        return _pair_by_position(first, second, align)
+    ours, theirs = ids
+    report_other_level_names(ours.labels, theirs.labels)
+    rows: tuple[Index, Index] = range(first.count), range(second.count)
+    if align in PERIODS or not are_same(ours.labels, theirs.labels):
+        rows = _pair_by_label({first.name: ours.labels, second.name: theirs.labels}, align)
+    description = f"by {align if align in PERIODS else 'label'}{_called(ours, theirs)}"
+    dropped = [axis.count - len(rows[0]) for axis in (first, second)]
+    if any(dropped):
+        description += (
+            f"; {dropped[0]:,} of {first.name} and {dropped[1]:,} of {second.name} had no partner"
+        )
+    return Pairing(first_rows=rows[0], second_rows=rows[1], description=description)
 
 
-def _pair_by_position(x: View, y: View, align: str) -> tuple[Index, Index]:
-    if x.count != y.count:
+def _called(*found: Ids) -> str:
+    """The names of these ids in brackets, after a space; nothing if they have none."""
+    names = list(dict.fromkeys(ids.name for ids in found if ids.name))
+    return f" ({a_few(names)})" if names else ""
+
+
+def _pair_by_position(first: Axis, second: Axis, align: str) -> Pairing:
+    if first.count != second.count:
         raise InputError(
-            f"X has {x.count:,} samples and Y has {y.count:,}, but paired by position they "
-            "need the same number. Check sample_dim, or label them and use align='inner'."
+            f"{first.name} has {first.count:,} samples and {second.name} has {second.count:,}, "
+            "but paired by position they need the same number. Check sample_dim, or label them "
+            "and use align='inner'. A list of labelled arrays holds a view's fields, not its rows."
         )
     if align != "position":
-        _require_agreeing_coordinates(x, y)
-    return range(x.count), range(y.count)
+        _require_agreeing_coordinates(first, second)
+        _report_unused_ids(first, second)
+    rows = range(first.count)
+    return Pairing(first_rows=rows, second_rows=rows, description="by position")
 
 
-def _pair_by_label(x_labels: pd.Index, y_labels: pd.Index, align: str) -> tuple[Index, Index]:
+def _report_unused_ids(first: Axis, second: Axis, remedy: str = "") -> None:
+    """For two sides that are paired by position, though nobody asked for that."""
+    if first.telling_ids is None and second.telling_ids is None:
+        return
+    has = []
+    for axis in first, second:
+        ids = axis.telling_ids
+        own = "none" if ids is None else f"the ids {_some(ids.labels)}{_called(ids)}"
+        has.append(f"{axis.name} has {own}")
+    warn(
+        f"The samples of {first.name} and {second.name} are paired by position, as they share no "
+        f"ids: {has[0]}, and {has[1]}. Give both the same ids, or if they are in the same order, "
+        f"say so with align='position'.{remedy}"
+    )
+
+
+def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Index]:
     """Samples without a partner are an error under "exact", and are otherwise reported."""
-    x_keys = _keys(x_labels, align, "X")
-    y_keys = _keys(y_labels, align, "Y")
-    _require_unique(x_keys, align, "X")
-    _require_unique(y_keys, align, "Y")
+    (x, x_labels), (y, y_labels) = labels.items()
+    x_keys = _keys(x_labels, align, x)
+    y_keys = _keys(y_labels, align, y)
+    _require_unique(x_keys, align, x)
+    _require_unique(y_keys, align, y)
     found = find(x_keys, y_keys)
     x_rows = np.flatnonzero(found >= 0)
     y_rows = found[x_rows]
     only_x = x_labels.delete(x_rows)
     only_y = y_labels.delete(y_rows)
     if len(only_x) or len(only_y):
-        unmatched = f"Only in X: {_some(only_x)}. Only in Y: {_some(only_y)}."
+        unmatched = f"Only in {x}: {_some(only_x)}. Only in {y}: {_some(only_y)}."
         if align == "exact" or not len(x_rows):
             raise InputError(
-                f"The samples of X ({len(x_labels):,}) and Y ({len(y_labels):,}) do not match: "
+                f"The samples of {x} ({len(x_labels):,}) and {y} ({len(y_labels):,}) do not match: "
                 f"{len(x_rows):,} labels are in both. {unmatched} {_CHOICES}"
             )
         warn(
-            f"align='{align}' paired {len(x_rows):,} samples, and dropped {len(only_x):,} of X and "
-            f"{len(only_y):,} of Y. {unmatched}"
+            f"align='{align}' paired {len(x_rows):,} samples, and dropped {len(only_x):,} of {x} "
+            f"and {len(only_y):,} of {y}. {unmatched}"
         )
     return as_index(x_rows), as_index(y_rows)
 
 
-def _require_agreeing_coordinates(x: View, y: View) -> None:
-    """For views paired by position: ids that are not an index must not say otherwise."""
-    shared = x.sample_coords.coords.keys() & y.sample_coords.coords.keys()
-    for name in sorted(map(str, shared - {x.sample_dim})):
-        ours = pd.Index(x.sample_coords[name].values)
-        theirs = pd.Index(y.sample_coords[name].values)
-        if ours.is_unique and theirs.is_unique and not ours.equals(theirs):
-            # Floats are measurements, unless they are the same ones in another order.
-            if ours.dtype.kind != "f" or ours.isin(theirs).all():
+def _require_agreeing_coordinates(first: Axis, second: Axis) -> None:
+    """For sides paired by position: a coordinate that both have must not say otherwise."""
+    for name in sorted(first.coordinates.keys() & second.coordinates.keys()):
+        ours, theirs = first.coordinates[name], second.coordinates[name]
+        # Floats are measurements. Had they been the same ones, they would have paired the samples.
+        if ours.is_unique and theirs.is_unique and ours.dtype.kind != "f":
+            if not ours.equals(theirs):
                 raise InputError(
-                    f"The samples' coordinate '{printable(name)}' differs between X "
-                    f"({_some(ours)}) and Y ({_some(theirs)}). To pair by it, make it the index "
-                    "with swap_dims; to ignore it, use align='position'."
+                    f"The samples' coordinate '{printable(name)}' differs between {first.name} "
+                    f"({_some(ours)}) and {second.name} ({_some(theirs)}). To pair by it, make it "
+                    "the index with swap_dims; to ignore it, use align='position'."
                 )
 
 
-def per_sample(
-    table: pd.DataFrame,
-    own: pd.Index | None,
-    views: Sequence[tuple[View, Index]],
-    align: str,
-    name: str,
-) -> pd.DataFrame:
-    """A table's row for each paired sample: by its labels ``own`` where it can, else in order.
+def table_rows(table: Axis, views: Sequence[tuple[Axis, Index]], align: str) -> Index:
+    """A side table's row for each paired sample: by its labels where it can, else in order.
 
-    ``views`` gives each view with its paired rows. The labels may be those of any of them.
+    ``views`` gives each view's samples with its paired rows. The labels may be those of any.
     """
     unmatched = None
     for view, rows in views:
-        labels = view.sample_labels
-        if labels is None or own is None or not are_comparable(labels, own):
+        # Under align="month", a table may still have the view's ids in place of dates.
+        rule, ids = align, ids_to_pair_by(view, table, align)
+        if ids is None and align in PERIODS:
+            rule, ids = "exact", ids_to_pair_by(view, table, "exact")
+        if ids is None:
             continue
+        labels, own = ids[0].labels, ids[1].labels
+        report_other_level_names(labels, own)
         if are_same(labels, own):
-            return table.iloc[as_key(rows)]
-        keys = _keys(own, align, name)
+            return rows
+        keys = _keys(own, rule, table.name)
         wanted = labels[as_key(rows)]
-        _require_unique(keys, align, name)
-        found = find(_keys(wanted, align, view.name), keys)
+        _require_unique(keys, rule, table.name)
+        found = find(_keys(wanted, rule, view.name), keys)
         if (found >= 0).all():
-            return table.iloc[found]
+            return found
         unmatched = (
-            f"{name} has no row for the samples {_some(wanted[found < 0])}; its labels are "
+            f"{table.name} has no row for the samples {_some(wanted[found < 0])}; its labels are "
             f"{_some(own)}."
         )
     if unmatched and align != "position":
         raise InputError(f"{unmatched} Give a row for every sample, or pass it without labels.")
     view, rows = views[0]
-    if len(table) not in (view.count, len(rows)):
+    if table.count not in (view.count, len(rows)):
         raise InputError(
-            f"{name} has {len(table):,} rows, but {view.name} has {view.count:,} samples. Give one "
-            "row for each sample."
+            f"{table.name} has {table.count:,} rows, but {view.name} has {view.count:,} samples. "
+            "Give one row for each sample."
         )
     if unmatched:
         warn(f"{unmatched} Its rows are taken in the order of the samples.")
-    return table.iloc[as_key(rows)] if len(table) == view.count else table
+    elif align != "position":
+        labelled = next((axis for axis, _ in views if axis.telling_ids), view)
+        _report_unused_ids(labelled, table, _IF_A_VARIABLE if table.telling_ids else "")
+    return rows if table.count == view.count else range(table.count)

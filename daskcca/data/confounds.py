@@ -1,28 +1,20 @@
 """Per-sample side information: confounds as numeric columns, and groups as codes."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import re
+import unicodedata
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from daskcca.arrays import Floats, Ints
-from daskcca.data.labels import label_text, plain_index
-from daskcca.errors import InputError, a_few, printable
-from daskcca.readers import to_frame
+from daskcca.data.matching import label_text
+from daskcca.errors import InputError, a_few, printable, warn
 
 _SECONDS_PER_DAY = 86_400
-
-
-def to_table(
-    data: Any, name: str, storage_options: Mapping[str, Any] | None
-) -> tuple[pd.DataFrame, pd.Index | None]:
-    """A table (samples, columns), and the rows' labels if the data came with any."""
-    table = to_frame(data, name, storage_options).infer_objects()
-    is_pandas = isinstance(data, pd.DataFrame | pd.Series)
-    if is_pandas or not isinstance(table.index, pd.RangeIndex):
-        return table, plain_index(table.index)
-    return table, None
+# Spaces, also of no width; a terminal's colour codes; a closing stop.
+_TYPING_NOISE = re.compile(r"[\s\u200b-\u200d]|\x1b\[[\d;]*m|[.,;]\s*$")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d\b")
 
 
 def _require_complete(table: pd.DataFrame, name: str) -> None:
@@ -40,7 +32,27 @@ def _require_complete(table: pd.DataFrame, name: str) -> None:
 def group_codes(table: pd.DataFrame) -> Ints:
     """Codes (samples,): a number for each distinct row, rising with the labels."""
     _require_complete(table, "groups")
+    for name, column in table.items():
+        if column.dtype.kind not in "biufmM":
+            _report_look_alikes(_levels(column), f"The column '{printable(name)}' of groups")
     return table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
+
+
+def _levels(column: pd.Series) -> list[str]:
+    return sorted(set(map(label_text, column)))
+
+
+def _report_look_alikes(levels: list[str], what: str) -> None:
+    """Warn of levels that are probably one, typed in two ways."""
+    spellings: dict[str, list[str]] = {}
+    for level in levels:
+        plain = _TYPING_NOISE.sub("", unicodedata.normalize("NFKC", level)).casefold()
+        spellings.setdefault(plain, []).append(level)
+    if alike := [level for own in spellings.values() if len(own) > 1 for level in own]:
+        warn(
+            f"{what} has levels that differ only in case, spaces or the like: {a_few(alike, most=6)}. They "
+            "count as different levels. If they are the same, spell them alike."
+        )
 
 
 class Confound(NamedTuple):
@@ -56,14 +68,29 @@ def describe_confounds(table: pd.DataFrame) -> list[Confound]:
     for name, column in table.items():
         if column.dtype.kind == "c":
             raise InputError(f"The confound '{printable(name)}' is complex. Pass real numbers.")
-        levels = None if _numbers(column) is not None else sorted(set(map(label_text, column)))
+        levels = None if _numbers(column) is not None else _levels(column)
         if levels is not None and len(levels) == len(table):
             raise InputError(
                 f"The confound '{printable(name)}' is text with a new value for every sample, so "
                 "it would explain everything. Make it the index, or convert it to numbers."
             )
+        _report_look_alikes(levels or [], f"The confound '{printable(name)}'")
+        if levels and column.dtype != "category" and all(map(_ISO_DATE.match, levels)):
+            warn(
+                f"The confound '{printable(name)}' holds dates as text, so each is a level of its "
+                "own. Convert it with pandas.to_datetime for a trend, or make it categorical."
+            )
         confounds.append(Confound(name=str(name), levels=levels))
     return confounds
+
+
+def timed_columns(table: pd.DataFrame) -> list[str]:
+    """The names of the columns of dates or durations, which are coded in days."""
+    return [
+        str(name)
+        for name, column in table.items()
+        if column.dtype.kind in "mM" or hasattr(column.iloc[0], "calendar")
+    ]
 
 
 def _numbers(column: pd.Series) -> Floats | None:
@@ -112,6 +139,9 @@ def _encoded(confound: Confound, column: pd.Series) -> np.ndarray:
         return numbers[:, None]
     texts = pd.Index([label_text(value) for value in column])
     codes = pd.Index(confound.levels).get_indexer(texts)
+    if (codes < 0).any():  # a file gives the code 1 as 1.0
+        respelled = texts.map(lambda text: text[:-2] if text.endswith(".0") else f"{text}.0")
+        codes = np.where(codes < 0, pd.Index(confound.levels).get_indexer(respelled), codes)
     if (codes < 0).any():
         raise InputError(
             f"The confound '{name}' has levels that the fit never saw: "

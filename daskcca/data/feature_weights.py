@@ -1,5 +1,6 @@
 """Feature weights, from the forms that users give them in to one number a feature."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,22 +9,63 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.arrays import Floats
-from daskcca.data.labels import FeatureLabels, Grid, find, label_text
+from daskcca.data.ids import Axis
+from daskcca.data.labels import FeatureLabels, Grid, labels_to_match
+from daskcca.data.matching import are_same, find, label_text
 from daskcca.errors import InputError, a_few, printable
-from daskcca.readers import labels_along
 
 AREA = "sqrt-cos-lat"
 _COSINE_AT_A_POLE = 1e-15  # cos 90° comes out as 6e-17, which must not count as an area
+_OTHER_UNITS = re.compile(r"k?m|(kilo)?met(er|re)s?|rad(ian)?s?|ft|feet|miles?", re.IGNORECASE)
+_ROUNDING = 1e-5  # of a latitude that was stored as float32
+_NEAR_A_POLE = 1.4  # 80° in radians
+
+
+def _latitude_names(grid: Grid) -> list[str]:
+    return [
+        str(name)
+        for name, values in grid.coords.coords.items()
+        if str(name).lower() in ("lat", "latitude")
+        or values.attrs.get("standard_name") == "latitude"
+    ]
+
+
+def _why_not_degrees(latitude: xr.DataArray) -> str | None:
+    """None for latitudes in degrees."""
+    if latitude.dtype.kind not in "iuf":
+        return "it does not hold numbers"
+    units = str(latitude.attrs.get("units", "")).strip()
+    if _OTHER_UNITS.fullmatch(units):
+        return f"its units are '{printable(units)}'"
+    values = np.asarray(latitude, float)
+    values = values[~np.isnan(values)]
+    greatest = np.abs(values).max(initial=0)
+    if greatest > 90 + _ROUNDING:
+        return f"it reaches {greatest:g}"
+    # A small box at the equator has such values too, but round ones.
+    if not units and greatest <= np.pi / 2 + _ROUNDING and not _are_round(values):
+        if greatest > _NEAR_A_POLE or _are_round(np.rad2deg(values)):
+            return "it looks like radians (if it is not, set its attribute units='degrees_north')"
+    return None
+
+
+def _are_round(values: Floats) -> bool:
+    return np.allclose(values, values.round(3), rtol=0, atol=_ROUNDING)
 
 
 def _area(grid: Grid) -> Floats | None:
     """√cos(latitude) of each cell (cells,); None if the grid has no latitude."""
-    cells = np.arange(grid.size)
-    for name, values in grid.coordinates(cells).items():
-        standard_name = grid.coords[name].attrs.get("standard_name")
-        if name.lower() in ("lat", "latitude") or standard_name == "latitude":
-            cosine = np.cos(np.deg2rad(values.astype(float)))
+    faults = {name: _why_not_degrees(grid.coords[name]) for name in _latitude_names(grid)}
+    for name, fault in faults.items():
+        if fault is None:
+            latitudes = grid.coordinates(np.arange(grid.size))[name]
+            cosine = np.cos(np.deg2rad(latitudes.astype(float)))
             return np.sqrt(np.where(cosine > _COSINE_AT_A_POLE, cosine, 0.0))
+    for name, fault in faults.items():
+        raise InputError(
+            f"'{AREA}' needs latitudes in degrees, but '{printable(name)}' is not: {fault}. "
+            "Convert it, or give the weights as numbers. An equal-area grid needs none."
+        )
     return None
 
 
@@ -35,9 +77,10 @@ def _broadcast(weights: xr.DataArray, grid: Grid) -> Floats:
         raise InputError(f"feature_weights has dimensions that the features lack: {a_few(extra)}.")
     variable = weights.variable
     for dim in map(str, weights.dims):
-        ours = labels_along(grid.coords, dim)
-        theirs = weights.indexes.get(dim)
-        if ours is not None and theirs is not None and not ours.equals(theirs):
+        coords = weights.coords.to_dataset()
+        own = Axis(name="feature_weights", dim=dim, count=weights.sizes[dim], coords=coords)
+        ours, theirs = labels_to_match(grid.axis(dim), own)
+        if ours is not None and theirs is not None and not are_same(ours, theirs):
             found = find(ours, theirs)
             if (found < 0).any():
                 absent = [label_text(label) for label in ours[found < 0]]
@@ -74,16 +117,19 @@ def resolve_feature_weights(
     if feature_weights is None:
         return None
     if isinstance(feature_weights, str):
-        grids = (grid for view in labels for grid in view.grids)
-        if feature_weights == AREA and all(_area(grid) is None for grid in grids):
-            raise InputError(f"feature_weights='{AREA}' needs a coordinate called lat or latitude.")
         feature_weights = feature_weights, feature_weights
     if not isinstance(feature_weights, tuple | list) or len(feature_weights) != 2:
         raise InputError(
             f"feature_weights must be '{AREA}' or a pair (for X, for Y); use None for 1."
         )
+    by_view = list(zip(feature_weights, labels, strict=True))
+    by_area = [view for weights, view in by_view if isinstance(weights, str) and weights == AREA]
+    if by_area and not any(_latitude_names(grid) for view in by_area for grid in view.grids):
+        raise InputError(f"feature_weights='{AREA}' needs a coordinate called lat or latitude.")
     parts = []
-    for weights, view in zip(feature_weights, labels, strict=True):
+    for weights, view in by_view:
+        if isinstance(weights, dict) and weights and not any(g.name in weights for g in view.grids):
+            weights = pd.Series(weights)  # its keys are no fields, so they must be features
         try:
             if isinstance(weights, np.ndarray | list) and np.shape(weights) == (view.size,):
                 parts.append(np.asarray(weights, float))

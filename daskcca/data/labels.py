@@ -1,6 +1,6 @@
 """The labels of a view's features: from flat positions back to names and grids."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -10,20 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.arrays import Ints
+from daskcca.data.ids import Axis, shared_ids
+from daskcca.data.matching import are_same, find, label_text, report_other_level_names
 from daskcca.errors import InputError, a_few
 from daskcca.readers import labels_along
-
-_EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
-
-
-def plain_index(index: pd.Index) -> pd.Index:
-    """Categories as their values, and whole numbers as integers, so that equal ids look equal."""
-    if isinstance(index, pd.CategoricalIndex):
-        index = pd.Index(np.asarray(index))
-    is_whole = index.inferred_type == "floating" and not index.hasnans and (index % 1 == 0).all()
-    if is_whole and np.abs(index).max() < _EXACT_INTEGERS:
-        return index.astype(np.int64)
-    return index
 
 
 def values_of(coordinate: xr.DataArray) -> np.ndarray:
@@ -33,44 +23,13 @@ def values_of(coordinate: xr.DataArray) -> np.ndarray:
     return np.asarray(coordinate.values)
 
 
-def label_text(value: Any) -> str:
-    """A label as people write it: a date without midnight, and stacked levels with commas."""
-    if isinstance(value, tuple):
-        return ", ".join(map(label_text, value))
-    if isinstance(value, np.datetime64 | pd.Timestamp):
-        return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
-    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-
-
-def are_same(first: pd.Index, second: pd.Index) -> bool:
-    """The same labels in the same order. Stacked levels count by their names."""
-    is_swapped = first.names != second.names and set(first.names) == set(second.names)
-    return first.equals(second) and not is_swapped
-
-
-def _has_named_levels(index: pd.Index) -> bool:
-    return index.nlevels > 1 and len(set(index.names)) == index.nlevels
-
-
-def find(wanted: pd.Index, among: pd.Index) -> Ints:
-    """The position of each wanted label in an index without duplicates; -1 where absent.
-
-    Labels match across the order of levels, float32 and float64, and their spelling as text.
-    """
-    # pandas compares levels by position, and passes over any further ones of the wanted labels.
-    if _has_named_levels(wanted) and _has_named_levels(among):
-        if set(among.names) <= set(wanted.names):
-            wanted = pd.MultiIndex.from_arrays(list(map(wanted.get_level_values, among.names)))
-    kinds = {wanted.inferred_type, among.inferred_type}
-    if kinds in ({"string", "integer"}, {"string", "datetime64"}):  # tables hold ids as text
-        wanted, among = wanted.map(label_text), among.map(label_text)
-    elif kinds == {"floating"} and wanted.dtype != among.dtype:
-        if among.astype(np.float32).is_unique:
-            wanted, among = wanted.astype(np.float32), among.astype(np.float32)
-    try:
-        return among.get_indexer(wanted)
-    except (TypeError, ValueError, AssertionError):  # other calendars, or other levels
-        return np.full(len(wanted), -1)
+def labels_to_match(first: Axis, second: Axis) -> tuple[pd.Index | None, pd.Index | None]:
+    """The labels by which one side's features are found in the other; None for a side without."""
+    shared = shared_ids(first, second)
+    if shared is None or not all(ids.labels.is_unique for ids in shared):
+        return labels_along(first.coords, first.dim), labels_along(second.coords, second.dim)
+    report_other_level_names(shared[0].labels, shared[1].labels)
+    return shared[0].labels, shared[1].labels
 
 
 @dataclass(frozen=True)
@@ -95,6 +54,10 @@ class Grid:
     @property
     def size(self) -> int:
         return prod(self.shape)
+
+    def axis(self, dim: str) -> Axis:
+        count = self.shape[self.dims.index(dim)]
+        return Axis(name=self.name or "", dim=dim, count=count, coords=self.coords)
 
     def unravel(self, positions: Ints) -> dict[str, Ints]:
         """For each dimension, the indices (cells,) of these cells along it."""
@@ -139,8 +102,7 @@ class Grid:
             return positions if self._matches_by_position(other) else None
         found = {}
         for (dim, at), their_dim in zip(self.unravel(positions).items(), their_dims, strict=True):
-            ours = labels_along(self.coords, dim)
-            theirs = labels_along(other.coords, their_dim)
+            ours, theirs = labels_to_match(self.axis(dim), other.axis(their_dim))
             if ours is None or theirs is None or are_same(ours, theirs):
                 if self.shape[self.dims.index(dim)] != other.shape[other.dims.index(their_dim)]:
                     return None
@@ -181,9 +143,18 @@ class Grid:
 
 @dataclass(frozen=True)
 class FeatureLabels:
-    """The features of a view: its fields' grids one after another, each flattened in C order."""
+    """The features of a view: its fields' grids one after another, each flattened in C order.
+
+    `is_list` says that the fields were given as a list, and so results are returned as one.
+    """
 
     grids: tuple[Grid, ...]
+    is_list: bool = False
+
+    def __contains__(self, name: Hashable) -> bool:
+        """Whether a field or a table's column has this name."""
+        columns = (grid.coords.indexes.get(grid.dims[0], ()) for grid in self.grids if grid.dims)
+        return any(grid.name == name for grid in self.grids) or any(name in c for c in columns)
 
     @property
     def size(self) -> int:
@@ -224,19 +195,32 @@ class FeatureLabels:
             found[str(name)] = column.to_numpy()
         return found
 
-    def unstack(self, values: np.ndarray, dim: str) -> xr.DataArray | xr.Dataset:
-        """Values of shape (len(dim), features), on the input's own grid."""
+    def unstack(
+        self, values: np.ndarray, dim: str | None = None
+    ) -> xr.DataArray | xr.Dataset | list[xr.DataArray]:
+        """Values of shape (len(dim), features), or (features,), on the input's own grids.
+
+        Several fields give a Dataset, unless they came as a list or their labels conflict.
+        """
         arrays = []
         start = 0
         for grid in self.grids:
-            lead = f"{dim}_" if dim in grid.dims or dim in grid.coords else dim
-            own = values[:, start : start + grid.size].reshape(len(values), *grid.shape)
-            array = xr.DataArray(
-                own, coords=grid.coords.coords, dims=(lead, *grid.dims), name=grid.name
-            )
-            arrays.append(array.assign_coords({lead: np.arange(len(values))}))
+            own = values[..., start : start + grid.size].reshape((*values.shape[:-1], *grid.shape))
+            lead = {}
+            if dim is not None:
+                is_taken = dim in grid.dims or dim in grid.coords
+                lead[f"{dim}_" if is_taken else dim] = np.arange(len(values))
+            array = xr.DataArray(own, grid.coords.coords, (*lead, *grid.dims), grid.name)
+            arrays.append(array.assign_coords(lead))
             start += grid.size
-        return arrays[0] if len(arrays) == 1 else xr.Dataset({a.name: a for a in arrays})
+        if self.is_list:
+            return arrays
+        if len(arrays) == 1:
+            return arrays[0]
+        try:
+            return xr.Dataset({array.name: array for array in xr.align(*arrays, join="exact")})
+        except ValueError:
+            return arrays
 
     def locate(self, positions: Ints, other: "FeatureLabels", name: str) -> Ints:
         """Where these features lie in the new data `name`, by label where both sides have any."""

@@ -1,42 +1,48 @@
 """One view: its variables as matrices, and the labels of its samples and features."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from itertools import groupby
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from daskcca.data.labels import FeatureLabels, Grid, labels_along, plain_index
+from daskcca.data.alignment import pair
+from daskcca.data.ids import Axis
+from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.data.matrix import Matrix
 from daskcca.errors import InputError, a_few, printable, warn
-from daskcca.readers import Field, to_fields
+from daskcca.readers import Field, id_names, is_list_of_fields, plain_index, to_fields
+
+_TIME_NAMES = ("time", "times", "valid_time", "date", "dates")
 
 
 @dataclass(frozen=True)
 class View:
     """One set of features: a matrix and a grid of labels for each field, on the same samples.
 
-    ``name`` is how messages call it. ``sample_coords`` holds the coordinates along ``sample_dim``.
+    ``axis`` has the samples' labels, and the view's name in messages. Each field calls their
+    dimension ``sample_dim``, and each matrix selects its field's rows in the order of ``axis``.
     """
 
-    name: str
     fields: list[Field]
     matrices: list[Matrix]
     labels: FeatureLabels
-    sample_dim: str
-    sample_coords: xr.Dataset
+    axis: Axis
+
+    @property
+    def name(self) -> str:
+        return self.axis.name
 
     @property
     def count(self) -> int:
-        return self.matrices[0].shape[0]
+        return self.axis.count
 
-    @cached_property
-    def sample_labels(self) -> pd.Index | None:
-        labels = labels_along(self.sample_coords, self.sample_dim)
-        return None if labels is None else plain_index(labels)
+    @property
+    def sample_dim(self) -> str:
+        return self.axis.dim
 
 
 def _is_named(field: Field) -> bool:
@@ -90,30 +96,100 @@ def open_view(
     storage_options: Mapping[str, Any] | None = None,
     likely_dim: str | None = None,
     features: FeatureLabels | None = None,
+    align: str = "exact",
 ) -> View:
     """Open whatever the user gave as a view, without reading its values.
 
-    With no ``sample_dim``, it is the one that a fit's ``features`` lack, or ``likely_dim``.
+    With no ``sample_dim``, it is the one that a fit's ``features`` lack, or ``likely_dim``. Fields
+    with samples of their own are paired by the rule ``align``.
     """
-    fields = to_fields(data, name, storage_options)
-    if features is not None:
-        others = set(fields[0].dims) - {dim for grid in features.grids for dim in grid.dims}
-        likely_dim = others.pop() if len(others) == 1 else likely_dim
-    dim = _sample_dim(fields, name, sample_dim, likely_dim)
-    if fixed := [field.name for field in fields if dim not in field.dims]:
-        warn(f"Left out of {name}, as they have no dimension '{printable(dim)}': {a_few(fixed)}.")
-        fields = [field for field in fields if dim in field.dims]
-    grids = tuple(_grid(field, name, dim) for field in fields)
-    matrices = [Matrix.of(field.array, field.dims.index(dim), field.chunks) for field in fields]
-    if len(counts := {matrix.shape[0] for matrix in matrices}) > 1:
-        raise InputError(
-            f"The variables of {name} differ in their sample counts: {sorted(counts)}."
-        )
+    fields = to_fields(data, name, storage_options, features or ())
+    parts: list[View] = []
+    for _, of_member in groupby(fields, lambda field: field.member):
+        own = list(of_member)
+        likely = parts[0].sample_dim if parts else likely_dim
+        dim = _sample_dim(own, name, sample_dim, _dim_beyond(features, own[0]) or likely)
+        if fixed := [field.name for field in own if dim not in field.dims]:
+            warn(
+                f"Left out of {name}, as they have no dimension '{printable(dim)}': {a_few(fixed)}."
+            )
+        parts += [_view_of(field, name, dim) for field in own if dim in field.dims]
+    view = _joined(parts, align)
+    return replace(view, labels=replace(view.labels, is_list=is_list_of_fields(data)))
+
+
+def _dim_beyond(features: FeatureLabels | None, field: Field) -> str | None:
+    """The field's only dimension that a fit's features do not have."""
+    if features is None:
+        return None
+    others = set(field.dims) - {dim for grid in features.grids for dim in grid.dims}
+    return others.pop() if len(others) == 1 else None
+
+
+def _view_of(field: Field, name: str, dim: str) -> View:
+    grid = _grid(field, name, dim)
+    matrix = Matrix.of(field.array, field.dims.index(dim), field.chunks)
+    axis = Axis(name=name, dim=dim, count=matrix.shape[0], coords=_coords_on(field.coords, {dim}))
+    return View(fields=[field], matrices=[matrix], labels=FeatureLabels((grid,)), axis=axis)
+
+
+def _joined(parts: list[View], align: str) -> View:
+    """Views of one field each as one, with the samples of the first that has ids."""
+    name = parts[0].name
+    axis = replace(parts[0].axis, name=f"{name}[{printable(parts[0].fields[0].name)}]")
+    matrices = list(parts[0].matrices)
+    for part in parts[1:]:
+        if part.count == axis.count and part.axis.coords.equals(axis.coords):
+            matrices += part.matrices  # as in a Dataset
+            continue
+        own = replace(part.axis, name=f"{name}[{printable(part.fields[0].name)}]")
+        rows, own_rows, _ = pair(axis, own, align)
+        matrices = [matrix.take(rows) for matrix in matrices]
+        matrices += [matrix.take(own_rows) for matrix in part.matrices]
+        axis = own.take(own_rows) if own.telling_ids and not axis.telling_ids else axis.take(rows)
     return View(
-        name=name,
-        fields=fields,
+        fields=[_with_sample_dim(part, axis.dim) for part in parts],
         matrices=matrices,
-        labels=FeatureLabels(grids),
-        sample_dim=dim,
-        sample_coords=_coords_on(fields[0].coords, {dim}),
+        labels=FeatureLabels(tuple(part.labels.grids[0] for part in parts)),
+        axis=replace(axis, name=name),
     )
+
+
+def _with_sample_dim(part: View, dim: str) -> Field:
+    (field,) = part.fields
+    names = {dim: f"{dim}_", part.sample_dim: dim}
+    return replace(field, dims=tuple(names.get(own, own) for own in field.dims))
+
+
+def report_time_as_features(view: View) -> None:
+    """For a view whose sample dimension was not chosen by the user."""
+    if _is_time(view.sample_dim, view.axis.coords):
+        return
+    for grid in view.labels.grids:
+        for dim, size in zip(grid.dims, grid.shape, strict=True):
+            if size > 1 and _is_time(dim, grid.coords):
+                warn(
+                    f"The samples of {view.name} are taken along '{printable(view.sample_dim)}', "
+                    f"so the times along '{printable(dim)}' become features. If those are the "
+                    f"samples, give sample_dim='{printable(dim)}'; if not, give "
+                    f"sample_dim='{printable(view.sample_dim)}'."
+                )
+                return
+
+
+def _is_time(dim: str, coords: xr.Dataset) -> bool:
+    """By the dimension's name, its CF attributes, or the dates that label it."""
+    if dim.lower() in _TIME_NAMES:
+        return True
+    if dim in coords.indexes and not coords.indexes[dim].equals(pd.RangeIndex(coords.sizes[dim])):
+        along = [coords[dim]]
+    else:
+        along = [values for values in coords.coords.values() if values.dims == (dim,)]
+    for values in along:
+        attrs = {name: str(value) for name, value in values.attrs.items()}
+        is_declared = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+        if is_declared or " since " in attrs.get("units", ""):
+            return True
+        if id_names.is_dates(plain_index(pd.Index(values.values[:1], tupleize_cols=False))):
+            return True
+    return False

@@ -133,7 +133,7 @@ def plan_fit(estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: A
 
 def refuse_vector(X: Any) -> None:
     """scikit-learn's estimators refuse a 1-D X, in about these words."""
-    if isinstance(X, np.ndarray) and X.ndim == 1:
+    if isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype.names is None:
         raise InputError(
             "X is a 1-D array. Reshape your data with X.reshape(-1, 1) if it is one feature, or "
             "X.reshape(1, -1) if it is one sample."

@@ -156,7 +156,7 @@ def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stabili
     labels = data_info.labels
     grids, frames = [], []
     for view, own in enumerate(np.split(frequency, [labels[0].size])):
-        grids.append(labels[view].unstack(own[None], "_").isel(_=0, drop=True))
+        grids.append(labels[view].unstack(own))
         ever_chosen = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
         frames.append(feature_rows(view, labels[view], ever_chosen, frequency=own[ever_chosen]))
     return Stability(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daskcca.covariances.data_info import DataInfo
-from daskcca.data.labels import label_text
+from daskcca.data.matching import label_text
 from daskcca.errors import InputError
 from daskcca.estimators.base import fit_of
 from daskcca.inference.stability import data_info_of

@@ -4,20 +4,26 @@
 gives `Field`s. `paths/` and `cf/` hold what several formats share.
 """
 
-from daskcca.readers.field import Field, LazyArray, index_coordinates, labels_along
+from daskcca.readers.field import Field, LazyArray, index_coordinates, labels_along, plain_index
 from daskcca.readers.file import File
-from daskcca.readers.registry import Opened, as_file, open_file, read_frame, to_fields, to_frame
+from daskcca.readers.members import is_list_of_fields
+from daskcca.readers.registry import Opened, as_file, open_file, read_frame, to_fields
+from daskcca.readers.side_tables import SideTable, open_side_table, read_side_table
 
 __all__ = [
     "Field",
     "File",
     "LazyArray",
     "Opened",
+    "SideTable",
     "as_file",
     "index_coordinates",
+    "is_list_of_fields",
     "labels_along",
     "open_file",
+    "open_side_table",
+    "plain_index",
     "read_frame",
+    "read_side_table",
     "to_fields",
-    "to_frame",
 ]

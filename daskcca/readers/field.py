@@ -9,6 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daskcca.readers.id_names import is_whole
+
+EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
+
 
 class LazyArray(Protocol):
     """An array whose values stay in their files until a task asks for some.
@@ -48,6 +52,8 @@ class Field:
     stamp
         Returns a digest of the names, sizes and modification times (or ETags) of the files that
         hold the values, without reading them; None where that cannot be known.
+    member
+        In a view that was given in parts, such as a list, the number of the part that it is from.
     """
 
     array: np.ndarray | da.Array | LazyArray
@@ -57,6 +63,7 @@ class Field:
     chunks: tuple[int, ...] | None = None
     address: str | None = field(default=None, repr=False)
     stamp: Callable[[], str | None] | None = field(default=None, repr=False)
+    member: int | None = None
 
 
 def axis_names(names: Sequence[str | None] | None, ndim: int) -> tuple[str, ...]:
@@ -75,6 +82,21 @@ def index_coordinates(index: pd.Index, dim: str) -> xr.Coordinates:
         levels = [f"{level}_level" if level == dim else level for level in levels]
         return xr.Coordinates.from_pandas_multiindex(index.set_names(levels), dim)
     return xr.Coordinates({dim: index.rename(dim)})
+
+
+def plain_index(index: pd.Index) -> pd.Index:
+    """Categories as their values, and whole numbers as integers, so that equal ids look equal."""
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index))
+    if index.dtype == object and len(index) and hasattr(index[0], "calendar"):
+        return xr.CFTimeIndex(index)
+    if index.inferred_type == "bytes":
+        return index.map(lambda label: label.decode(errors="backslashreplace"))
+    if index.inferred_type == "date":
+        return pd.DatetimeIndex(index)
+    if is_whole(index) and index.dtype.kind == "f" and np.abs(index).max() < EXACT_INTEGERS:
+        return index.astype(np.int64)
+    return index
 
 
 def labels_along(coords: xr.Dataset, dim: str) -> pd.Index | None:

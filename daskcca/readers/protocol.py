@@ -1,7 +1,7 @@
 """What the registry needs from the reader of a format."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -17,10 +17,14 @@ Data = TypeVar("Data", contravariant=True)
 
 @dataclass(frozen=True, kw_only=True)
 class ViewRequest:
-    """The view being opened: its name in messages, and the fsspec options for any URLs in it."""
+    """The view being opened: its name in messages, and the fsspec options for any URLs in it.
+
+    `variables` holds the names of a fitted model's features, which are therefore not ids.
+    """
 
     name: str
     storage_options: Mapping[str, Any] | None = field(repr=False)
+    variables: Container[Hashable] = ()
 
 
 class Reader(Protocol[Data]):

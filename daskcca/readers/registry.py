@@ -1,18 +1,27 @@
 """The list of readers, and the way from an input to the one that recognises it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from daskcca.errors import DaskCCAError, InputError
-from daskcca.readers import refusals
+from daskcca.errors import DaskCCAError, InputError, printable
+from daskcca.readers import members, refusals
 from daskcca.readers.checks import checked_field
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
-from daskcca.readers.formats import arrays, dask_frames, netcdf, npy, pandas_frames, xarrays
+from daskcca.readers.formats import (
+    arrays,
+    dask_frames,
+    hdf5_objects,
+    netcdf,
+    npy,
+    other_frames,
+    pandas_frames,
+    xarrays,
+)
 from daskcca.readers.formats.tables.reader import TableReader
 from daskcca.readers.formats.zarrs.reader import ZarrReader, ZippedZarrReader
 from daskcca.readers.paths.input_path import reading
@@ -24,6 +33,9 @@ READERS: list[Reader[Any]] = [
     xarrays.XarrayReader(),
     pandas_frames.PandasReader(),
     dask_frames.DaskFrameReader(),
+    other_frames.OtherFrameReader(),
+    hdf5_objects.NetCDFVariableReader(),
+    hdf5_objects.H5pyDatasetReader(),
     ZarrReader(),  # takes every folder
     netcdf.NetCDFReader(),  # takes every HDF5 file
     npy.NpyReader(),
@@ -49,8 +61,16 @@ def as_file(data: Any, storage_options: Mapping[str, Any] | None) -> File | None
     return replace(data, storage_options=data.storage_options or storage_options)
 
 
-def to_fields(data: Any, name: str, storage_options: Mapping[str, Any] | None) -> list[Field]:
-    """Whatever was passed as the view `name`, as one or more fields of real numbers."""
+def to_fields(
+    data: Any,
+    name: str,
+    storage_options: Mapping[str, Any] | None,
+    variables: Container[Hashable] = (),
+) -> list[Field]:
+    """Whatever was passed as the view `name`, as one or more fields of real numbers.
+
+    `variables` holds the names of a fitted model's features, which are therefore not ids.
+    """
     if data is None:
         raise InputError(
             f"{name} is missing: CCA needs two views, so it requires y to be passed, but the "
@@ -58,22 +78,33 @@ def to_fields(data: Any, name: str, storage_options: Mapping[str, Any] | None) -
         )
     if isinstance(data, Opened):
         return data.fields
-    file = as_file(data, storage_options)
-    if file is None:
-        request = ViewRequest(name=name, storage_options=storage_options)
-        fields = _reader_for(data).fields(data, request)
-    else:
+    request = ViewRequest(name=name, storage_options=storage_options, variables=variables)
+    if (file := as_file(data, storage_options)) is not None:
         fields = open_file(file, name)
+    else:
+        reader = _reader_for(data)
+        # A dict of plain columns has a reader, as a frame.
+        if isinstance(reader, arrays.ArrayReader) and (parts := members.members_of(data)):
+            return members.joined(
+                [
+                    (key, _member_fields(part, key or at, request))
+                    for at, (key, part) in enumerate(parts)
+                ]
+            )
+        fields = reader.fields(data, request)
     if not fields:
         raise InputError(f"{name} has no data variables.")
     return [checked_field(field, name) for field in fields]
 
 
-def to_frame(data: Any, name: str, storage_options: Mapping[str, Any] | None) -> pd.DataFrame:
-    """Whatever was passed as the side table `name`, as a DataFrame (samples, columns)."""
-    file = as_file(data, storage_options)
-    if file is not None:
-        return read_frame(file)
+def _member_fields(data: Any, key: str | int, request: ViewRequest) -> list[Field]:
+    name = f"{request.name}[{printable(key)}]"
+    fields = to_fields(data, name, request.storage_options, request.variables)
+    return [members.as_column(fields[0])] if members.is_series(data) else fields
+
+
+def to_frame(data: Any, name: str) -> pd.DataFrame:
+    """An object that was passed as the side table `name`, as a DataFrame (samples, columns)."""
     try:
         return _reader_for(data).frame(data)
     except DaskCCAError:

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from daskcca.arrays import Ints
-from daskcca.data.labels import FeatureLabels, label_text
+from daskcca.data.labels import FeatureLabels
+from daskcca.data.matching import label_text
 from daskcca.search.stages import Path
 
 _RESERVED = ("index", "weights", "feature")  # x_index and the like are the Dataset's own

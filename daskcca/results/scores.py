@@ -3,6 +3,7 @@
 Views are numbered 0 for X and 1 for Y; ``at`` is such a number.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import dask
@@ -11,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskcca.arrays import Floats, Ints, as_key, inverse_root
+from daskcca.arrays import Floats, Ints, as_key, inverse_root, subindex
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned, require_samples
-from daskcca.data.alignment import are_comparable
-from daskcca.data.confounds import to_table
+from daskcca.data.alignment import ids_to_pair_by, table_rows
+from daskcca.data.confounds import encode_confounds
 from daskcca.data.view import View
 from daskcca.data.visibility import FileProbe, probes_of
 from daskcca.errors import InputError, a_few, warn
@@ -36,9 +37,10 @@ def _chosen_values(view: View, positions: Ints) -> Any:
         if not len(columns):
             continue
         if matrix.chunking is None:
-            pieces.append(matrix.array[:, columns].astype(float))
+            piece = matrix.array[:, columns].astype(float)
         else:
-            pieces.append(matrix.lazy_columns(columns))
+            piece = matrix.lazy_columns(columns)
+        pieces.append(piece[as_key(matrix.rows)])
         order.extend(inside)
     values: Any = np.concatenate(pieces, axis=1)
     if isinstance(values, da.Array):
@@ -134,17 +136,25 @@ def _confounds_by_view(
 ) -> list[Floats]:
     """The coded confounds of each view's samples. As in a fit, unlabelled rows are those of X."""
     known = fitted.data_info.confounds
-    whole_views = [(view, range(view.count)) for view in views]
-    if options.align == "position":
-        return [options.confound_values(confounds, whole_views, known)[1]] * len(views)
-    table, own_labels = to_table(confounds, "confounds", options.storage_options)
-    x_labels = views[0].sample_labels
-    if x_labels is not None and len(table) == len(x_labels):
-        if not are_comparable(x_labels, own_labels):
-            confounds = table.set_axis(x_labels)
-    if x_labels is None and len(views) == 2:  # then the views pair by position
-        return [options.confound_values(confounds, whole_views, known)[1]] * 2
-    return [options.confound_values(confounds, [view], known)[1] for view in whole_views]
+    table, axis = options.open_table(confounds, "confounds", known)
+    axes = [view.axis for view in views]
+    first, last = axes[0], axes[-1]
+    align = options.align
+    are_in_step = len(views) == 1 or align == "position"
+    if are_in_step or (first.count == last.count and ids_to_pair_by(first, last, align) is None):
+        rows = table_rows(axis, [(own, range(own.count)) for own in axes], align)
+        return [encode_confounds(table.iloc[as_key(rows)], known)] * len(views)
+    # A view that shares no ids with the table finds its rows through the other view.
+    has_ids = [ids_to_pair_by(own, axis, align) is not None for own in axes]
+    lead = int(has_ids == [False, True])
+    leader, other = axes[lead], axes[1 - lead]
+    led = table.iloc[as_key(table_rows(axis, [(leader, range(leader.count))], align))]
+    if not has_ids[1 - lead]:
+        table, axis = led, replace(leader, name=axis.name)
+    following = table.iloc[as_key(table_rows(axis, [(other, range(other.count))], align))]
+    return [
+        encode_confounds(own, known) for own in ((following, led) if lead else (led, following))
+    ]
 
 
 def _scores(fitted: FittedModel, at: int, view: View) -> Any:
@@ -153,7 +163,7 @@ def _scores(fitted: FittedModel, at: int, view: View) -> Any:
     is_empty = flagged[:, -1] > 0
     if all(matrix.chunking is None for matrix in view.matrices):
         rows = np.flatnonzero(is_empty)  # other values at hand can show that the sample exists
-        is_missing = np.hstack([np.isnan(matrix.array[rows]) for matrix in view.matrices])
+        is_missing = np.hstack([np.isnan(m.array[subindex(m.rows, rows)]) for m in view.matrices])
         is_empty[rows] = is_missing.all(axis=1)
     return np.where(is_empty[:, None], np.nan, flagged[:, :-1])
 
@@ -163,11 +173,11 @@ def _labelled_like(data: Any, view: View, scores: Any) -> Any:
     components = pd.RangeIndex(scores.shape[1], name="component")
     if isinstance(data, pd.DataFrame | pd.Series):
         return pd.DataFrame(scores, index=data.index, columns=components)
-    if not isinstance(data, xr.DataArray | xr.Dataset) and not view.sample_coords.coords:
+    if not isinstance(data, xr.DataArray | xr.Dataset) and not view.axis.coords.coords:
         return scores
     labelled = xr.DataArray(
         scores,
-        coords=view.sample_coords.coords,
+        coords=view.axis.coords.coords,
         dims=(view.sample_dim, "component"),
         name=f"{view.name.lower()}_scores",
     )

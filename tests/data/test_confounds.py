@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 from daskcca import InputError
-from daskcca.data.confounds import describe_confounds, encode_confounds, to_table
+from daskcca.data.confounds import describe_confounds, encode_confounds
+from daskcca.readers import open_side_table
 
 TABLE = pd.DataFrame({"age": [30.0, 41, 52], "diet": ["sun", "fish", "sun"]}, ["a", "b", "c"])
 FITTED = describe_confounds(TABLE)
@@ -15,15 +16,15 @@ ENCODED = [[30, 0, 1], [41, 1, 0], [52, 0, 1]]
 
 def test_a_file_gives_its_ids_and_columns(tmp_path):
     TABLE.to_csv(tmp_path / "about.csv")
-    table, ids = to_table(tmp_path / "about.csv", "confounds", None)
-    assert ids.tolist() == ["a", "b", "c"]
+    table, coords, dim = open_side_table(tmp_path / "about.csv", "confounds", None)
+    assert coords[dim].values.tolist() == ["a", "b", "c"]
     assert encode_confounds(table, FITTED).tolist() == ENCODED
 
 
 @pytest.mark.parametrize("data", [np.ones((2, 2, 2)), {"a": [1, 2], "b": [1]}])
 def test_what_is_no_table_is_refused(data):
     with pytest.raises(InputError, match="groups must have one row for each sample"):
-        to_table(data, "groups", None)
+        open_side_table(data, "groups", None)
 
 
 def test_complex_confounds_are_refused():

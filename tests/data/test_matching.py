@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import daskcca
-from daskcca.data.labels import find
+from daskcca.data.matching import find
 from tests.helpers import assert_same_model, linked
 
 X, Y = linked(samples=64, n_x=6)
@@ -60,11 +60,77 @@ def test_bare_confounds_belong_to_the_rows_of_x_in_transform_too():
 @pytest.mark.parametrize(
     "ids", [1000 + np.arange(64), pd.date_range("2000", periods=64), np.arange(64) / 7, IDS]
 )
-def test_a_coordinate_that_contradicts_the_positions_stops_the_fit(ids):
-    x, y = array(X, s=np.arange(64), eid=ids), array(Y[ORDER], s=np.arange(64), eid=ids[ORDER])
-    with pytest.raises(daskcca.InputError, match="'eid' differs.*swap_dims"):
+@pytest.mark.parametrize("index", [None, np.arange(64)])
+def test_a_coordinate_outranks_an_index_that_only_counts(ids, index):
+    x, y = array(X, eid=ids), array(Y[ORDER], eid=ids[ORDER])
+    if index is not None:
+        x, y = x.assign_coords(s=index), y.assign_coords(s=index)
+    assert_same_model(fit(x, y), PLAIN)
+
+
+@pytest.mark.parametrize("ids", [1950 + np.arange(64), pd.date_range("2000", periods=64)])
+def test_a_coordinate_pairs_with_the_other_views_index_in_part(ids):
+    x, y = array(X, when=ids), pd.DataFrame(Y, ids.copy()).rename_axis("t").iloc[:3:-1]
+    with pytest.raises(daskcca.InputError, match="60 labels are in both"):
         fit(x, y)
-    assert_same_model(fit(x.swap_dims(s="eid"), y.swap_dims(s="eid")), PLAIN)
+    with pytest.warns(daskcca.DaskCCAWarning, match="dropped 4 of X"):
+        assert_same_model(fit(x, y, align="inner"), fit(X[4:], Y[4:]))
+
+
+def test_named_ids_outrank_an_index_that_counts_from_one():
+    x, y = array(X, eid=IDS), array(Y, eid=IDS)[ORDER]
+    assert_same_model(fit(*(view.assign_coords(s=1 + np.arange(64)) for view in (x, y))), PLAIN)
+
+
+def test_dates_that_are_no_index_pair_by_period():
+    months = pd.date_range("2000", periods=64, freq="MS")
+    y = array(Y, when=months + pd.Timedelta(days=14))[ORDER]
+    assert_same_model(fit(array(X, sample_id=IDS, start=months), y, align="month"), PLAIN)
+
+
+def test_coordinates_that_are_distinct_only_together_pair_the_samples():
+    ids = {"subject": IDS[np.arange(64) // 4], "visit": np.arange(64) % 4}
+    assert_same_model(fit(array(X, **ids), array(Y, **ids)[ORDER]), PLAIN)
+    del ids["visit"]
+    with pytest.raises(daskcca.InputError, match="duplicate sample labels"):
+        fit(array(X, **ids), array(Y, **ids)[ORDER])
+
+
+def test_a_rank_that_contradicts_the_positions_stops_the_fit():
+    x, y = array(X, run=np.arange(64)), array(Y, run=ORDER)
+    with pytest.raises(daskcca.InputError, match="'run' differs.*swap_dims"):
+        fit(x, y)
+    assert_same_model(fit(x, y, align="position"), PLAIN)
+    assert_same_model(fit(x.assign_coords(s=IDS), y.assign_coords(s=IDS)), PLAIN)
+
+
+def test_an_id_column_is_not_compared_with_row_numbers():
+    x = pd.DataFrame(X).assign(subject_id=1 + np.arange(64))
+    assert_same_model(fit(x, pd.DataFrame(Y).iloc[ORDER]), PLAIN)
+    y = pd.DataFrame(Y, pd.Index(1 + np.arange(64), name="subject"))
+    assert_same_model(fit(x.iloc[ORDER], y), PLAIN)
+
+
+def test_a_feature_stays_one_in_a_batch_where_it_looks_like_ids():
+    x = pd.DataFrame(X[:, :2]).add_prefix("g").assign(batch_id=np.arange(64) % 8)
+    about = pd.DataFrame({"site": list("abcd") * 16, "age": CONFOUNDS[:, 0]})
+    model = fit(x, Y, about)
+    scores = model.transform(x, confounds=about)
+    pd.testing.assert_frame_equal(model.transform(x[:3], confounds=about[:3]), scores[:3])
+
+
+def test_stacked_ids_with_other_level_names_are_matched_aloud():
+    index = pd.MultiIndex.from_product([range(8), range(8)], names=["subject", "visit"])
+    x, y = pd.DataFrame(X, index), pd.DataFrame(Y, index.set_names(["person", "wave"]))
+    with pytest.warns(daskcca.DaskCCAWarning, match="'subject', 'visit'.*'person', 'wave'"):
+        assert_same_model(fit(x, y), PLAIN)
+    assert_same_model(fit(x, y.rename_axis(["person", "visit"]).swaplevel().sort_index()), PLAIN)
+
+
+def test_times_in_a_table_match_in_any_iso_spelling():
+    times = pd.date_range("2000", periods=4, freq="12h")
+    for spelling in "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S":
+        assert find(times, times.strftime(spelling)[::-1]).tolist() == [3, 2, 1, 0]
 
 
 def test_coordinates_that_are_no_ids_do_not_stop_the_fit():
@@ -117,11 +183,8 @@ def test_stacked_ids_match_by_level_name(is_sorted):
     assert_same_model(fit(pd.DataFrame(X, index), y.sort_index() if is_sorted else y), PLAIN)
 
 
-@pytest.mark.parametrize(
-    "labels", [150_000_000 + 20 * np.arange(6), list("aabcde"), np.arange(6) / 7]
-)
-def test_reordered_features_without_an_index_are_refused(labels):
-    x = xr.DataArray(X, {"place": ("f", labels)}, ("s", "f"))
+def test_reordered_features_with_repeating_labels_are_refused():
+    x = xr.DataArray(X, {"place": ("f", list("aabcde"))}, ("s", "f"))
     model = fit(x, Y)
     assert model.score(x, Y) == pytest.approx(PLAIN.correlations_[0])
     with pytest.raises(daskcca.InputError, match="lacks"):

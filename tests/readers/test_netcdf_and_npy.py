@@ -1,5 +1,6 @@
 import pickle
 import sys
+import warnings
 
 import netCDF4
 import numpy as np
@@ -159,3 +160,58 @@ def test_cftime_is_named_where_times_need_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "cftime", None)
     with pytest.raises(InputError, match="pip install cftime"):
         labelled(tmp_path / "a.nc")
+
+
+def stored_with(path, dtype, values, attrs):
+    """The values as daskcca reads them, and as netCDF4 does."""
+    with netCDF4.Dataset(path, "w") as root:
+        root.createDimension("t", len(values))
+        variable = root.createVariable("v", dtype, ("t",), fill_value=attrs.get("_FillValue"))
+        variable.set_auto_maskandscale(False)
+        variable[:] = np.array(values, dtype)
+        variable.setncatts({k: v for k, v in attrs.items() if k != "_FillValue"})
+    with netCDF4.Dataset(path) as root, warnings.catch_warnings(action="ignore"):
+        expected = np.ma.filled(root["v"][:].astype(float), np.nan)
+    return labelled(path).values, expected
+
+
+@pytest.mark.parametrize("dtype", ["i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+@pytest.mark.parametrize(
+    "attrs", [{}, {"scale_factor": 0.5}, {"missing_value": 1}, {"_FillValue": 1}], ids=str
+)
+def test_default_fills_are_missing_as_in_netcdf4(tmp_path, dtype, attrs):
+    values = [1, 2, netCDF4.default_fillvals[dtype]]
+    found, expected = stored_with(tmp_path / "a.nc", dtype, values, attrs)
+    np.testing.assert_array_equal(found, expected)
+    assert np.isnan(found[2]) == ("_FillValue" not in attrs)
+
+
+@pytest.mark.parametrize(("dtype", "fill"), [("i1", -127), ("u1", 255)])
+def test_bytes_have_no_default_fill(tmp_path, dtype, fill):
+    found, _ = stored_with(tmp_path / "a.nc", dtype, [1, fill], {})
+    assert (found.dtype, found.tolist()) == (dtype, [1, fill])
+
+
+@pytest.mark.parametrize(
+    ("dtype", "attrs"),
+    [
+        ("f4", {"valid_range": [2.0, 3.0]}),
+        ("i1", {"valid_min": 2}),
+        ("i2", {"valid_max": 2, "scale_factor": 10.0, "add_offset": 1.0}),
+        ("i2", {"valid_range": [0, 2], "valid_min": 2}),
+        ("i2", {"valid_range": np.array([2, -2], "i2"), "_Unsigned": "true"}),
+    ],
+)
+def test_values_beyond_the_valid_range_are_missing_as_in_netcdf4(tmp_path, dtype, attrs):
+    found, expected = stored_with(tmp_path / "a.nc", dtype, [-5, 1, 2, 3, 4], attrs)
+    np.testing.assert_array_equal(found, expected)
+    assert np.isnan(found).any()
+
+
+@pytest.mark.parametrize(
+    "attrs", [{"valid_max": 1.5}, {"valid_min": "2"}, {"valid_min": 150.0, "add_offset": 200.0}]
+)
+def test_a_valid_range_of_another_type_is_reported_and_not_applied(tmp_path, attrs):
+    with pytest.warns(DaskCCAWarning, match="valid_m.*not applied"):
+        found, _ = stored_with(tmp_path / "a.nc", "i2", [1, 2], attrs)
+    assert (found - attrs.get("add_offset", 0)).tolist() == [1, 2]

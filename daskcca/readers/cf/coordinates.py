@@ -3,14 +3,18 @@
 import importlib.util
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daskcca.errors import InputError, printable, warn
 from daskcca.readers.cf.variables import Outline, names_in
+from daskcca.readers.field import labels_along, plain_index
+from daskcca.readers.id_columns import holds_labels
+from daskcca.readers.id_names import is_label_name
 
 # Beyond this, a coordinate with several dimensions is bulk data rather than labels.
 _MOST_GRID_LABELS = 2**26
@@ -50,6 +54,44 @@ def decoded_coordinates(
     return xr.Dataset(
         coords={name: _decoded(name, variable, dims, where) for name, variable in stored.items()}
     )
+
+
+def with_sibling_labels(
+    coords: xr.Dataset,
+    array: Outline,
+    names: Callable[[], Iterable[str]],
+    read: Callable[[str, list[str]], xr.Variable | None],
+    where: str,
+) -> xr.Dataset:
+    """With the ids that lie beside an array undeclared, for its dimensions that have no labels.
+
+    `names` lists the siblings. `read` gives one as stored, if it lies along one of some dimensions.
+    """
+    dims = tuple(map(str, array.dims))
+    bare = [dim for dim in dims if _is_bare(labels_along(coords, dim))]
+    for name in filter(is_label_name, names() if bare else ()):
+        if name in coords.coords or name in dims or (stored := read(name, bare)) is None:
+            continue
+        labels = _decoded(name, stored, dims, where)
+        values = plain_index(pd.Index(labels.values))
+        if holds_labels(name, values, is_first=True, in_view=True):
+            coords = coords.assign_coords({name: labels})
+    return coords
+
+
+def _is_bare(labels: pd.Index | None) -> bool:
+    """Whether a dimension has no labels, or just a count from 0 or 1."""
+    counts = [] if labels is None else [pd.RangeIndex(at, at + len(labels)) for at in (0, 1)]
+    return labels is None or any(labels.equals(count) for count in counts)
+
+
+def lies_along(sibling: Outline, array: Outline, dims: list[str]) -> bool:
+    """Whether it has one number or text for each entry of one of the array's `dims`."""
+    is_spelled_out = sibling.dtype == np.dtype("S1") and len(sibling.dims) == 2
+    if not (len(sibling.dims) == 1 or is_spelled_out) or sibling.dims[0] not in dims:
+        return False
+    is_apart = not is_spelled_out or sibling.dims[1] not in array.dims
+    return is_apart and sibling.shape[0] == array.shape[array.dims.index(sibling.dims[0])]
 
 
 def _decoded(name: str, stored: xr.Variable, dims: tuple[str, ...], where: str) -> xr.Variable:

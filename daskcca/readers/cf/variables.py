@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from daskcca.readers.checks import is_numeric
+from daskcca.readers.id_names import is_id_name
 
 _BOUNDS_NAME = re.compile(
     r"(?:bounds|bnds|vertices)_(.+)|(.+?)_?(?:bounds|bnds|vertices)", re.IGNORECASE
@@ -47,12 +48,20 @@ def candidates(outlines: Mapping[str, Outline], coordinates: Collection[str] = (
     for path, outline in outlines.items():
         group, name = posixpath.split(path)
         groups.setdefault(group, {})[name] = outline
-    return [
+    names = [
         posixpath.join(group, name)
         for group, members in groups.items()
         for name in _data_names(members, coordinates)
         if is_numeric(members[name].dtype)
     ]
+    data = [name for name in names if not _may_be_labels(posixpath.basename(name), outlines[name])]
+    return data or names
+
+
+def _may_be_labels(name: str, outline: Outline) -> bool:
+    """Whether it looks like ids or dates that were not declared as a coordinate."""
+    is_dates = " since " in str(outline.attrs.get("units"))
+    return len(outline.shape) == 1 and (is_dates or is_id_name(name))
 
 
 def _data_names(outlines: Mapping[str, Outline], coordinates: Collection[str]) -> list[str]:

@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from daskcca.errors import InputError
+from daskcca.errors import InputError, warn
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 from daskcca.storage.urls import absolute
+
+# By these, the objects of libraries without a reader show that they have labels.
+_LABEL_ATTRIBUTES = ("columns", "column_names", "coords", "dimensions", "obs_names")
 
 
 class ArrayReader(Reader[Any]):
@@ -22,6 +25,11 @@ class ArrayReader(Reader[Any]):
 
     def fields(self, data: Any, request: ViewRequest) -> list[Field]:
         array = _as_array(data, request.name)
+        if any(hasattr(type(data), name) for name in _LABEL_ATTRIBUTES):
+            warn(
+                f"The labels of {request.name}, a {type(data).__name__}, cannot be read, so its "
+                "samples and features go by position. Convert it to pandas or xarray to use them."
+            )
         mapped_file = getattr(array, "filename", None)
         address = absolute(mapped_file) if mapped_file else None
         return [Field(array=array, dims=axis_names(None, array.ndim), address=address)]
@@ -41,5 +49,8 @@ def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
     try:
         array = np.asanyarray(data)  # a netCDF4 variable gives a masked array
     except ValueError as error:
-        raise InputError(f"{name} is not a rectangular array: {error}") from None
+        raise InputError(
+            f"{name} is not a rectangular array: {error} To join arrays of different shapes as "
+            "the fields of one view, give them in a dict."
+        ) from None
     return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)

@@ -13,7 +13,13 @@ import xarray as xr
 
 from daskcca.errors import InputError, printable
 from daskcca.readers import choices
-from daskcca.readers.cf.coordinates import coordinate_names, decoded_coordinates, is_coordinate_of
+from daskcca.readers.cf.coordinates import (
+    coordinate_names,
+    decoded_coordinates,
+    is_coordinate_of,
+    lies_along,
+    with_sibling_labels,
+)
 from daskcca.readers.cf.packing import Packing
 from daskcca.readers.cf.variables import Outline, candidates, names_in
 from daskcca.readers.checks import check_values
@@ -25,8 +31,6 @@ from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-# What NetCDF leaves in the unwritten parts of a float variable that declares no fill value.
-_DEFAULT_FILL = 9.969209968386869e36
 
 
 @dataclass(frozen=True)
@@ -107,14 +111,13 @@ def _field(netcdf: NetCDFFile, variable: Any, path: str) -> Field:
     outline = _outline(variable)
     where = f"'{printable(path)}' in {input_path}"
     check_values(outline.dtype, outline.shape, where)
-    default = {"_FillValue": _DEFAULT_FILL} if outline.dtype.kind == "f" else {}
-    packing = Packing.of(outline.dtype, {**default, **outline.attrs}, where)
-    dims = tuple(map(str, outline.dims))
+    packing = Packing.of_netcdf(outline.dtype, outline.attrs, where)
+    dims, coords = labels_of(variable, where)
     chunking = variable.chunking()
     return Field(
         array=LazyNetCDFArray(netcdf=netcdf, variable=path, shape=outline.shape, packing=packing),
         dims=dims,
-        coords=decoded_coordinates(_stored_coordinates(variable, outline, where), dims, where),
+        coords=coords,
         name=path,
         chunks=tuple(chunking) if isinstance(chunking, list) else None,
         address=input_path.address,
@@ -122,8 +125,9 @@ def _field(netcdf: NetCDFFile, variable: Any, path: str) -> Field:
     )
 
 
-def _stored_coordinates(variable: Any, outline: Outline, where: str) -> dict[str, xr.Variable]:
-    """A variable's coordinates, not yet decoded, each from the nearest group that has it."""
+def labels_of(variable: Any, where: str) -> tuple[tuple[str, ...], xr.Dataset]:
+    """A variable's `dims` and `coords`, each coordinate from the nearest group that has it."""
+    outline = _outline(variable)
     visible: dict[str, Any] = {}
     group = variable.group()
     while group is not None:
@@ -132,7 +136,27 @@ def _stored_coordinates(variable: Any, outline: Outline, where: str) -> dict[str
     stored = {}
     for name in coordinate_names(outline, _attrs(variable.group())):
         if name in visible and name != variable.name:
-            labels = _outline(visible[name])
-            if is_coordinate_of(name, labels, outline, where):
-                stored[name] = xr.Variable(labels.dims, visible[name][...], labels.attrs)
-    return stored
+            if is_coordinate_of(name, _outline(visible[name]), outline, where):
+                stored[name] = _stored(visible[name])
+
+    def sibling(name: str, bare: list[str]) -> xr.Variable | None:
+        is_along = name != variable.name and lies_along(_outline(visible[name]), outline, bare)
+        return _stored(visible[name]) if is_along else None
+
+    dims = tuple(map(str, outline.dims))
+    coords = decoded_coordinates(stored, dims, where)
+    return dims, with_sibling_labels(coords, outline, visible.keys, sibling, where)
+
+
+def _stored(variable: Any) -> xr.Variable:
+    """Not yet decoded. The handle may be the user's, so its settings are put back."""
+    mask, scale, joins_characters = variable.mask, variable.scale, variable.chartostring
+    variable.set_auto_maskandscale(False)
+    variable.set_auto_chartostring(False)
+    try:
+        outline = _outline(variable)
+        return xr.Variable(outline.dims, variable[...], outline.attrs)
+    finally:
+        variable.set_auto_mask(mask)
+        variable.set_auto_scale(scale)
+        variable.set_auto_chartostring(joins_characters)

@@ -2,32 +2,47 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from daskcca.errors import InputError, a_few
 from daskcca.readers.field import Field, index_coordinates
+from daskcca.readers.id_columns import split_ids
 from daskcca.readers.protocol import Reader, ViewRequest
 
 
 class PandasReader(Reader[pd.DataFrame | pd.Series]):
-    """One field (samples, features), labelled by the index and the columns."""
+    """One field (samples, features), labelled by the index, the columns and any id column."""
 
     def recognises(self, data: object) -> bool:
         return isinstance(data, pd.DataFrame | pd.Series)
 
     def fields(self, data: pd.DataFrame | pd.Series, request: ViewRequest) -> list[Field]:
-        frame = pd.DataFrame(data).infer_objects()
-        values = _values(frame, request.name)
-        dims = str(frame.index.name or "sample"), str(frame.columns.name or "feature")
-        if dims[0] == dims[1]:
-            dims = "sample", "feature"
-        coords = xr.Dataset()
-        for dim, index in zip(dims, frame.axes, strict=True):
-            coords = coords.assign_coords(index_coordinates(index, dim))
-        return [Field(array=values, dims=dims, coords=coords)]
+        return [frame_field(with_plain_dtypes(pd.DataFrame(data)), request, has_index=True)]
 
     def frame(self, data: pd.DataFrame | pd.Series) -> pd.DataFrame:
         return pd.DataFrame(data)
+
+
+def with_plain_dtypes(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers, flags and dates in their own dtypes, where they were held as Python objects."""
+    frame = frame.infer_objects()
+    for at in np.flatnonzero(frame.dtypes == np.dtype(object)):
+        column = frame.iloc[:, at]
+        kind = pd.api.types.infer_dtype(column, skipna=True)
+        if kind in ("boolean", "decimal"):
+            frame.isetitem(at, column.to_numpy(float, na_value=np.nan))
+        elif kind in ("date", "datetime"):
+            frame.isetitem(at, pd.to_datetime(column, utc=kind == "datetime"))
+    return frame
+
+
+def frame_field(frame: pd.DataFrame, request: ViewRequest, *, has_index: bool) -> Field:
+    """A frame's numbers, labelled by its columns, its id columns and any index that it has."""
+    dims = str(frame.index.name or "sample"), str(frame.columns.name or "feature")
+    if dims[0] == dims[1]:
+        dims = "sample", "feature"
+    frame, coords = split_ids(frame, dims[0], request.variables, has_index=has_index, in_view=True)
+    coords = coords.assign_coords(index_coordinates(frame.columns, dims[1]))
+    return Field(array=_values(frame, request.name), dims=dims, coords=coords)
 
 
 def _values(frame: pd.DataFrame, name: str) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""xarray Datasets and DataArrays."""
+"""xarray Datasets, DataArrays and Variables."""
 
+from collections.abc import Container, Hashable
 from typing import Any
 
 import dask.array as da
@@ -9,29 +10,54 @@ import xarray as xr
 
 from daskcca.errors import printable, warn
 from daskcca.readers.cf.variables import data_variables
-from daskcca.readers.field import Field, labels_along
+from daskcca.readers.field import Field, labels_along, plain_index
+from daskcca.readers.id_columns import holds_labels
+from daskcca.readers.id_names import is_dates, is_id_name
 from daskcca.readers.protocol import Reader, ViewRequest
 from daskcca.storage.urls import absolute
 
 # A file-backed DataArray of up to this many bytes is simply read; a larger one goes through Dask.
 _MOST_LOADED_BYTES = 2**26
 
+XarrayData = xr.Dataset | xr.DataArray | xr.Variable
 
-class XarrayReader(Reader[xr.Dataset | xr.DataArray]):
+
+class XarrayReader(Reader[XarrayData]):
     """One field for each data variable, with its coordinates."""
 
     def recognises(self, data: object) -> bool:
-        return isinstance(data, xr.Dataset | xr.DataArray)
+        return isinstance(data, xr.Dataset | xr.DataArray | xr.Variable)
 
-    def fields(self, data: xr.Dataset | xr.DataArray, request: ViewRequest) -> list[Field]:
-        if isinstance(data, xr.DataArray):
-            return [_field(data)]
+    def fields(self, data: XarrayData, request: ViewRequest) -> list[Field]:
+        if not isinstance(data, xr.Dataset):
+            return [_field(xr.DataArray(data) if isinstance(data, xr.Variable) else data)]
+        data = with_label_variables(data, request.variables, in_view=True)
         return [_field(data[name]) for name in data_variables(data)]
 
-    def frame(self, data: xr.Dataset | xr.DataArray) -> pd.DataFrame:
-        if isinstance(data, xr.DataArray):
-            return pd.DataFrame(_as_pandas(data))
-        return pd.DataFrame({name: _as_pandas(array) for name, array in data.data_vars.items()})
+    def frame(self, data: XarrayData) -> pd.DataFrame:
+        if not isinstance(data, xr.Dataset):
+            return pd.DataFrame(as_pandas(xr.DataArray(data)))
+        return pd.DataFrame({name: as_pandas(array) for name, array in data.data_vars.items()})
+
+
+def with_label_variables(
+    data: xr.Dataset, variables: Container[Hashable], *, in_view: bool
+) -> xr.Dataset:
+    """With ids such as VCF Zarr's sample_id as coordinates, unless they are known `variables`."""
+    found = []
+    for name, array in data.data_vars.items():
+        if array.ndim != 1 or name in variables:
+            continue
+        index = data.indexes.get(array.dims[0])
+        has_ids = index is not None and not index.equals(pd.RangeIndex(len(index)))
+        is_number = array.dtype.kind in "biufc"
+        # As in a frame: beside an index of ids, only what could be no variable is taken.
+        if (has_ids and (is_number or not in_view)) or (is_number and not is_id_name(name)):
+            continue
+        values = plain_index(pd.Index(array.values))
+        if holds_labels(name, values, is_first=not is_number, in_view=in_view):
+            found.append(name)
+    return data.set_coords(found) if len(found) < len(data.data_vars) else data
 
 
 def _field(data: xr.DataArray) -> Field:
@@ -54,8 +80,15 @@ def _field(data: xr.DataArray) -> Field:
     )
 
 
-def _as_pandas(array: xr.DataArray) -> Any:
-    """A Series or DataFrame, indexed by the first dimension's labels even if they are no index."""
+def as_pandas(array: xr.DataArray) -> Any:
+    """A Series or DataFrame, indexed by the first dimension's ids even if they are no index."""
     converted = array.to_pandas()
-    labels = labels_along(array.coords.to_dataset(), str(array.dims[0])) if array.ndim else None
+    if not array.ndim:
+        return converted
+    labels = labels_along(array.coords.to_dataset(), str(array.dims[0]))
+    for name, coordinate in array.coords.items():
+        if labels is None and coordinate.dims == array.dims[:1]:
+            values = pd.Index(coordinate.values)
+            if values.is_unique and (is_id_name(name) or is_dates(values)):
+                labels = values
     return converted if labels is None else converted.set_axis(labels)

@@ -9,8 +9,8 @@ import numpy as np
 
 from daskcca.errors import InputError, a_few, warn
 from daskcca.readers.formats.tables import numbers
-from daskcca.readers.formats.tables.ids import is_id_name
 from daskcca.readers.formats.tables.rows import Row, excerpt
+from daskcca.readers.id_names import is_id_name
 
 # These bound the work on a large table, and are ample for telling its form.
 _MOST_PREAMBLE_ROWS = 100

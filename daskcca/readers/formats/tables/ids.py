@@ -7,33 +7,14 @@ from typing import Literal
 from daskcca.errors import InputError, a_few, printable
 from daskcca.readers.formats.tables import numbers
 from daskcca.readers.formats.tables.rows import Row, excerpt
+from daskcca.readers.id_names import is_id_name, is_leading_id_name, may_repeat, words
 
-_UNITS = "sample|subject|patient|participant|individual|specimen|animal|mouse|donor|case|record|row"
-_ID_NAME = re.compile(
-    rf"(.* )?(id|ids|identifier)|iid|eid|barcode|rownames|({_UNITS}|gene|probe)id"
-    rf"|({_UNITS}|id) ?(name|names|no|nr|num|number|code)|id (ref|{_UNITS})"
-    r"|samples?|subject|participant|specimen"
-)
-# In the first column these name the rows. Elsewhere they may well be variables.
-_LEADING_ID_NAME = re.compile(rf"{_UNITS}|name|index|obs|observation|gene|feature|probe")
 _UNNAMED = re.compile(r"|Unnamed: 0|\.\.\.1")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 _LEAST_COUNTING_IDS = 3  # two measurements may well differ by 1
 _MOST_LEVELS_OF_A_FLAG = 2  # a column of so few values is a variable, whatever its name
 
 ID_OPTIONS = "id_column='{}' (--id-column)"
-
-
-def _words(name: str) -> str:
-    """'sample id' for sampleID, Sample_ID and their like."""
-    spaced = re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", name)
-    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
-
-
-def is_id_name(name: str, *, leading: bool = True) -> bool:
-    """Whether ids go by this name. More names count in the `leading` column."""
-    words = _words(name)
-    return bool(_ID_NAME.fullmatch(words) or (leading and _LEADING_ID_NAME.fullmatch(words)))
 
 
 def split_columns(
@@ -48,7 +29,7 @@ def split_columns(
     `names` is by position. The columns that the user `picked` are not taken for ids unasked.
     """
     first = next(iter(names))
-    has_row_names = bool(_UNNAMED.fullmatch(names[first]))
+    has_row_names = is_unnamed(names[first])
     others = [i for i in names if not (i == first and has_row_names)]
     found: int | None
     if id_column is False:
@@ -73,19 +54,18 @@ def _recognise(names: Mapping[int, str], rows: list[Row], first: int, where: str
         return declared
     name = names[first]
     cells = [row.cell(first) for row in rows]
-    if _UNNAMED.fullmatch(name):
+    if is_unnamed(name):
         # pandas and R number the rows even when another column holds the ids.
         is_counter = all(map(numbers.is_integer, cells))
         return declared if is_counter and declared is not None else first
     if declared is not None:
         return declared
-    # Samples may repeat, but a repeating batch_id is a grouping.
-    if holds_ids(name, first, rows) and re.match(rf"id|{_UNITS}", _words(name)):
+    if holds_ids(name, first, rows) and may_repeat(name):
         return first
     filled = [cell for cell in cells if not numbers.is_missing(cell)]
     if filled and not numbers.is_mostly_numbers(filled):
         is_distinct = len(set(filled)) == len(filled)
-        return first if is_distinct or _LEADING_ID_NAME.fullmatch(_words(name)) else None
+        return first if is_distinct or is_leading_id_name(name) else None
     return first if filled and _are_numeric_ids(name, filled, where) else None
 
 
@@ -106,13 +86,18 @@ def _are_numeric_ids(name: str, cells: list[str], where: str) -> bool:
     return False
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether this is what pandas and R put above the row names."""
+    return bool(_UNNAMED.fullmatch(name))
+
+
 def holds_ids(name: str, position: int, rows: list[Row]) -> bool:
     """Named as ids are, and not filled with measurements."""
     if not is_id_name(name, leading=False):
         return False
     cells = [row.cell(position) for row in rows]
     fractions = (numbers.POINT.number(cell) or numbers.COMMA.number(cell) or 0 for cell in cells)
-    is_bare = " " not in _words(name)
+    is_bare = " " not in words(name)
     return (is_bare and position == 0) or not any(value % 1 > 0 for value in fractions)
 
 

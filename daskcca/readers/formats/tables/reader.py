@@ -13,9 +13,16 @@ from daskcca.readers.field import Field
 from daskcca.readers.file import File
 from daskcca.readers.formats.tables import values
 from daskcca.readers.formats.tables.header import TableLayout, check_distinct, find_layout
-from daskcca.readers.formats.tables.ids import ID_OPTIONS, holds_ids, read_ids, split_columns
+from daskcca.readers.formats.tables.ids import (
+    ID_OPTIONS,
+    holds_ids,
+    is_unnamed,
+    read_ids,
+    split_columns,
+)
 from daskcca.readers.formats.tables.rows import Row, split_rows
 from daskcca.readers.formats.tables.text import read_lines
+from daskcca.readers.id_columns import GIVEN_NAME
 from daskcca.readers.paths.input_path import InputPath
 from daskcca.readers.paths.located import TABLE_NAME, LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
@@ -64,11 +71,16 @@ class TableReader(Reader[LocatedFile]):
             labels = {"sample": column_names, "feature": table.ids}
         else:
             labels = {"sample": table.ids, "feature": column_names}
-        coords = {dim: np.array(names, dtype=object) for dim, names in labels.items() if names}
+        coords = xr.Dataset(
+            coords={dim: np.array(names, dtype=object) for dim, names in labels.items() if names}
+        )
+        if "sample" in coords:
+            name = None if options.features_in_rows else table.id_name
+            coords.variables["sample"].encoding[GIVEN_NAME] = name
         field = Field(
             array=matrix,
             dims=("sample", "feature"),
-            coords=xr.Dataset(coords=coords),
+            coords=coords,
             address=data.input_path.address,
         )
         return [field]
@@ -80,7 +92,7 @@ class TableReader(Reader[LocatedFile]):
         notation = values.notation_of(table.layout, table.columns, data.options.decimal)
         frame = pd.DataFrame(values.read_columns(table.layout, table.columns, notation, str(data)))
         if table.ids is not None:
-            frame.index = pd.Index(table.ids, dtype=object, name=table.id_name or None)
+            frame.index = pd.Index(table.ids, dtype=object, name=table.id_name)
         return frame
 
 
@@ -102,7 +114,8 @@ def _read(input_path: InputPath, file: File) -> _Table:
         table = _Table(layout=layout, columns=columns, id_name=None, ids=None)
     else:
         ids = read_ids(position, names[position], rows, where)
-        table = _Table(layout=layout, columns=columns, id_name=names[position], ids=ids)
+        id_name = None if is_unnamed(names[position]) else names[position]
+        table = _Table(layout=layout, columns=columns, id_name=id_name, ids=ids)
     if wanted:
         table = _picked(table, wanted, file.features_in_rows, where)
     if file.features_in_rows:

@@ -129,6 +129,11 @@ def _detect(lines: list[str], decimal: str | None, where: str) -> str:
     sample = list(itertools.islice(filled, _LINES_EXAMINED))
     scores = {delimiter: _score(sample, delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
+    if best == ",":
+        # Beside columns of text, the halves of a decimal comma can outscore the true cells.
+        for other in _DELIMITERS[:-1]:
+            if _encloses_every_comma(sample, other):
+                return other
     if best == "," and _may_be_one_column(sample):
         if decimal == ",":
             return _ONE_COLUMN
@@ -159,6 +164,14 @@ def _score(sample: list[str], delimiter: str) -> float:
     examined = [row[:_NUMBER_COLUMNS_EXAMINED] for row in rows[-_NUMBER_ROWS_EXAMINED:]]
     cells = [cell for row in examined for cell in row if cell.strip()]
     return count / len(rows) + sum(map(is_number, cells)) / max(len(cells), 1)
+
+
+def _encloses_every_comma(sample: list[str], delimiter: str) -> bool:
+    """Whether it splits the last lines evenly, and leaves their commas only within numbers."""
+    rows = [line.split(delimiter) for line in sample[-_NUMBER_ROWS_EXAMINED:]]
+    widths = set(map(len, rows))
+    with_commas = (cell.strip('" ') for row in rows for cell in row if "," in cell)
+    return len(widths) == 1 and min(widths) > 1 and all(map(is_number, with_commas))
 
 
 def _may_be_one_column(sample: list[str]) -> bool:

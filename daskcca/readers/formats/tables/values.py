@@ -2,12 +2,14 @@
 
 import math
 import operator
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError, printable
+from daskcca.readers.field import EXACT_INTEGERS
 from daskcca.readers.formats.tables import numbers
 from daskcca.readers.formats.tables.header import TableLayout
 from daskcca.readers.formats.tables.ids import ID_OPTIONS
@@ -58,6 +60,10 @@ def read_column(cells: Sequence[str], notation: Notation) -> pd.Series | int:
     values = [notation.number(cell) for cell in cells]
     spoilt = [i for i, value in enumerate(values) if value is None or math.isinf(value)]
     if not spoilt:
+        # Floats would merge long codes that differ in their last digits.
+        is_long = any(abs(value or 0) >= EXACT_INTEGERS for value in values)
+        if is_long and all(re.fullmatch(r"-?[0-9]+", cell) for cell in cells):
+            return pd.Series(map(int, cells))
         return pd.Series(values, dtype=float)
     # Codes such as 1, 2, X are whole and repeat; measurements with a stray word are not labels.
     numeric = [cell for cell in cells if numbers.is_number(cell)]

@@ -3,21 +3,29 @@
 import itertools
 import posixpath
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 from zarr.storage import StorePath
 
-from daskcca.readers.cf.coordinates import coordinate_names, decoded_coordinates, is_coordinate_of
+from daskcca.readers.cf.coordinates import (
+    coordinate_names,
+    decoded_coordinates,
+    is_coordinate_of,
+    lies_along,
+    with_sibling_labels,
+)
 from daskcca.readers.cf.variables import Outline
 from daskcca.readers.field import axis_names
 from daskcca.readers.formats.zarrs.codecs import check_codecs
 from daskcca.readers.formats.zarrs.fill import cf_attributes
-from daskcca.readers.formats.zarrs.stores import Node, describe, open_node, parent_of
+from daskcca.readers.formats.zarrs.stores import Node, describe, input_path_of, open_node, parent_of
 
 # sgkit and VCF Zarr hold these labels without declaring them as coordinates.
 _UNDECLARED = {"samples": "sample_id", "variants": "variant_id"}
+_USUAL_ID_NAMES = ("sample_id", "id")  # tried on a server that gives no listing
 _ANNDATA_DEPTH = 2  # obs and var lie beside X, and one group further up from a layer
 
 
@@ -49,9 +57,27 @@ def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...]
         if isinstance(node, zarr.Array) and is_coordinate_of(
             label, outline_of(node), outline, where
         ):
-            attrs = cf_attributes(node, describe(node.store_path))
-            stored[label] = xr.Variable(outline_of(node).dims, _values(node), attrs)
-    return dims, decoded_coordinates(stored, dims, where)
+            stored[label] = _stored(node)
+
+    def sibling(label: str, bare: list[str]) -> xr.Variable | None:
+        node = _member(group, label) if label != name else None
+        is_along = isinstance(node, zarr.Array) and lies_along(outline_of(node), outline, bare)
+        return _stored(node) if is_along else None
+
+    coords = decoded_coordinates(stored, dims, where)
+    return dims, with_sibling_labels(coords, outline, lambda: _names_in(group), sibling, where)
+
+
+def _names_in(group: zarr.Group) -> list[str]:
+    """Without opening the members, where the store has files that can be listed."""
+    input_path = input_path_of(group.store_path)
+    names = input_path.children() if input_path else sorted(group.keys())
+    return names or list(_USUAL_ID_NAMES)
+
+
+def _stored(labels: Any) -> xr.Variable:
+    attrs = cf_attributes(labels, describe(labels.store_path))
+    return xr.Variable(outline_of(labels).dims, _values(labels), attrs)
 
 
 def _values(array: zarr.Array) -> np.ndarray:

@@ -1,0 +1,74 @@
+"""The columns of a frame, or variables of a Dataset, that label its samples."""
+
+from collections.abc import Container, Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcca.readers import id_names
+from daskcca.readers.field import index_coordinates, plain_index
+
+# In a coordinate's encoding: the name that an index had in its frame or table, or None.
+GIVEN_NAME = "given_name"
+
+
+def holds_labels(name: Hashable, values: pd.Index, *, is_first: bool, in_view: bool) -> bool:
+    """Whether these are ids or dates of the samples, where no index has any.
+
+    In a side table, dates and repeating ids are variables. A view could not use them as such.
+    """
+    is_named = id_names.is_id_name(name, leading=is_first)
+    if values.dtype.kind in "biufc":
+        return is_named and id_names.is_whole(values) and values.is_unique
+    if id_names.is_dates(values):
+        return in_view and values.is_unique
+    if is_named:
+        return values.is_unique or (in_view and id_names.may_repeat(name))
+    return is_first and id_names.is_distinct_text(values)
+
+
+def id_columns(frame: pd.DataFrame, variables: Container[Hashable], *, in_view: bool) -> list[int]:
+    """The positions of the columns of ids. Those named in `variables` are known not to be."""
+    has_ids = frame.index.name is not None or frame.index.inferred_type != "integer"
+    found = []
+    for at, (name, dtype) in enumerate(frame.dtypes.items()):
+        is_number = dtype.kind in "biufc"
+        is_first = at == 0 and not has_ids
+        # Beside an index of ids, a column is taken for labels only if it could be no variable.
+        if has_ids and (is_number or not in_view):
+            continue
+        if is_number and not (isinstance(name, str) and id_names.is_id_name(name)):
+            continue  # spares a look at each column of a wide frame
+        values = plain_index(pd.Index(frame.iloc[:, at]))
+        if name not in variables and holds_labels(name, values, is_first=is_first, in_view=in_view):
+            found.append(at)
+    return found if len(found) < frame.shape[1] else []
+
+
+def split_ids(
+    frame: pd.DataFrame,
+    dim: str,
+    variables: Container[Hashable],
+    *,
+    has_index: bool,
+    in_view: bool,
+) -> tuple[pd.DataFrame, xr.Dataset]:
+    """The frame without its columns of ids, and those and any index as coordinates along `dim`."""
+    coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
+    found = id_columns(frame, variables, in_view=in_view)
+    for at in found:
+        name = str(frame.columns[at])
+        if name == dim or name in coords.coords or name in ("feature", frame.columns.name):
+            name += "_id"  # a dimension or a level has that name
+        coords = coords.assign_coords({name: (dim, np.asarray(frame.iloc[:, at]))})
+    if found:
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), found)]
+    return frame, coords
+
+
+def row_coordinates(index: pd.Index, dim: str) -> xr.Dataset:
+    """An index as the labels of `dim`. Its own name is kept, since row numbers have none."""
+    coords = xr.Dataset().assign_coords(index_coordinates(index, dim))
+    coords.variables[dim].encoding[GIVEN_NAME] = index.name
+    return coords

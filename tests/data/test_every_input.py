@@ -1,0 +1,239 @@
+"""Every kind of input keeps its labels: shuffled rows still pair, and shuffled columns match."""
+
+import itertools
+from contextlib import ExitStack
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import zarr
+
+import daskcca
+from tests.helpers import assert_same_model, linked
+
+pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
+
+X, Y = linked(samples=40, n_x=6)
+ROWS = np.random.default_rng(0).permutation(40)
+COLUMNS = [4, 2, 5, 0, 1, 3]
+GENES = pd.Index([f"g{at}" for at in range(6)], name="gene")
+IDS = {
+    "text": pd.Index([f"s{at}" for at in range(40)], name="sample_id"),
+    "integers": pd.Index(1000 + 7 * np.arange(40), name="sample_id"),
+    "dates": pd.date_range("2001", periods=40, name="date"),
+}
+
+
+def fit(x, y, confounds=None):
+    return daskcca.SparseCCA(3, 2, refine=False).fit(x, y, confounds=confounds)
+
+
+PLAIN = fit(X, Y)
+
+
+class Files(ExitStack):
+    """New paths, and the handles that a test leaves open."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self._paths = (folder / str(at) for at in itertools.count())
+
+    def written(self, write, suffix, **options):
+        path = next(self._paths).with_suffix(suffix)
+        write(path, **options)
+        return path
+
+    def netcdf(self, dataset, **options):
+        return self.written(dataset.to_netcdf, ".nc", engine="netcdf4", **options)
+
+    def zarr(self, dataset):
+        return self.written(dataset.to_zarr, ".zarr", consolidated=False, zarr_format=2)
+
+
+def columns(frame):
+    return {name: np.asarray(column) for name, column in frame.reset_index().items()}
+
+
+def indexed(frame):
+    coords = {axis.name: np.asarray(axis) for axis in frame.axes}
+    return xr.DataArray(frame.to_numpy(), coords, list(coords), "v")
+
+
+def unindexed(frame):
+    coords = {
+        frame.index.name: ("samples", np.asarray(frame.index)),
+        "gene_name": ("genes", np.asarray(frame.columns)),
+    }
+    return xr.DataArray(frame.to_numpy(), coords, ("samples", "genes"), "v")
+
+
+def siblings(frame):
+    return unindexed(frame).reset_coords()
+
+
+def variables(frame):
+    return xr.Dataset({name: ("samples", values) for name, values in columns(frame).items()})
+
+
+def polars(frame):
+    as_lists = {k: v.tolist() if v.dtype == object else v for k, v in columns(frame).items()}
+    return pytest.importorskip("polars").DataFrame(
+        {k: v.astype("M8[us]") if k == "date" else v for k, v in as_lists.items()}
+    )
+
+
+def arrow():
+    return pytest.importorskip("pyarrow")
+
+
+def with_scales(frame, files):
+    h5py = pytest.importorskip("h5py")
+    file = files.enter_context(h5py.File(files.written(lambda _: None, ".h5"), "w"))
+    file["v"] = frame.to_numpy()
+    for dim, labels in zip(file["v"].dims, frame.axes, strict=True):
+        if labels.name == "date":
+            file["date"] = (labels - pd.Timestamp("2000")).days
+            file["date"].attrs["units"] = np.bytes_("days since 2000-01-01")
+        else:
+            file[labels.name] = labels.tolist()
+        file[labels.name].make_scale()
+        dim.attach_scale(file[labels.name])
+    return file["v"]
+
+
+def netcdf_variable(frame, files):
+    return files.enter_context(netCDF4.Dataset(files.netcdf(indexed(frame))))["v"]
+
+
+# Each makes an input from a DataFrame, with the ids and the names in one of their places.
+TABLES = {
+    "pandas": lambda frame, _: frame,
+    "pandas, id column": lambda frame, _: frame.reset_index(),
+    "pandas, id column and row numbers": lambda frame, _: frame.reset_index().iloc[::-1],
+    "polars": lambda frame, _: polars(frame),
+    "polars, lazy": lambda frame, _: polars(frame).lazy(),
+    "Arrow table": lambda frame, _: arrow().table(columns(frame)),
+    "Arrow table, from pandas": lambda frame, _: arrow().Table.from_pandas(frame),
+    "Arrow batch": lambda frame, _: arrow().record_batch(columns(frame)),
+    "structured array": lambda frame, _: frame.to_records(),
+    "dict of arrays": lambda frame, _: columns(frame),
+    "dict of Series": lambda frame, _: {k: v.sample(frac=1) for k, v in frame.items()},
+    "dict of DataArrays": lambda frame, _: {
+        name: unindexed(frame)[::step, at]
+        for (at, name), step in zip(enumerate(frame), itertools.cycle([1, -1]))
+    },
+    "records": lambda frame, _: frame.reset_index().to_dict("records"),
+    "named tuples": lambda frame, _: list(frame.reset_index().itertuples(index=False)),
+    "DataArray": lambda frame, _: indexed(frame),
+    "DataArray, no index": lambda frame, _: unindexed(frame),
+    "Dataset of columns": lambda frame, _: variables(frame),
+    "CSV": lambda frame, files: files.written(frame.to_csv, ".csv"),
+}
+INPUTS = TABLES | {
+    "list of Series": lambda frame, _: [column.sample(frac=1) for _, column in frame.items()],
+    "list of frames": lambda frame, _: [
+        frame.filter(regex="[012]"),
+        frame.filter(regex="[345]").iloc[::-1],
+    ],
+    "DataArray, Dask": lambda frame, _: indexed(frame).chunk(4),
+    "DataArray, counted": lambda frame, _: unindexed(frame).assign_coords(
+        samples=range(40), genes=range(6)
+    ),
+    "Dataset, siblings": lambda frame, _: siblings(frame),
+    "DataTree": lambda frame, _: xr.DataTree.from_dict({"a/b": indexed(frame).to_dataset()}),
+    "CSV, turned": lambda frame, files: daskcca.File(
+        files.written(frame.T.to_csv, ".csv"), features_in_rows=True
+    ),
+    "NetCDF": lambda frame, files: files.netcdf(indexed(frame)),
+    "NetCDF, no index": lambda frame, files: files.netcdf(unindexed(frame)),
+    "NetCDF, siblings": lambda frame, files: files.netcdf(siblings(frame)),
+    "classic NetCDF, siblings": lambda frame, files: files.netcdf(
+        siblings(frame), format="NETCDF3_CLASSIC"
+    ),
+    "netCDF4 variable": netcdf_variable,
+    "h5py dataset": with_scales,
+    "Zarr": lambda frame, files: files.zarr(indexed(frame)),
+    "Zarr, siblings": lambda frame, files: files.zarr(siblings(frame)),
+    "zarr.Array": lambda frame, files: zarr.open_group(files.zarr(siblings(frame)), mode="r")["v"],
+}
+
+
+@pytest.fixture
+def files(tmp_path):
+    with Files(tmp_path) as files:
+        yield files
+
+
+@pytest.mark.parametrize("ids", IDS)
+@pytest.mark.parametrize("kind", INPUTS)
+def test_shuffled_rows_are_paired_by_their_ids(kind, ids, files):
+    x = INPUTS[kind](pd.DataFrame(X, IDS[ids], GENES).iloc[ROWS], files)
+    model = fit(x, pd.DataFrame(Y, IDS[ids]))
+    assert_same_model(model, PLAIN)
+    assert "by label" in model.summary()
+
+
+@pytest.mark.parametrize("kind", INPUTS)
+def test_shuffled_columns_are_matched_by_their_names(kind, files):
+    frame = pd.DataFrame(X, IDS["text"], GENES)
+    model = fit(INPUTS[kind](frame, files), pd.DataFrame(Y, IDS["text"]))
+    scores = model.transform(INPUTS[kind](frame.iloc[:, COLUMNS], files))
+    np.testing.assert_allclose(np.sort(np.ravel(scores)), np.sort(PLAIN.transform(X)[:, 0]))
+    chosen = GENES[np.flatnonzero(PLAIN.x_weights_)]
+    assert all(gene in model.to_frame().to_csv() for gene in chosen)
+
+
+@pytest.mark.parametrize("ids", ["text", "integers"])
+@pytest.mark.parametrize("kind", TABLES)
+def test_shuffled_confounds_are_paired_by_their_ids(kind, ids, files):
+    values = X[:, :2] + np.random.default_rng(1).normal(size=(40, 2))
+    about = TABLES[kind](pd.DataFrame(values, IDS[ids], GENES[:2]).iloc[ROWS], files)
+    x, y = pd.DataFrame(X, IDS[ids]), pd.DataFrame(Y, IDS[ids])
+    assert_same_model(fit(x, y, about), fit(X, Y, values))
+
+
+@pytest.mark.parametrize("places", [150_000_000 + 20 * np.arange(6), np.arange(6) / 7])
+def test_features_are_matched_by_numbers_that_are_no_index(places):
+    x = xr.DataArray(X, {"place": ("f", places)}, ("s", "f"))
+    np.testing.assert_allclose(fit(x, Y).transform(x[:, COLUMNS]), PLAIN.transform(X))
+
+
+def test_a_variable_keeps_the_names_of_its_dimensions():
+    model = daskcca.SparseCCA(3, 2, refine=False, sample_dim="s")
+    assert_same_model(model.fit(xr.Variable(("f", "s"), X.T), Y), PLAIN)
+
+
+def test_polars_types_give_what_pandas_gives():
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame({"flag": [True, None, False], "price": [1, 2, None]})
+    frame = frame.with_columns(pl.col("price").cast(pl.Decimal(5, 2)))
+    (field,) = daskcca.readers.to_fields(frame, "X", None)
+    np.testing.assert_array_equal(field.array, [[1, 1], [np.nan, 2], [0, np.nan]])
+    assert fit(X, pl.DataFrame(Y)).transform(pl.DataFrame(X).to_numpy()).shape == (40, 1)
+    model = daskcca.SparseCCA(1, 1).fit(X, pl.Series("height", Y[:, 0]))
+    assert model.to_frame().label.iloc[1] == "height"
+
+
+def test_a_netcdf_variable_leaves_the_settings_of_its_file_alone(files):
+    variable = netcdf_variable(pd.DataFrame(X, IDS["dates"], GENES), files)
+    daskcca.plan(variable, variable)
+    assert variable.group()["date"].mask and variable.group()["date"].scale
+
+
+def test_labels_that_no_reader_knows_are_reported():
+    class Unknown:
+        columns = GENES
+
+        def __array__(self, dtype=None, copy=None):
+            return X
+
+    with pytest.warns(daskcca.DaskCCAWarning, match="labels of X, a Unknown, cannot be read"):
+        assert_same_model(fit(Unknown(), Y), PLAIN)
+
+
+@pytest.mark.parametrize("text", [["a", "b"] * 20, X[:, 0].astype(str)], ids=["levels", "numbers"])
+def test_text_that_is_no_ids_is_refused(text):
+    with pytest.raises(daskcca.InputError, match="not real numbers.*'kind'"):
+        fit(pd.DataFrame({"kind": text, **dict(enumerate(X.T))}), Y)
