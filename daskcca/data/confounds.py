@@ -50,8 +50,9 @@ def _report_look_alikes(levels: list[str], what: str) -> None:
         spellings.setdefault(plain, []).append(level)
     if alike := [level for own in spellings.values() if len(own) > 1 for level in own]:
         warn(
-            f"{what} has levels that differ only in case, spaces or the like: {a_few(alike, most=6)}. They "
-            "count as different levels. If they are the same, spell them alike."
+            f"{what} has levels that differ only in case, spaces or the like: "
+            f"{a_few(alike, most=6)}. They count as different levels. If they are the same, spell "
+            "them alike."
         )
 
 

@@ -7,12 +7,11 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from daskcca.arrays import Index, as_key
-from daskcca.data.matching import are_same, find, is_default
+from daskcca.data.matching import are_same, find, is_default, values_of
 from daskcca.readers import id_names, labels_along, plain_index
 from daskcca.readers.id_columns import GIVEN_NAME
 
@@ -70,7 +69,7 @@ class Axis:
     def coordinates(self) -> dict[str, pd.Index]:
         """Those besides the index."""
         return {
-            str(name): plain_index(pd.Index(np.asarray(values), tupleize_cols=False))
+            str(name): plain_index(pd.Index(values_of(values), tupleize_cols=False))
             for name, values in self.coords.coords.items()
             if name != self.dim and values.dims == (self.dim,)
         }

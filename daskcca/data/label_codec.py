@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskcca.data.labels import FeatureLabels, Grid, values_of
+from daskcca.data.labels import FeatureLabels, Grid
+from daskcca.data.matching import values_of
 from daskcca.readers import index_coordinates
 
 _CFTIME_PARTS = ("year", "month", "day", "hour", "minute", "second", "microsecond")

@@ -11,16 +11,9 @@ import xarray as xr
 
 from daskcca.arrays import Ints
 from daskcca.data.ids import Axis, shared_ids
-from daskcca.data.matching import are_same, find, label_text, report_other_level_names
+from daskcca.data.matching import are_same, find, label_text, report_other_level_names, values_of
 from daskcca.errors import InputError, a_few
 from daskcca.readers import labels_along
-
-
-def values_of(coordinate: xr.DataArray) -> np.ndarray:
-    """A coordinate as a NumPy array of its shape."""
-    if getattr(coordinate.dtype, "tz", None) is not None:  # NumPy's dates have no time zone
-        return coordinate.to_index().to_numpy(object)
-    return np.asarray(coordinate.values)
 
 
 def labels_to_match(first: Axis, second: Axis) -> tuple[pd.Index | None, pd.Index | None]:

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from daskcca.arrays import Ints
 from daskcca.errors import a_few, warn
 
 _MADE_UP_LEVEL_NAME = re.compile(r".*_level_\d+")  # by `index_coordinates`
+
+
+def values_of(coordinate: xr.DataArray) -> np.ndarray:
+    """A coordinate as a NumPy array of its shape."""
+    if getattr(coordinate.dtype, "tz", None) is not None:  # NumPy's dates have no time zone
+        return coordinate.to_index().to_numpy(object)
+    return np.asarray(coordinate.values)
 
 
 def label_text(value: Any) -> str:

@@ -12,6 +12,7 @@ import xarray as xr
 from daskcca.data.alignment import pair
 from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels, Grid
+from daskcca.data.matching import values_of
 from daskcca.data.matrix import Matrix
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import Field, id_names, is_list_of_fields, plain_index, to_fields
@@ -190,6 +191,6 @@ def _is_time(dim: str, coords: xr.Dataset) -> bool:
         is_declared = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
         if is_declared or " since " in attrs.get("units", ""):
             return True
-        if id_names.is_dates(plain_index(pd.Index(values.values[:1], tupleize_cols=False))):
+        if id_names.is_dates(plain_index(pd.Index(values_of(values[:1]), tupleize_cols=False))):
             return True
     return False

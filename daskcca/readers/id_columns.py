@@ -61,10 +61,15 @@ def split_ids(
         name = str(frame.columns[at])
         if name == dim or name in coords.coords or name in ("feature", frame.columns.name):
             name += "_id"  # a dimension or a level has that name
-        coords = coords.assign_coords({name: (dim, np.asarray(frame.iloc[:, at]))})
+        coords = coords.assign_coords({name: (dim, _as_coordinate(frame.iloc[:, at]))})
     if found:
         frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), found)]
     return frame, coords
+
+
+def _as_coordinate(column: pd.Series) -> pd.Index | np.ndarray:
+    """xarray keeps a time zone only from an index."""
+    return pd.Index(column) if column.dtype.kind == "M" else np.asarray(column)
 
 
 def row_coordinates(index: pd.Index, dim: str) -> xr.Dataset:

@@ -7,6 +7,7 @@ from typing import Any
 
 import dask
 import pandas as pd
+import scipy.sparse
 import xarray as xr
 
 from daskcca.readers.field import Field
@@ -60,7 +61,7 @@ def members_of(data: Any) -> list[tuple[str | None, Any]] | None:
         return [
             (node.relative_to(data), node.to_dataset()) for node in data.subtree if node.data_vars
         ]
-    if isinstance(data, dict):
+    if isinstance(data, dict) and not scipy.sparse.issparse(data):
         return [(str(key), item) for key, item in data.items()]
     return None
 

@@ -84,6 +84,11 @@ def polars(frame):
     )
 
 
+def dask_frame(frame):
+    dd = pytest.importorskip("dask.dataframe", exc_type=ImportError)
+    return dd.from_pandas(frame, npartitions=3, sort=False)
+
+
 def arrow():
     return pytest.importorskip("pyarrow")
 
@@ -112,6 +117,8 @@ TABLES = {
     "pandas": lambda frame, _: frame,
     "pandas, id column": lambda frame, _: frame.reset_index(),
     "pandas, id column and row numbers": lambda frame, _: frame.reset_index().iloc[::-1],
+    "Dask frame": lambda frame, _: dask_frame(frame),
+    "Dask frame, id column": lambda frame, _: dask_frame(frame.reset_index()),
     "polars": lambda frame, _: polars(frame),
     "polars, lazy": lambda frame, _: polars(frame).lazy(),
     "Arrow table": lambda frame, _: arrow().table(columns(frame)),
@@ -214,6 +221,14 @@ def test_polars_types_give_what_pandas_gives():
     assert fit(X, pl.DataFrame(Y)).transform(pl.DataFrame(X).to_numpy()).shape == (40, 1)
     model = daskcca.SparseCCA(1, 1).fit(X, pl.Series("height", Y[:, 0]))
     assert model.to_frame().label.iloc[1] == "height"
+
+
+def test_a_column_of_times_keeps_its_zone():
+    times = pd.date_range("2001", periods=40, freq="h", tz="Asia/Tokyo", name="when")
+    pl = pytest.importorskip("polars")
+    x = pd.DataFrame(X, times, GENES).iloc[ROWS].reset_index()
+    for frame in x, pl.from_pandas(x):
+        assert_same_model(fit(frame, pd.DataFrame(Y, times.tz_convert("UTC"))), PLAIN)
 
 
 def test_a_netcdf_variable_leaves_the_settings_of_its_file_alone(files):

@@ -22,7 +22,7 @@ class OtherFrameReader(Reader[Any]):
         if isinstance(data, np.ndarray):
             return data.dtype.names is not None and data.ndim == 1
         if isinstance(data, Mapping):
-            return bool(data) and all(map(_is_plain_column, data.values()))
+            return len(data) > 0 and all(map(_is_plain_column, data.values()))
         if isinstance(data, list):
             return bool(data) and (isinstance(data[0], Mapping) or hasattr(data[0], "_asdict"))
         is_table = hasattr(type(data), "to_pandas") and hasattr(type(data), "columns")
