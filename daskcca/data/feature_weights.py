@@ -135,6 +135,8 @@ def resolve_feature_weights(
                 parts.append(np.asarray(weights, float))
             else:
                 parts += [np.asarray(_for_grid(weights, grid), float) for grid in view.grids]
+        except InputError:
+            raise
         except ValueError as error:
             raise InputError(f"feature_weights does not fit the features: {error}") from None
     importance = np.concatenate(parts)

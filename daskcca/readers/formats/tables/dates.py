@@ -86,4 +86,5 @@ def _iso(match: re.Match[str], is_day_first: bool) -> str | None:
     hour, rest = time.split(":", 1)
     if rest.endswith(("AM", "PM")):
         hour, rest = str(int(hour) % 12 + 12 * rest.endswith("PM")), rest[:-2]
-    return f"{match['year']}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest.strip()}"
+    zone = "" if re.search(r"[-+Z]", rest) else "Z"  # pandas 2 would carry over the cell before's
+    return f"{match['year']}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest.strip()}{zone}"
