@@ -10,7 +10,7 @@ Documented = TypeVar("Documented", bound=Callable[..., Any])
 _ENTRIES = """
 X, Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
     The two views of the same samples. One dimension holds the samples, and all the others are
-    features.
+    features. A list of labelled arrays or paths is one view, whose fields are paired by `align`.
 cov : Covariance
     From `covariance`, `open_covariance` or `Covariance.from_matrices`.
 store : path, URL or Zarr store, optional

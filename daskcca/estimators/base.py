@@ -146,7 +146,8 @@ class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         Returns
         -------
         x, y : DataArray, or Dataset for a view of several variables
-            With the dimensions (component, *grid), in data units. Zero where not chosen.
+            With the dimensions (component, *grid), in data units. Zero where not chosen. A list
+            of fields gives a list of DataArrays, and so do fields whose labels conflict.
 
         Examples
         --------

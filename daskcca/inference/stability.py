@@ -26,7 +26,7 @@ class Stability(Summarised):
 
     Attributes
     ----------
-    x_frequency, y_frequency : DataArray, or Dataset for a view of several variables
+    x_frequency, y_frequency : DataArray, Dataset or list, as a model's `weights` gives
         The share of subsamples in which any component used each variable, on the input's grid.
     n_resamples : int
         The number of subsamples.
