@@ -21,6 +21,10 @@ BENCHMARKS = {
     "out_of_core": "out_of_core",
     "full_path": "searches",
     "exact_path": "searches",
+    "refined_fits": "refinement",
+    "permutations": "refinement",
+    "large_refinement": "refinement",
+    "cold_start": "refinement",
     "peers": "peers",
 }
 
@@ -33,7 +37,7 @@ def main() -> int:
         "--data",
         type=Path,
         metavar="FOLDER",
-        help="the public data sets that 'peers' reads; docs/benchmarks.md lists them",
+        help="the public data sets that some benchmarks read; docs/benchmarks.md lists them",
     )
     parser.add_argument("--in-this-process", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()

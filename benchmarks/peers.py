@@ -3,18 +3,17 @@
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from cca_zoo.sparse import OrthogonalMatchingPursuitCCA, SpanCCA
 
 import daskcca
+from benchmarks import public_data
 from benchmarks.harness import Folders, report
-
-Pair = tuple[np.ndarray, np.ndarray]  # X and Y, each of shape (samples, features)
+from benchmarks.public_data import Pair
 
 _METHODS = ("daskcca", "OMP", "Span", "daskcca, ridge 1")
 _ROUND_OFF = 1e-9  # two methods that reach the same optimum differ by less
@@ -36,19 +35,8 @@ def _held_out_quarter(name: str, x: np.ndarray, y: np.ndarray, sizes: tuple[int,
     return Case(name=name, train=train, test=test, sizes=sizes)
 
 
-def _climate(data: Path) -> Pair:
-    """Sea cells against all cells of geopotential height, in the winters that both have."""
-    sst = xr.load_dataset(data / "climate/sst_ndjfm_anom.nc").sst
-    height = xr.load_dataset(data / "climate/hgt_djf.nc").z
-    height = height[np.isin(height.time.dt.year, sst.time.dt.year)]
-    x = sst.values.reshape(len(sst), -1)
-    return x[:, np.isfinite(x[0])], height.values.reshape(len(sst), -1)
-
-
 def _real_cases(data: Path) -> Iterator[Case]:
-    def table(name: str) -> np.ndarray:
-        return pd.read_csv(data / f"{name}.csv", index_col=0).to_numpy(float)
-
+    table = partial(public_data.table, data)
     savings = table("classic/LifeCycleSavings")
     yield _held_out_quarter("LifeCycleSavings", savings[:, 1:3], savings[:, [0, 3, 4]], sizes=(2,))
     exercise = table("classic/linnerud")
@@ -66,7 +54,7 @@ def _real_cases(data: Path) -> Iterator[Case]:
     )
     protein = table("breast_tcga/train_protein")
     yield _held_out_quarter("TCGA mRNA, protein", mrna, protein, sizes=(2, 5, 10))
-    yield _held_out_quarter("climate", *_climate(data), sizes=(2, 5))
+    yield _held_out_quarter("climate", *public_data.climate(data), sizes=(2, 5))
 
 
 def _planted(samples: int, features: int, k: int, likeness: float) -> Case:

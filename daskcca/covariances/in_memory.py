@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from daskcca.arrays import as_key
+from daskcca.covariances.few_samples import few_samples_source, has_few_samples
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import Block, ColumnMoments, FoldMoments, accumulate, side_by_side
 from daskcca.covariances.planning.tiling import plan_tiling
@@ -50,6 +51,10 @@ def compute_in_memory(
     samples: Samples, job: Job, folds: np.ndarray | None = None, n_folds: int = 1
 ) -> list[TiledSource]:
     """One source for each fold. Raises `NotFinite` on meeting a missing value."""
+    if folds is None and has_few_samples(samples):
+        tiling, read_sizes = plan_tiling(samples, n_folds, job.executor)
+        if tiling.n_blocks == 1:  # so one task may read all the columns
+            return [few_samples_source(samples, job, read_sizes)]
     matrices = np.empty((n_folds, samples.width, samples.width))
     by_panel: list[list[ColumnMoments]] = [[] for _ in range(n_folds)]
     for sums in _block_sums(samples, job, folds, n_folds):

@@ -20,8 +20,10 @@ from daskcca.errors import InputError, check_choice, check_count
 from daskcca.estimators.folds import Splits, make_splits, require_learnable
 from daskcca.estimators.tuning import Tuning
 from daskcca.execution.executor import active_executor
+from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.searches import for_data
+from daskcca.search.progress import no_bar
 from daskcca.search.solver import FoundComponents, Settings, checked_model, find_components
 
 
@@ -58,6 +60,12 @@ class Procedure:
         if self.tuning is None:
             return self
         return replace(self, tuning=replace(self.tuning, splits=self.tuning.splits.take(rows)))
+
+    def quiet(self) -> Self:
+        """The same without progress bars, for one fit among many."""
+        settings = replace(self.settings, open_bar=no_bar)
+        tuning = self.tuning and replace(self.tuning, settings=settings)
+        return replace(self, settings=settings, tuning=tuning)
 
     def run(self, computed: ComputedCovariance, job: Job) -> Outcome:
         """Search the Σ of the samples that this procedure is for."""
@@ -97,6 +105,7 @@ def search_settings(estimator: Any) -> Settings:
         refine=bool(estimator.refine),
         n_starts=estimator.n_starts,
         start=estimator.start,
+        open_bar=Progress,
     )
 
 

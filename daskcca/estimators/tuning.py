@@ -17,8 +17,7 @@ from daskcca.data.samples import Cleaning
 from daskcca.estimators.folds import Splits
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import CrossValidationResult, Curves
-from daskcca.search.refine import refine
-from daskcca.search.solver import FoundComponents, Settings, find_path
+from daskcca.search.solver import FoundComponents, Settings, find_path, refined
 from daskcca.search.stages import Path
 from daskcca.search.ties import first_best
 
@@ -151,8 +150,8 @@ class Tuning:
         scores = []
         for at in range(len(self.splits.test)):
             split = _open_split(computed, job, self.splits, at)
-            (refined,) = self._fit(split.train, ridge_index, stage).components
-            scores.append(_held_out_correlations(refined, split, job.options.center)[0])
+            (component,) = self._fit(split.train, ridge_index, stage).components
+            scores.append(_held_out_correlations(component, split, job.options.center)[0])
         return float(np.mean(scores))
 
     def _fit(self, sigma: AdjustedCovariance, ridge_index: int, stage: int) -> FoundComponents:
@@ -163,5 +162,5 @@ class Tuning:
         path = find_path(problem, settings, strengths)
         component = path.stage(min(stage, len(path.objective) - 1))
         if settings.refine:
-            component = refine(problem, component, strengths, settings.n_starts)
+            component = refined(problem, component, strengths, settings)
         return FoundComponents(path=path, components=[component], notes=[])

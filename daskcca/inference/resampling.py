@@ -77,7 +77,7 @@ class Resampler:
             aligned=aligned,
             samples=aligned.samples,
             groups=None if groups is None else aligned.groups(groups),
-            procedure=replace(procedure, options=options),
+            procedure=replace(procedure.quiet(), options=options),
             job=Job(options, active_executor()),
         )
 

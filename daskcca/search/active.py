@@ -4,23 +4,16 @@ import numpy as np
 
 from daskcca.arrays import Floats
 from daskcca.search.source import X, Y
-from daskcca.search.spectral import best_exact_gains, spectrum, top_triple, without
+from daskcca.search.spectral import best_exact_gains, spectrum, top_triple
 from daskcca.search.wrappers import Problem
-
-# A swap's score divides by the gaps below the top eigenvalue, which may be repeated or zero.
-_LEAST_RELATIVE_GAP = 1e-10
-_LEAST_GAP = 1e-150  # its inverse, times a squared coordinate, is still finite
-# A swap's residual variance is an estimate; the margin keeps it admissible once it is recomputed.
-_SWAP_MARGIN = 2
 
 
 class ActiveSet:
-    """The variables chosen so far, with factors that make adding or removing one cheap.
+    """The variables chosen so far, with factors that make adding one cheap.
 
     For each view, with k variables chosen, L Lᵀ = Σ[chosen, chosen]. It holds L⁻¹ and
     W = L⁻¹ Σ[chosen, :], and across the views M = Lx⁻¹ Σxy Ly⁻ᵀ. M's top singular value ρ is
-    ``objective``, and its singular vectors are the views' directions. L is triangular until a
-    variable is removed. Call `solve` after any change.
+    ``objective``, and its singular vectors are the views' directions. Call `solve` after `add`.
 
     ``chosen`` lists each view's joint positions in order of entry, up to ``limits`` of them.
     """
@@ -69,34 +62,11 @@ class ActiveSet:
 
         self._whitened[view][size] = new_whitened
         self._inverse[view][size, :size] = -(known @ self.inverse(view)) / pivot
-        self._inverse[view][:size, size] = 0.0
         self._inverse[view][size, size] = 1 / pivot
         self._residual[part] -= new_whitened[part] ** 2
         self._residual[index] = 0.0
-        self._direction[view][size] = 0.0
         self.chosen[view].append(index)
         self.cross(view)[size] = new_cross
-
-    def remove(self, index: int) -> None:
-        """Reflect the variable's own direction out of the factors; no row of Σ is needed."""
-        view = self.problem.view_of(index)
-        part = self.problem.views[view]
-        position = self.chosen[view].index(index)
-        own = self.inverse(view)[:, position]
-        self._residual[part] += (own @ self.whitened(view)[:, part]) ** 2 / (own @ own)
-        reflected = without(own)
-        whitened = reflected(self.whitened(view))
-        cross = reflected(self.cross(view))
-        direction = reflected(self.direction(view))
-        inverse = reflected(np.delete(self.inverse(view), position, axis=1))
-
-        del self.chosen[view][position]  # the accessors below now give arrays that are one shorter
-        self.whitened(view)[:] = whitened
-        self.cross(view)[:] = cross
-        self.direction(view)[:] = direction
-        self.inverse(view)[:] = inverse
-        self._residual[self.chosen[view]] = 0.0
-        self.objective = 0.0
 
     def solve(self) -> None:
         """Bring the objective and the directions up to date."""
@@ -114,20 +84,16 @@ class ActiveSet:
         part = self.problem.views[view]
         return self._residual[part] > self._floor[part]
 
-    def gains(self, method: str, barred: list[int] | None = None) -> Floats:
+    def gains(self, method: str) -> Floats:
         """The rise in ρ² from adding each feature, shape (features,); -inf where it cannot be.
 
         "bound" gives Lemma 1's lower bound, and "exact" the true rise for the best candidates.
-        ``barred`` lists joint positions to leave out.
         """
         gains = np.full(len(self._residual), -np.inf)
         for view, part in enumerate(self.problem.views):
             if len(self.chosen[view]) == self.limits[view]:
                 continue
             usable = self.admissible(view)
-            for index in barred or ():
-                if self.problem.view_of(index) == view:
-                    usable[index - part.start] = False
             if not usable.any():
                 continue
             residual = self._residual[part][usable]
@@ -155,36 +121,3 @@ class ActiveSet:
         part = self.problem.views[view]
         known = (basis @ self.cross(view).T) @ self.whitened(view)[:, part]
         return basis @ self.whitened(1 - view)[:, part] - known
-
-    def swap_scores(self, view: int) -> Floats:
-        """Scores of replacing chosen[view][s] by candidate i, shape (k, the view's features).
-
-        A score is positive exactly when the swap raises ρ, and is about the rise in ρ². The swap
-        turns MᵀM into MᵀM − ggᵀ + rrᵀ; the score is its secular function at the present ρ².
-        """
-        part = self.problem.views[view]
-        top, gaps, basis = spectrum(self.cross(view))
-        own = self.inverse(view).T  # row s is what only chosen[s] contributes
-        own = own / np.linalg.norm(own, axis=1, keepdims=True)
-        freed = own @ self.whitened(view)[:, part]
-        lost = own @ self.cross(view) @ basis.T  # g, for each chosen variable
-        new = self._new_rows(view, basis)  # r, but for the freed part and its scale
-        lost_top, lost_rest = lost[:, :1], lost[:, 1:]
-        new_top, new_rest = new[0], new[1:]
-        softness = 1 / np.maximum(gaps[1:], max(_LEAST_RELATIVE_GAP * top, _LEAST_GAP))
-
-        # Expanded into products, so that no array has an axis for each of s, i and the spectrum.
-        scores = (new_top + lost_top * freed) ** 2
-        scores -= (2 * lost_top * lost_rest * softness) @ new_rest * new_top
-        by_leaving = np.column_stack([lost_top**2, lost_rest**2 @ softness])
-        by_entering = np.vstack([softness @ new_rest**2, new_top**2])
-        scores += by_leaving @ by_entering
-
-        residual = self._residual[part] + freed**2
-        barred = residual <= _SWAP_MARGIN * self._floor[part]
-        barred[:, self._floor[part] == 0] = True
-        barred[:, np.subtract(self.chosen[view], part.start)] = True
-        residual[barred] = 1.0
-        scores = scores / residual - lost_top**2
-        scores[barred] = -np.inf
-        return scores

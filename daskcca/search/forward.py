@@ -1,66 +1,36 @@
 """The paper's forward search: from the strongest pair, one variable and one row of Σ a stage."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from daskcca.arrays import Floats
 from daskcca.search.active import ActiveSet
-from daskcca.search.lockstep import Request, Search, run_together
 from daskcca.search.source import X, Y
 from daskcca.search.stages import Path, Stage, assemble
-from daskcca.search.ties import NO_CHANGE, first_best
+from daskcca.search.ties import NO_CHANGE, first_best, highest
 from daskcca.search.wrappers import Problem
 
 
 def forward_path(problem: Problem, sizes: tuple[int, int], method: str, strengths: Floats) -> Path:
     """The stages from 1+1 variables up to ``sizes``. ``strengths`` is from the cross scan."""
     active = ActiveSet(problem, sizes)
-    stages: list[Stage] = []
 
-    def record() -> None:
-        stages.append(Stage(objective=active.objective, a=active.weights(X), b=active.weights(Y)))
-
-    def search() -> Search[None]:
-        yield from take_first_pair(active, strengths)
-        record()
-        yield from grow(active, method, after_each=record)
-
-    run_together(problem, [search()], width=1)
-    return assemble(problem, *active.chosen, stages)
-
-
-def take_first_pair(active: ActiveSet, strengths: Floats) -> Search[None]:
-    """Fill an empty set with the strongest pair. ``strengths`` has shape (features,)."""
-    problem = active.problem
-    strengths = np.where(problem.pair_scale > 0, strengths, -np.inf)
-    first = first_best(strengths[: problem.n_x])
-    row = yield Request(feature=first, prospects=strengths)
-    active.add(first, row)
-    scores = partner_scores(problem, first, row)
-    second = first_best(scores)
-    row = yield Request(feature=second, prospects=scores)
-    active.add(second, row)
-    active.solve()
-
-
-def partner_scores(problem: Problem, index: int, row: Floats) -> Floats:
-    """How strongly each feature pairs with this one, from its row; -inf where it cannot."""
-    scores = np.where(problem.pair_scale > 0, np.abs(row) * problem.pair_scale, -np.inf)
-    scores[problem.views[problem.view_of(index)]] = -np.inf
-    return scores
-
-
-def grow(
-    active: ActiveSet,
-    method: str,
-    barred: list[int] | None = None,
-    after_each: Callable[[], None] = lambda: None,
-) -> Search[None]:
-    """Add the best variable until both views are full or out of rank."""
-    while (gains := active.gains(method, barred)).max() > -np.inf:
-        index = first_best(gains, slack=NO_CHANGE * active.objective**2)
-        row = yield Request(feature=index, prospects=gains)
+    def add(index: int, prospects: Floats) -> Floats:
+        """A costly source also fetches the rows with the best prospects, as they may be next."""
+        (row,) = problem.rows([index], guess=partial(highest, prospects))
         active.add(index, row)
+        return row
+
+    is_usable = problem.pair_scale > 0
+    strengths = np.where(is_usable, strengths, -np.inf)
+    row = add(first_best(strengths[: problem.n_x]), strengths)
+    gains = np.where(is_usable, np.abs(row) * problem.pair_scale, -np.inf)
+    gains[: problem.n_x] = -np.inf
+    stages = []
+    while gains.max() > -np.inf:  # until both views are full or out of rank
+        add(first_best(gains, slack=NO_CHANGE * active.objective**2), gains)
         active.solve()
-        after_each()
+        stages.append(Stage(objective=active.objective, a=active.weights(X), b=active.weights(Y)))
+        gains = active.gains(method)
+    return assemble(problem, *active.chosen, stages)

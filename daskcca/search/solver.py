@@ -10,12 +10,14 @@ from daskcca.errors import InputError, check_choice, check_count
 from daskcca.search.backward import MAX_BACKWARD_FEATURES, backward_path
 from daskcca.search.dense import MAX_DENSE_FEATURES, canonical_pairs, read_usable, refuse_oversized
 from daskcca.search.forward import forward_path
-from daskcca.search.refine import refine
+from daskcca.search.progress import OpenBar, no_bar
+from daskcca.search.refinement import refine
 from daskcca.search.sketch import sketched_strengths
 from daskcca.search.source import Source
 from daskcca.search.stages import Path, require_variation, shortfall_notes
 from daskcca.search.wrappers import MODELS, Model, Problem
 
+_METHODS = ("bound", "exact")
 _SPENT_MARGIN = 10  # each deflation adds round-off of its own
 
 
@@ -45,9 +47,10 @@ class Settings:
     n_starts: int = 16
     start: str = "exact"
     importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
+    open_bar: OpenBar = field(default=no_bar, repr=False)  # shows a refinement's progress
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, ("bound", "exact"))
+        check_choice("method", self.method, _METHODS)
         check_choice("direction", self.direction, ("forward", "backward"))
         check_choice("start", self.start, ("exact", "sketch"))
         check_count("n_components", self.n_components)
@@ -110,6 +113,13 @@ def find_path(problem: Problem, settings: Settings, strengths: Floats | None = N
     return path
 
 
+def refined(problem: Problem, greedy: Path, strengths: Floats, settings: Settings) -> Path:
+    """One stage of the settings' path, improved. The other forward paths start too."""
+    own_path = settings.direction, settings.method
+    rivals = [method for method in _METHODS if ("forward", method) != own_path]
+    return refine(problem, greedy, strengths, settings.n_starts, rivals, settings.open_bar)
+
+
 def find_components(data: Source, settings: Settings) -> FoundComponents:
     """Up to ``settings.n_components`` components; fewer, with a note, if Σxy runs out of rank."""
     problem = settings.problem(data)
@@ -151,7 +161,7 @@ def _deflated_components(problem: Problem, settings: Settings) -> FoundComponent
         if found and _is_spent(problem, component, found[0]):
             break
         if settings.refine:
-            component = refine(problem, component, strengths, settings.n_starts)
+            component = refined(problem, component, strengths, settings)
         paths.append(path)
         found.append(component)
     notes = dict.fromkeys(note for path in paths for note in path.notes)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from daskcca.arrays import Floats
 from daskcca.search.ties import TIE
@@ -16,7 +15,8 @@ _NUDGE = 1e-5  # far above _SETTLED, so that it is felt, yet too small to spoil 
 _NEGLIGIBLE = 1e-24  # gains below this share of ρ² all tie, so their roots are not sought
 _TINY = np.finfo(float).tiny ** 0.5  # the least divisor: quotients stay finite
 _NEAR_TIE = 4 * TIE  # with a margin, so that every gain that could tie with the best is exact
-_ROOT_TOLERANCE = 1e-14  # relative; far inside TIE, and just above what brentq accepts
+_ROOT_TOLERANCE = 1e-11  # relative; far inside TIE
+_NEWTON_STEPS = 200  # a handful is usual; near a tiny gap each step may only double the gain
 _BISECTIONS = 52  # one for each bit of a float64's fraction
 
 
@@ -103,23 +103,27 @@ def best_exact_gains(squares: Floats, gaps: Floats, top: float) -> Floats:
         contenders, sums = contenders[can_reach], sums[can_reach]
         if len(contenders):
             best = contenders[sums.argmax()]
-            gains[best] = _secular_root(squares[:, best], gaps, low, upper[best])
+            gains[best] = _secular_root(squares[:, best], gaps, low)
             level = max(level, gains[best])
             contenders = contenders[contenders != best]
     return gains
 
 
-def _secular_root(squares: Floats, gaps: Floats, low: float, high: float) -> float:
-    """One candidate's gain, which lies between ``low`` and ``high``."""
+def _secular_root(squares: Floats, gaps: Floats, low: float) -> float:
+    """One candidate's gain, which is at least ``low``.
 
-    def shortfall(gain: float) -> float:  # nearly linear in the gain, so few steps are needed
-        return 1 / float((squares / (gain + gaps)).sum()) - 1
-
-    if shortfall(low) >= 0:
-        return low
-    if shortfall(high) <= 0:
-        return high
-    return float(brentq(shortfall, low, high, xtol=low * _ROOT_TOLERANCE, rtol=_ROOT_TOLERANCE))
+    The inverse of the sum is concave and nearly linear in the gain, so Newton's steps rise to the
+    root without passing it, and few are needed.
+    """
+    gain = low
+    for _ in range(_NEWTON_STEPS):
+        inverse = 1 / (gain + gaps)
+        total = float(squares @ inverse)
+        step = (total - 1) * total / float((squares * inverse) @ inverse)
+        gain += max(step, 0.0)
+        if step <= _ROOT_TOLERANCE * gain:
+            break
+    return gain
 
 
 def exact_losses(squares: Floats, gaps: Floats) -> Floats:

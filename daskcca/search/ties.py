@@ -30,3 +30,9 @@ def highest(scores: Floats, count: int) -> Ints:
         top = np.argpartition(-scores, count)[:count]
     top = top[np.isfinite(scores[top])]
     return top[np.argsort(-scores[top], kind="stable")]
+
+
+def first_best_of_each(scores: Floats, slack: Floats) -> Ints:
+    """`first_best` for each row of ``scores``, with a slack for each."""
+    best = scores.max(axis=1)
+    return (scores >= (best - TIE * np.abs(best) - slack)[:, None]).argmax(axis=1)

@@ -145,6 +145,8 @@ class Problem(Wrapper):
             self._diagonal[part] += model.ridge[view] * unit[part]
         self._diagonal[~usable] = 0.0
         self.pair_scale = inverse_root(self._diagonal)
+        # Above this the objective is a correlation of 1. A ridge or another model has no top.
+        self.perfect = 1 - self.round_off if model.is_plain(X) and model.is_plain(Y) else np.inf
 
     def rank_limit(self, view: int) -> int:
         """The most variables that the view can ever hold."""
@@ -155,7 +157,7 @@ class Problem(Wrapper):
 
     def is_perfect(self, objective: float) -> bool:
         """Whether the objective is a correlation of 1, which nothing can raise."""
-        return self.model.is_plain(X) and self.model.is_plain(Y) and objective > 1 - self.round_off
+        return bool(objective > self.perfect)
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self._undeflated_rows(indices, guess)

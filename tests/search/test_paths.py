@@ -124,17 +124,6 @@ def test_the_bound_never_exceeds_the_true_gain(seed):
 
 
 @given(seeds)
-def test_a_swap_scores_above_zero_exactly_when_it_helps(seed):
-    sigma = wishart(seed, freedom=20)
-    active, problem = _active(sigma, [0, 3, 5, 8, 9, 12]), oracle.blocks(sigma, 7)
-    scores = active.swap_scores(0)
-    for slot, leaving in enumerate([0, 3, 5]):
-        for entering in (1, 2, 4, 6):
-            rho = oracle.cca(problem, list({0, 3, 5, entering} - {leaving}), [1, 2, 5])[0]
-            assert (scores[slot, entering] > 0) == (rho > active.objective)
-
-
-@given(seeds)
 def test_cca_ignores_the_scale_and_order_of_columns(seed):
     rng, (x, y) = np.random.default_rng(seed), linked(seed, 60)
     order, scale = rng.permutation(12), 10.0 ** rng.uniform(-9, 9, 12) * rng.choice([-1, 1], 12)

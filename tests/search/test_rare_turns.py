@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import daskcca
-from daskcca.search import exhaustive, refine, spectral
+from daskcca.search import exhaustive, spectral
 from daskcca.search.source import Source
-from daskcca.search.wrappers import Model, Problem, Wrapper
+from daskcca.search.wrappers import Wrapper
 from tests import oracle
 from tests.helpers import chosen, from_joint, supports, wishart
 
@@ -29,12 +29,6 @@ class Matrix(Source):
 def with_first_twice(sigma):
     order = [0, *range(len(sigma))]
     return sigma[np.ix_(order, order)]
-
-
-def climb(sigma, n_x, sizes, start):
-    problem = Problem(Matrix(sigma, n_x), Model())
-    climber = refine._Climber(problem, sizes, problem.strengths(problem.pair_scale))
-    return climber.run([climber.climb(start)])
 
 
 def test_exhaustive_in_batches_of_one_passes_over_collinear_subsets(monkeypatch):
@@ -61,25 +55,6 @@ def test_refinement_reaches_a_perfect_correlation_that_the_path_misses(rng):
     assert model.correlations_[0] == pytest.approx(1, abs=1e-10)
 
 
-def test_a_climb_drops_a_collinear_variable_from_its_start():
-    sigma = wishart(0, 3)
-    (optimum,) = climb(with_first_twice(sigma), 3, (2, 1), start=[0, 1, 3])
-    assert optimum.support == (0, 2, 3)
-    assert optimum.objective == pytest.approx(oracle.cca(oracle.blocks(sigma, 2), [0, 1], [0])[0])
-
-
-def test_a_climb_that_cannot_reach_its_size_gives_no_optimum():
-    assert climb(with_first_twice(wishart(0, 3)), 3, (3, 1), start=[0, 3]) == []
-
-
-def test_a_swap_that_was_wrongly_scored_is_not_kept(monkeypatch):
-    sigma = np.array([[1, 0, 0.6], [0, 1, 0.2], [0.6, 0.2, 1]])
-    swaps = [(0, 1, np.ones(3))]
-    monkeypatch.setattr(refine, "_best_swap", lambda active: swaps.pop())
-    assert climb(sigma, 2, (1, 1), start=[0, 2]) == [(pytest.approx(0.6), (0, 2))]
-    assert not swaps
-
-
 def test_an_iteration_that_does_not_settle_falls_back_on_the_svd(rng, monkeypatch):
     monkeypatch.setattr(spectral, "_LANCZOS_ITERATIONS", 3)
     cross, near = rng.normal(size=(70, 80)), rng.normal(size=80)
@@ -89,10 +64,10 @@ def test_an_iteration_that_does_not_settle_falls_back_on_the_svd(rng, monkeypatc
     np.testing.assert_allclose(cross @ v, rho * u, atol=1e-12)
 
 
-@pytest.mark.parametrize(("low", "high"), [(2.0, 3.0), (1.0, 2.0), (1.0, 3.0)])
-def test_a_gain_is_found_at_either_end_of_its_bracket_or_inside(low, high):
+@pytest.mark.parametrize("low", [2.0, 1.0, 1e-20])
+def test_a_gain_is_found_from_any_level_below_it(low):
     squares, gaps = np.array([1.0, 2.0]), np.array([0.0, 2.0])  # 1 / 2 + 2 / (2 + 2) = 1
-    assert spectral._secular_root(squares, gaps, low, high) == pytest.approx(2, rel=1e-13)
+    assert spectral._secular_root(squares, gaps, low) == pytest.approx(2, rel=1e-13)
 
 
 def test_a_plain_wrapper_passes_the_strengths_on():
