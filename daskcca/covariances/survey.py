@@ -12,7 +12,7 @@ from daskcca.arrays import Index, Ints, spans
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
-from daskcca.covariances.planning.passes import plan_survey
+from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
 from daskcca.covariances.tally import NO_ROW, Tally, survey_window
 from daskcca.data.aligned_views import require_samples
@@ -95,7 +95,8 @@ def empty_samples(samples: Samples, job: Job) -> Ints:
 def _look(samples: Samples, job: Job) -> _Findings:
     """Run the pass, and put the tasks' results together."""
     pass_plan = plan_survey(samples, job.executor)
-    panel_groups = [_cut_by_view(panel, samples) for panel in spans(samples.width, pass_plan.panel)]
+    uncut = pass_panels(samples, slice(0, samples.width), pass_plan.panel)
+    panel_groups = [_cut_by_view(panel, samples) for panel in uncut]
     windows = list(product(spans(samples.count, pass_plan.step), panel_groups))
 
     def task(rows: range, panels: list[range]) -> Task:

@@ -19,9 +19,9 @@ from daskcca.covariances.on_demand.between_workers import Kept, joined, summed
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import (
     PassPlan,
+    pass_panels,
     plan_block,
     plan_row_pass,
-    row_pass_panels,
 )
 from daskcca.covariances.sources import merge_strengths, term_within, within
 from daskcca.data.samples import ReadSizes, Samples
@@ -140,7 +140,7 @@ class SamplePasses:
         samples = self._samples
         panels = [range(samples.width)]
         if callable(variables):
-            panels = row_pass_panels(samples, columns, plan.panel)
+            panels = pass_panels(samples, columns, plan.panel)
         steps = spans(samples.count, plan.step)
 
         def tasks() -> Iterator[Task]:
@@ -160,7 +160,7 @@ class SamplePasses:
     def _gather(self, chosen: Ints, rows: range) -> Kept:
         """The chosen columns, shape (rows, chosen): read once, not once by every panel's task."""
         plan, tasks = self._row_pass, []
-        for panel in row_pass_panels(self._samples, self._everything, plan.panel):
+        for panel in pass_panels(self._samples, self._everything, plan.panel):
             if len(own := chosen[(chosen >= panel.start) & (chosen < panel.stop)]):
                 call = partial(products.centred_values, self._moments.part(own))
                 tasks.append(self._task("gather-columns", call, rows, [own], plan.read_sizes))
@@ -169,7 +169,7 @@ class SamplePasses:
     def _combine(self, weights: Floats, own: slice, rows: range) -> Kept:
         """The combinations of the columns ``own``, shape (rows, len(weights))."""
         plan, tasks = self._row_pass, []
-        for panel in row_pass_panels(self._samples, own, plan.panel):
+        for panel in pass_panels(self._samples, own, plan.panel):
             moments = self._moments.part(as_key(panel))
             call = partial(products.combinations, moments, weights[:, within(own, panel)])
             tasks.append(self._task("combine-columns", call, rows, [panel], plan.read_sizes))

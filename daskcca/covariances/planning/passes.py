@@ -93,7 +93,7 @@ def _gathered_cells(executor: Executor) -> int:
     return int(min(_GATHER_BYTES, _GATHER_SHARE * executor.task_memory)) // FLOAT_BYTES
 
 
-def row_pass_panels(samples: Samples, columns: slice, widest: int) -> list[range]:
+def pass_panels(samples: Samples, columns: slice, widest: int) -> list[range]:
     """``columns`` in panels. None spans two held chunks, so tasks run where their values are."""
     cuts = {columns.start, columns.stop}
     for place, matrix in samples.placed():

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from dask.utils import format_bytes, format_time
+from dask.utils import format_bytes
 
 from daskcca.display import Facts, Summarised
 
 _FLOPS_A_THREAD = 8e10  # a second, in float32, on a recent server core
-_LONG_SCAN_SECONDS = 30  # a shorter scan is not worth the risk of a sketch
+_LONG_SCAN_SECONDS = 45  # a shorter scan is not worth the risk of a sketch
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,8 +98,8 @@ class Plan(Summarised):
         seconds = self.scan_operations / (_FLOPS_A_THREAD * self.threads)
         if seconds >= _LONG_SCAN_SECONDS:
             rows["exact start"] = (
-                f"{self.scan_operations:.1e} operations, roughly {format_time(seconds)}, for each "
-                "component and fold. start='sketch' (--start sketch) skips this scan of all "
+                f"{self.scan_operations:.1e} operations, or about {seconds / 60:,.0f} min, for "
+                "each component and fold. start='sketch' (--start sketch) skips this scan of all "
                 "pairs, but can miss a few linked variables"
             )
         return Facts("daskcca plan", rows, self.dashboard)
