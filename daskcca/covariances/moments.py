@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Floats
+from daskcca.arrays import Floats, as_key, spans
+from daskcca.covariances.small_integers import add_products, as_small_integers
 from daskcca.errors import InputError
 
 _FLOAT32_SAFE = (1e-24, 1e30)  # sums of squares for which no product under- or overflows
@@ -151,6 +152,17 @@ class Block(NamedTuple):
         )
 
 
+def _means_of(by_tile: Sequence[Any]) -> ColumnMoments:
+    """Of a panel whose tiles are all `SmallIntegers`."""
+    offset = np.concatenate([own.offset for own in by_tile])
+    return ColumnMoments(
+        count=len(by_tile[0].values),
+        origin=np.concatenate([own.origin for own in by_tile]),
+        offset=offset,
+        squares=np.zeros(len(offset)),
+    )
+
+
 class Moments:
     """A block's sums of centred products, over ``count`` samples.
 
@@ -165,40 +177,65 @@ class Moments:
 
     def add(self, slabs: Sequence[Floats], precision: str) -> None:
         """Take in more samples: a slab (rows, columns) for each panel. They are overwritten."""
-        rows = len(slabs[0])
-        for at, slab in enumerate(slabs):
-            known = self.means[at]
-            origin = known.origin if self.count else slab[0].copy()
-            slab -= origin
-            offset = slab.sum(axis=0) / rows
-            if not np.isfinite(offset).all():
-                raise NotFinite
-            # Centring a little off the slab's mean adds Chan's rank-one term within the product.
-            slab -= offset - np.sqrt(self.count / (self.count + rows)) * (offset - known.offset)
-            self.means[at] = known.merged(
-                ColumnMoments(
-                    count=rows, origin=origin, offset=offset, squares=np.zeros(len(offset))
-                )
-            )
-        slabs = narrowed(slabs, precision)
-        scratch = np.empty(self.block.tile**2 * bool(self.count), slabs[0].dtype)
+        rows, tile = len(slabs[0]), self.block.tile
+        exact = [
+            [as_small_integers(slab[:, as_key(own)]) for own in spans(slab.shape[1], tile)]
+            for slab in slabs
+        ]
+        if all(map(all, exact)):
+            means = [_means_of(by_tile) for by_tile in exact]
+        else:
+            means = [
+                self._centre(slab, known) for slab, known in zip(slabs, self.means, strict=True)
+            ]
+            slabs = narrowed(slabs, precision)
+        steps = [self._step(known, own) for known, own in zip(self.means, means, strict=True)]
+        scratch = np.empty(tile**2 * bool(self.count), slabs[0].dtype)
         for at, (top, left) in enumerate(self.block.tiles()):
-            first, second = slabs[0][:, top].T, slabs[-1][:, left]
-            if self.count:
+            first, second = exact[0][top.start // tile], exact[-1][left.start // tile]
+            if first and second:
+                # What centres the exact sums, and Chan's term.
+                product = np.column_stack([-rows * first.offset, steps[0][top]]) @ np.vstack(
+                    [second.offset, steps[-1][left]]
+                )
+                add_products(first, second, product)
+            elif self.count:
                 out = scratch[: self.products[at].size].reshape(self.products[at].shape)
-                self.products[at] += np.matmul(first, second, out=out)
+                product = np.matmul(slabs[0][:, top].T, slabs[-1][:, left], out=out)
             else:
-                self.products.append((first @ second).astype(float, copy=False))
+                product = slabs[0][:, top].T @ slabs[-1][:, left]
+            if self.count:
+                self.products[at] += product
+            else:
+                self.products.append(product.astype(float, copy=False))
+        self.means = [known.merged(own) for known, own in zip(self.means, means, strict=True)]
         self.count += rows
+
+    def _centre(self, slab: Floats, known: ColumnMoments) -> ColumnMoments:
+        """Centre a slab in place, ready for its products, and give its means."""
+        rows = len(slab)
+        origin = known.origin if self.count else slab[0].copy()
+        slab -= origin
+        offset = slab.sum(axis=0) / rows
+        if not np.isfinite(offset).all():
+            raise NotFinite
+        # Centring a little off the slab's mean adds Chan's rank-one term within the product.
+        slab -= offset - np.sqrt(self.count / (self.count + rows)) * (offset - known.offset)
+        return ColumnMoments(
+            count=rows, origin=origin, offset=offset, squares=np.zeros(len(offset))
+        )
+
+    @staticmethod
+    def _step(known: ColumnMoments, new: ColumnMoments) -> Floats:
+        """The vector whose outer product is Chan's term, in merging two sets of samples."""
+        return known.distance_to(new) * np.sqrt(known.count * new.count / (known.count + new.count))
 
     def merge(self, other: "Moments") -> None:
         """Take in another's samples, leaving it unchanged."""
         if not self.count:
             self.products = [product.copy() for product in other.products]
         elif other.count:
-            steps = [a.distance_to(b) for a, b in zip(self.means, other.means, strict=True)]
-            weight = self.count * other.count / (self.count + other.count)
-            steps = [step * np.sqrt(weight) for step in steps]
+            steps = [self._step(a, b) for a, b in zip(self.means, other.means, strict=True)]
             for at, (top, left) in enumerate(self.block.tiles()):
                 self.products[at] += other.products[at]
                 self.products[at] += np.outer(steps[0][top], steps[-1][left])

@@ -20,7 +20,14 @@ _NAMED_DATA = (
 
 def is_list_of_fields(data: Any) -> bool:
     """Nested lists of numbers, and lists of plain arrays, are the rows of one array instead."""
-    return isinstance(data, list | tuple) and any(map(_is_field, data))
+    is_list = isinstance(data, list | tuple)
+    return is_list and any(map(_is_field, data)) and not is_list_of_rows(data)
+
+
+def is_list_of_rows(data: Any) -> bool:
+    """Nothing but pandas Series."""
+    is_list = isinstance(data, list | tuple) and len(data) > 0
+    return is_list and all(isinstance(item, pd.Series) for item in data)
 
 
 def _is_field(item: Any) -> bool:

@@ -131,6 +131,7 @@ TABLES = {
         name: unindexed(frame)[::step, at]
         for (at, name), step in zip(enumerate(frame), itertools.cycle([1, -1]))
     },
+    "list of rows": lambda frame, _: [row for _, row in frame.iterrows()],
     "records": lambda frame, _: frame.reset_index().to_dict("records"),
     "named tuples": lambda frame, _: list(frame.reset_index().itertuples(index=False)),
     "DataArray": lambda frame, _: indexed(frame),
@@ -139,7 +140,6 @@ TABLES = {
     "CSV": lambda frame, files: files.written(frame.to_csv, ".csv"),
 }
 INPUTS = TABLES | {
-    "list of Series": lambda frame, _: [column.sample(frac=1) for _, column in frame.items()],
     "list of frames": lambda frame, _: [
         frame.filter(regex="[012]"),
         frame.filter(regex="[345]").iloc[::-1],

@@ -6,20 +6,24 @@ import pandas as pd
 from daskcca.errors import InputError, a_few
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.id_columns import split_ids
+from daskcca.readers.members import is_list_of_rows
 from daskcca.readers.protocol import Reader, ViewRequest
 
 
 class PandasReader(Reader[pd.DataFrame | pd.Series]):
-    """One field (samples, features), labelled by the index, the columns and any id column."""
+    """One field (samples, features), labelled by the index, the columns and any id column.
+
+    A list of Series is a table with one of them in each row, as it is for pandas.
+    """
 
     def recognises(self, data: object) -> bool:
-        return isinstance(data, pd.DataFrame | pd.Series)
+        return isinstance(data, pd.DataFrame | pd.Series) or is_list_of_rows(data)
 
     def fields(self, data: pd.DataFrame | pd.Series, request: ViewRequest) -> list[Field]:
-        return [frame_field(with_plain_dtypes(pd.DataFrame(data)), request, has_index=True)]
+        return [frame_field(with_plain_dtypes(self.frame(data)), request, has_index=True)]
 
     def frame(self, data: pd.DataFrame | pd.Series) -> pd.DataFrame:
-        return pd.DataFrame(data)
+        return pd.DataFrame(list(data) if isinstance(data, tuple) else data)
 
 
 def with_plain_dtypes(frame: pd.DataFrame) -> pd.DataFrame:
