@@ -51,12 +51,12 @@ def test_products_equal_those_of_python_integers(seed, most, rows):
 
 def test_the_limit_is_where_float32_would_round():
     values = np.zeros((2048, 64))
-    values[:, 0] = np.resize([255, -255], 2048)
+    values[:, 0] = np.resize(np.repeat([255, -255], 16), 2048)
     small = as_small_integers(values)
     add_products(small, small, total := np.zeros((64, 64)))
     assert total[0, 0] == 2048 * 255**2 != np.cumsum(small.values[:, 0] ** 2)[-1]
     assert len(small_integers._exact_runs(small.squares)) == 8
-    values[:, 0] = np.resize([256, -256], 2048)
+    values[:, 0] = np.resize(np.repeat([256, -256], 16), 2048)
     assert as_small_integers(values) is None
 
 
