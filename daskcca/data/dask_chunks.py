@@ -21,6 +21,7 @@ from daskcca.arrays import Ints, chunk_of
 from daskcca.data.chunking import ChunkIndex
 from daskcca.execution.executor import ClusterExecutor, Executor
 from daskcca.execution.tasks import held_value
+from daskcca.storage.retries import retried
 
 Getters = dict[ChunkIndex, Callable[[], Any]]  # called in a task, each gives one chunk
 
@@ -47,7 +48,7 @@ class ChunkReader:
         self.dtype = dtype
 
     def _chunk(self, index: ChunkIndex) -> np.ndarray:
-        values = self._getters[index]()
+        values = retried(self._getters[index])  # it may read from a server
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values.todense() if hasattr(values, "todense") else values)

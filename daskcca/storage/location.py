@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Coroutine, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from zarr.abc.store import Store
@@ -14,6 +15,8 @@ from zarr.storage import FsspecStore, LocalStore
 
 from daskcca.errors import DaskCCAError, InputError, StoreError
 from daskcca.storage.local_store import LinklessLocalStore
+from daskcca.storage.remote_store import RetryingStore
+from daskcca.storage.retries import ServerFailure, retried
 from daskcca.storage.urls import absolute, filesystem, is_url, redact
 
 Result = TypeVar("Result")
@@ -69,7 +72,7 @@ class StoreLocation:
     def zarr_store(self) -> Store:
         if self._store is not None:
             return self._store
-        return FsspecStore.from_url(str(self.address), storage_options=self._options)
+        return RetryingStore.from_url(str(self.address), storage_options=self._options)
 
     @contextmanager
     def guard(self, action: str, key: str) -> Iterator[None]:
@@ -78,12 +81,20 @@ class StoreLocation:
             yield
         except DaskCCAError:
             raise
+        except ServerFailure as error:
+            raise self.unavailable(action, key, error) from None
         except Exception as error:
             raise StoreError(
                 f"Cannot {action} {self}/{key}: {redact(str(error)) or type(error).__name__}. "
                 "Finished work is kept: check free space, permissions and storage_options, then "
                 "run the same call again."
             ) from None
+
+    def unavailable(self, action: str, key: str, failure: ServerFailure) -> StoreError:
+        return StoreError(
+            f"Cannot {action} {self}/{key}: {failure}. Finished work is kept: run the same call "
+            "again when the server has recovered."
+        )
 
     def _remote(self, key: str) -> tuple[Any, str]:
         """The file system of a URL, and the key's path in it."""
@@ -95,7 +106,7 @@ class StoreLocation:
         with self.guard("read", key), suppress(FileNotFoundError):
             if self._store is None:
                 fs, path = self._remote(key)
-                return fs.cat_file(path)
+                return retried(partial(fs.cat_file, path))
             found = _wait(self._store.get(key, default_buffer_prototype()))
             return None if found is None else found.to_bytes()
         return None
@@ -111,7 +122,8 @@ class StoreLocation:
                 fs, path = self._remote(key)
                 if "/" in key and not fs.async_impl:  # object stores have no folders to make
                     fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-                fs.pipe_file(path, value, mode="create" if keep_existing else "overwrite")
+                mode = "create" if keep_existing else "overwrite"
+                retried(partial(fs.pipe_file, path, value, mode=mode))
             else:
                 write = self._store.set_if_not_exists if keep_existing else self._store.set
                 _wait(write(key, default_buffer_prototype().buffer.from_bytes(value)))
@@ -128,7 +140,9 @@ class StoreLocation:
             if self._store is not None:
                 return sorted(_wait(listed(self._store)))
             fs, path = self._remote(folder)
-            entries = [entry.strip("/") for entry in fs.ls(path, detail=False)]
+            # Every use of a store begins with a look at its root.
+            found = retried(partial(fs.ls, path, detail=False), is_first_contact=not folder)
+            entries = [entry.strip("/") for entry in found]
             inside = [entry for entry in entries if entry != path.strip("/")]  # not its own marker
             return sorted(entry.rpartition("/")[2] for entry in inside)
         return []
@@ -138,7 +152,7 @@ class StoreLocation:
         with self.guard("delete", key), suppress(FileNotFoundError):
             if self._store is None:
                 fs, path = self._remote(key)
-                fs.rm(path, recursive=True)
+                retried(partial(fs.rm, path, recursive=True))
             elif self.local_path and os.path.isdir(path := os.path.join(self.local_path, key)):
                 shutil.rmtree(path, ignore_errors=True)  # a cancelled task may still be writing
             else:

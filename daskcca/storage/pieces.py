@@ -11,6 +11,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from daskcca.errors import StoreError
 from daskcca.storage.location import StoreLocation
+from daskcca.storage.retries import ServerFailure
 
 Arrays = dict[str, np.ndarray]
 
@@ -128,6 +129,8 @@ def read_bundle(location: StoreLocation, folder: str) -> tuple[dict[str, Any], A
             if is_sound:
                 arrays[name] = np.asarray(array[...])
                 is_sound = _identity(arrays[name]) == identity
+        except ServerFailure as error:
+            raise location.unavailable("read", f"{folder}/{name}", error) from None
         except Exception:  # codecs raise all kinds of errors on damaged bytes
             is_sound = False
         if not is_sound:

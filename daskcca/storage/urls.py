@@ -10,6 +10,12 @@ from fsspec import AbstractFileSystem
 
 from daskcca.errors import InputError, printable
 
+_SILENCE_SECONDS = 60  # after which a web server's connection counts as dead
+
+
+def is_web(address: str) -> bool:
+    return address.startswith(("http://", "https://"))
+
 
 def is_url(address: str) -> bool:
     """Whether the address needs fsspec; a ``file://`` URL counts as a path."""
@@ -34,10 +40,20 @@ def filesystem(address: str, options: Mapping[str, Any] | None) -> tuple[Abstrac
     """The fsspec file system of an address, and the path within it. Listings are never cached."""
     if not is_url(address):
         return fsspec.filesystem("file"), address
+    options = dict(options or {})
+    if is_web(address):
+        options["client_kwargs"] = {"timeout": _web_timeout(), **options.get("client_kwargs", {})}
     try:
-        fs, path = fsspec.core.url_to_fs(address, **dict(options or {}))
+        fs, path = fsspec.core.url_to_fs(address, **options)
     except (ImportError, ValueError) as error:
         remedy = " Install daskcca's 's3' extra." if address.startswith("s3") else ""
         raise InputError(f"Cannot open {redact(address)}: {redact(str(error))}.{remedy}") from None
     fs.invalidate_cache()
     return fs, path
+
+
+def _web_timeout() -> Any:
+    """aiohttp's default would wait five minutes on a dead server, and cut a long download short."""
+    from aiohttp import ClientTimeout  # slow to import
+
+    return ClientTimeout(total=None, sock_connect=_SILENCE_SECONDS, sock_read=_SILENCE_SECONDS)

@@ -18,6 +18,7 @@ from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import damaged, digest
+from daskcca.storage.retries import ServerFailure
 from daskcca.storage.urls import redact
 
 _CHECKSUM_BYTES = 4  # a crc32c follows each band, and each shard's index
@@ -70,6 +71,8 @@ class StoredTiles:
     def _array(self) -> zarr.Array:
         try:
             return self._open("r")
+        except ServerFailure as error:
+            raise self.location.unavailable("read", self.metadata_key, error) from None
         except Exception:
             self.location.get(self.metadata_key)  # raises if the store is out of reach
             raise damaged(self.location, self.metadata_key) from None
@@ -82,6 +85,8 @@ class StoredTiles:
             array = self._open("r+")
             try:
                 array[rows, columns] = values
+            except ServerFailure:
+                raise
             except Exception:  # Zarr first reads what is there, and that may be damaged
                 self.location.delete(key)
                 array[rows, columns] = values
@@ -96,6 +101,8 @@ class StoredTiles:
                 return values
         except MemoryError:
             raise
+        except ServerFailure as error:
+            raise self.location.unavailable("read", self.path, error) from None
         except Exception as error:  # codecs raise all kinds of errors on damaged bytes
             reason = f"is damaged or cannot be read ({redact(str(error))[:_LONGEST_CAUSE]})"
         starts = range(columns.start - columns.start % self.tile, columns.stop, self.tile)

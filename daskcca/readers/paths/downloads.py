@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from daskcca.readers.paths.input_path import InputPath
+from daskcca.storage.retries import retried
+from daskcca.storage.urls import is_web
 
 _LOCK = threading.Lock()
 _COPIES: dict[tuple[str, str], str] = {}  # local paths, by address and version
@@ -38,17 +40,24 @@ class LocalFile:
         key = (self.input_path.address, self.version)
         with _LOCK:
             if key not in _COPIES:
-                _COPIES[key] = self._download()
+                _COPIES[key] = retried(functools.partial(self._download, _new_path()))
             return _COPIES[key]
 
-    def _download(self) -> str:
-        target = os.path.join(_scratch().name, uuid.uuid4().hex)
+    def _download(self, target: str) -> str:
         fs, path = self.input_path.fs, self.input_path.path
         # A block size of 0 streams over HTTP, where not every server serves ranges.
-        options = {"block_size": 0} if self.input_path.address.startswith("http") else {}
+        options = {"block_size": 0} if is_web(self.input_path.address) else {}
+        size = fs.size(path)
         with fs.open(path, "rb", **options) as source, open(target, "wb") as copy:
             shutil.copyfileobj(source, copy, _BYTES_COPIED_AT_ONCE)
+            # A body that announces no length of its own can end early without an error.
+            if copy.tell() < (size or 0):
+                raise ConnectionError(f"the download ended at byte {copy.tell():,} of {size:,}")
         return target
+
+
+def _new_path() -> str:
+    return os.path.join(_scratch().name, uuid.uuid4().hex)
 
 
 @functools.cache

@@ -8,22 +8,26 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 from fsspec import AbstractFileSystem
 
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.readers.paths.excerpts import excerpt_digest
-from daskcca.storage.urls import filesystem, is_url, redact
+from daskcca.readers.paths.remote import RetryingStream, folder_entries, linked_files
+from daskcca.storage.retries import ServerFailure, retried
+from daskcca.storage.urls import filesystem, is_url, is_web, redact
 
 # What the file systems of fsspec call the things that change when a file is written.
 _VERSION_KEYS = (
     *("ETag", "etag", "generation", "md5Hash", "Content-MD5"),
     *("LastModified", "Last-Modified", "last_modified", "updated", "mtime", "created"),
 )
+_CONCURRENT_REQUESTS = 32  # hides a server's latency over a few hundred small reads
 _SIGNATURE_BYTES = 32  # holds any format's magic number, and the opening of a Git LFS pointer
 
 
@@ -86,11 +90,15 @@ class InputPath:
 
     def signature(self) -> bytes | None:
         """The first bytes of the file; None if there is no file here."""
-        try:
+
+        def attempt() -> bytes | None:
             if self.fs.info(self.path)["type"] == "directory":
                 return None
             with self.fs.open(self.path, "rb", block_size=0, cache_type="none") as stream:
                 return stream.read(_SIGNATURE_BYTES)
+
+        try:
+            return retried(attempt, is_first_contact=True)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
             # Over HTTP a failure to connect is also reported as a missing file.
             cause = error.__cause__
@@ -102,11 +110,8 @@ class InputPath:
         """The names directly within this folder; none if it cannot be listed."""
         if self.member is not None:
             return sorted({key.partition("/")[0] for key in self.listing()})
-        try:
-            paths = self.fs.ls(self.path, detail=False)
-        except OSError:
-            return []
-        return sorted(posixpath.basename(path.rstrip("/")) for path in paths)
+        entries = folder_entries(self.fs, self.path)
+        return sorted(posixpath.basename(entry["name"].rstrip("/")) for entry in entries)
 
     def listing(self) -> dict[str, Entry]:
         """Every file at or under this path, as it is now, by relative name."""
@@ -123,7 +128,10 @@ class InputPath:
         if self.is_local:
             return dict(_local_entries(self.path))
         self.fs.invalidate_cache()
-        found = self.fs.find(self.path, detail=True)
+        if is_web(self.address):
+            found = {info["name"]: info for info in linked_files(self.fs, self.path)}
+        else:
+            found = retried(partial(self.fs.find, self.path, detail=True))
         root = self.path.rstrip("/")
         return {
             path.removeprefix(root).lstrip("/"): _remote_entry(info) for path, info in found.items()
@@ -134,7 +142,8 @@ class InputPath:
         if self.is_local:
             return self.stamp({"": _local_entry(self.path)}, variable)
         self.fs.invalidate_cache()
-        return self.stamp({"": _remote_entry(self.fs.info(self.path))}, variable)
+        info = retried(partial(self.fs.info, self.path))
+        return self.stamp({"": _remote_entry(info)}, variable)
 
     def stamp(self, entries: Mapping[str, Entry], variable: str = "") -> str | None:
         """The stamp of this path's listing; None unless a change to any of its files would show."""
@@ -159,10 +168,29 @@ class InputPath:
             return os.stat(self.path).st_ino
         return re.sub(r"(?<=://)[^/]*@", "", self.address)  # some ETags are only a size and a time
 
+    def read_bytes(self, start: int | None = None, end: int | None = None) -> bytes:
+        """The whole file, or a range of it."""
+        return retried(partial(self.fs.cat_file, self.path, start=start, end=end))
+
+    def read_ranges(self, starts: Mapping[str, int], length: int) -> list[bytes]:
+        """``length`` bytes of each of these files in the folder, from its own start."""
+
+        def read(name: str) -> bytes:
+            return (self / name).read_bytes(starts[name], starts[name] + length)
+
+        if self.is_local:
+            return list(map(read, starts))
+        with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
+            return list(pool.map(read, starts))
+
+    def open(self) -> Any:
+        """The file as a stream that can seek."""
+        return self.fs.open(self.path) if self.is_local else RetryingStream(self.fs, self.path)
+
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         self.fs.invalidate_cache()
-        with self.fs.open(self.path, "rb") as stream, zipfile.ZipFile(stream) as archive:
+        with self.open() as stream, zipfile.ZipFile(stream) as archive:
             yield archive
 
 
@@ -204,6 +232,8 @@ def _cause(error: Exception, address: str) -> str:
         if is_url(address):
             return "it does not exist or is not open to you. Check the URL and the credentials."
         return "it does not exist. Check the path."
+    if isinstance(error, ServerFailure):
+        return f"{error}. Run the same call again when it has recovered."
     text = str(error)
     # Some messages quote the address without its scheme, where redact would not see it.
     for secret in re.findall(r"(?<=://)[^/]*@|\?.+", address) if is_url(address) else ():

@@ -102,7 +102,7 @@ def _read(input_path: InputPath, file: File) -> _Table:
     wanted = requested(file.var)
     if file.decimal not in (None, ".", ","):
         raise InputError(f"decimal='{printable(file.decimal)}' is not known. Use '.' or ','.")
-    lines = read_lines(input_path.fs.cat_file(input_path.path), file.encoding, where)
+    lines = read_lines(input_path.read_bytes(), file.encoding, where)
     layout = find_layout(split_rows(lines, file.delimiter, file.decimal, where), where)
     del lines
     names, rows = layout.names, layout.rows

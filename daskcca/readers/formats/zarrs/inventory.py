@@ -130,9 +130,7 @@ def _is_cheap(input_path: InputPath, sizes: Mapping[str, int]) -> bool:
 def _ranges(input_path: InputPath, starts: Mapping[str, int], length: int) -> list[bytes]:
     """`length` bytes of each file, from its own start."""
     if input_path.member is None:
-        paths = [(input_path / key).path for key in starts]
-        ends = [start + length for start in starts.values()]
-        return input_path.fs.cat_ranges(paths, list(starts.values()), ends, on_error="raise")
+        return input_path.read_ranges(starts, length)
     with input_path.archive() as archive:
         return [
             archive.read(posixpath.join(input_path.member, key))[start : start + length]

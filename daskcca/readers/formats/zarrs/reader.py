@@ -10,6 +10,7 @@ from daskcca.errors import InputError
 from daskcca.readers.field import Field
 from daskcca.readers.formats.zarrs.arrays import zarr_field
 from daskcca.readers.formats.zarrs.groups import stored_fields, zarr_fields
+from daskcca.readers.formats.zarrs.stores import with_retries
 from daskcca.readers.paths.input_path import InputPath
 from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
@@ -32,7 +33,7 @@ class ZarrReader(Reader[ZarrData]):
         if isinstance(data, LocatedFile):
             _refuse_own_store(data.input_path)
             return stored_fields(data.input_path, data.options.var)
-        node = zarr.open(data, mode="r") if isinstance(data, Store) else data
+        node = with_retries(zarr.open(data, mode="r") if isinstance(data, Store) else data)
         return zarr_fields(node) if isinstance(node, zarr.Group) else [zarr_field(node)]
 
 
@@ -44,7 +45,7 @@ class ZippedZarrReader(Reader[LocatedFile]):
     def recognises(self, data: object) -> bool:
         if not (isinstance(data, LocatedFile) and data.signature.startswith(b"PK")):
             return False
-        with data.input_path.fs.open(data.input_path.path, "rb") as stream:
+        with data.input_path.open() as stream:
             return zipfile.is_zipfile(stream)
 
     def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:

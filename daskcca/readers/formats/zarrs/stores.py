@@ -19,6 +19,7 @@ from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
 from daskcca.errors import InputError
 from daskcca.readers.formats.zarrs.codecs import explaining_codecs
 from daskcca.readers.paths.input_path import InputPath
+from daskcca.storage.remote_store import RetryingStore
 from daskcca.storage.urls import absolute
 
 Node = zarr.Array | zarr.Group
@@ -43,7 +44,7 @@ class RemoteZipStore(FsspecStore):
     """A zip archive at a URL, read by ranges."""
 
     def __init__(self, archive: InputPath) -> None:
-        members = _SerialArchive(archive.fs.open(archive.path, "rb"))
+        members = _SerialArchive(archive.open())
         super().__init__(
             AsyncFileSystemWrapper(members, asynchronous=True), read_only=True, path=""
         )
@@ -59,7 +60,7 @@ def store_at(input_path: InputPath) -> StorePath:
         if input_path.is_local:
             return StorePath(LocalStore(input_path.path, read_only=True))
         return StorePath(
-            FsspecStore(_asynchronous(input_path.fs), read_only=True, path=input_path.path)
+            RetryingStore(_asynchronous(input_path.fs), read_only=True, path=input_path.path)
         )
     if input_path.is_local:
         store = ZipStore(input_path.path, mode="r")
@@ -70,6 +71,16 @@ def store_at(input_path: InputPath) -> StorePath:
     address = input_path.address.removesuffix(input_path.member).rstrip("/")
     archive = InputPath(fs=input_path.fs, path=input_path.path, address=address, member="")
     return StorePath(RemoteZipStore(archive), input_path.member)
+
+
+def with_retries(node: Node) -> Node:
+    """An array or group that the user opened, now repeating failed requests if it is remote."""
+    if type(node.store) is not FsspecStore:
+        return node
+    path = StorePath(RetryingStore.like(node.store), node.path)
+    if isinstance(node, zarr.Group):
+        return zarr.Group(zarr.AsyncGroup(metadata=node.metadata, store_path=path))
+    return zarr.Array(zarr.AsyncArray(node.metadata, path, node.config))
 
 
 def input_path_of(path: StorePath) -> InputPath | None:
@@ -119,7 +130,7 @@ def parent_of(path: StorePath) -> StorePath | None:
         return StorePath(LocalStore(os.path.dirname(absolute(store.root)), read_only=True))
     if isinstance(store, FsspecStore) and re.search(r"[^/]/[^/]", store.path):
         above = posixpath.dirname(store.path.rstrip("/"))
-        return StorePath(FsspecStore(store.fs, read_only=True, path=above))
+        return StorePath(RetryingStore(store.fs, read_only=True, path=above))
     return None
 
 
