@@ -14,7 +14,7 @@ from daskcca.covariances.job import IOCounters
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.tiling import WIDEST_TILE
 from daskcca.data.samples import FLOAT_BYTES
-from daskcca.execution.tasks import Task
+from daskcca.execution.tasks import Task, stop_if_cancelled
 from daskcca.search.source import ROUND_OFF, Guess, LowRank, Maxima, Source, X, block_strengths
 
 CACHE_BYTES = 2**27  # of rows on the driver; the folds of one Σ share as much again
@@ -72,6 +72,7 @@ class CachedSource(SampleSource):
         return index in self._used or index in self._guessed
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        stop_if_cancelled()  # so that a search within a task ends soon after an interrupt
         wanted = [int(index) for index in indices]
         if absent := {index for index in wanted if not self.holds(index)}:
             self._load(absent, guess)

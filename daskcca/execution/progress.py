@@ -95,8 +95,12 @@ class Progress:
             self._timer.start()
         return self
 
+    @property
+    def tasks_left(self) -> int:
+        return self._total - self._done
+
     def advance(self, tasks: int = 1) -> None:
-        self._done += tasks
+        self._done = min(self._done + tasks, self._total)  # lanes that split add a merge
         if self._bar is not None:
             self._bar.show(self._done, is_last=False)
 

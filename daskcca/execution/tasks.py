@@ -8,17 +8,22 @@ from typing import Any, NamedTuple
 from daskcca._version import __version__
 from daskcca.errors import DaskCCAError, ResourceError
 
-# What `Runner` gives the task that it is running: the values that it needs, and its stop signal.
+# What `Runner` gives the task that it is running: the values that it needs, and the stop signals
+# of that task and of the tasks around it.
 _held: ContextVar[dict[Hashable, Any]] = ContextVar("held")
-_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
 
 
 class Task(NamedTuple):
-    """``name`` labels it on the dashboard. ``needs`` are futures that `held_value` will serve."""
+    """``name`` labels it on the dashboard. ``needs`` are futures that `held_value` will serve.
+
+    ``awaits`` names the task that does the real work, if this one only waits for it.
+    """
 
     name: str
     call: Callable[[], Any]
     needs: Sequence[Any] = ()
+    awaits: str = ""
 
 
 # Yields tasks one at a time, and is sent each one's result.
@@ -38,9 +43,9 @@ class Failure(NamedTuple):
 class Runner:
     """What Dask calls. It is opaque, so that no log line can show a task's arguments."""
 
-    def __init__(self, task: Task, stop: threading.Event | None = None) -> None:
+    def __init__(self, task: Task) -> None:
         self._call = task.call
-        self._stop = stop
+        self.stops: tuple[threading.Event, ...] = ()  # only for the driver's own threads
         self._version = __version__  # the driver's, which travels with the task
         self._keys = [future.key for future in task.needs]
 
@@ -48,14 +53,15 @@ class Runner:
         if self._version != __version__:
             return Failure(version_mismatch("A worker that joined", __version__, self._version))
         held = _held.set(dict(zip(self._keys, values, strict=True)))
-        stop = _stop.set(self._stop)
+        stops = _stops.set(_stops.get() + self.stops)
         try:
+            stop_if_cancelled()
             return self._call()
         except (DaskCCAError, Stopped) as error:
             return Failure(error.with_traceback(None))
         finally:
             _held.reset(held)
-            _stop.reset(stop)
+            _stops.reset(stops)
 
 
 def unwrapped(result: Any) -> Any:
@@ -72,8 +78,9 @@ def held_value(key: Hashable) -> Any:
 
 def stop_if_cancelled() -> None:
     """Lets a long task on the driver's own threads end soon after Ctrl-C."""
-    if (stop := _stop.get()) is not None and stop.is_set():
-        raise Stopped
+    for stop in _stops.get():
+        if stop.is_set():
+            raise Stopped
 
 
 def version_mismatch(who: str, theirs: str | None, ours: str) -> ResourceError:

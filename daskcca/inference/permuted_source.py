@@ -8,6 +8,7 @@ from daskcca.covariances.cross_maxima import cross_maxima
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.screening import screened_strengths
 from daskcca.covariances.sources import SampleSource, SigmaShape
+from daskcca.execution.tasks import stop_if_cancelled
 from daskcca.search.source import Guess, LowRank, X, Y, block_strengths
 
 _BLOCK_SIDE = 2048  # of the pieces of Σxy that are scored: 32 MiB each
@@ -70,6 +71,7 @@ class PermutedSource(SampleSource):
         return np.concatenate([before.T @ columns, after.T @ columns]) / len(columns)
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        stop_if_cancelled()
         rows = np.empty((len(indices), self._values.shape[1]))
         for row, index in zip(rows, map(int, indices), strict=True):
             if self._is_in_y(index):
@@ -121,6 +123,7 @@ class PermutedSource(SampleSource):
         for x in map(as_key, spans(self.n_x, _BLOCK_SIDE)):
             left = (self._values[:, x] * factors[x]).astype(precision, copy=False)
             for y in map(as_key, spans(self.n_y, _BLOCK_SIDE)):
+                stop_if_cancelled()
                 right = (self._moved[:, y] * factors[in_y][y]).astype(precision, copy=False)
                 found = cross_maxima([(left, right)], True, term and term.part(x, y))
                 by_x[x], by_y[y] = np.maximum(by_x[x], found[X]), np.maximum(by_y[y], found[Y])

@@ -127,7 +127,7 @@ class Resampler:
         key, held = self._hold(prepare)
         fetch = partial(held_value, key) if executor.is_remote else partial(unwrapped, held)
         needs = [held] if executor.is_remote else []
-        per_task = ceil(n_draws / (_TASKS_PER_THREAD * executor.threads))
+        per_task = ceil(n_draws / (_TASKS_PER_THREAD * executor.expected_threads))
         batches = spans(n_draws, min(_MOST_DRAWS_PER_TASK, per_task))
         tasks = (
             Task(name=name, call=partial(_run_batch, run_draws, fetch, batch), needs=needs)

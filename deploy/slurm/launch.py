@@ -1,5 +1,6 @@
 """Run a daskcca command with SLURM jobs as its workers, and cancel them when it ends."""
 
+import os
 import shlex
 import shutil
 import signal
@@ -55,14 +56,16 @@ def require_acceptable(job_script: str) -> None:
         raise click.ClickException(f"SLURM refuses the job: {trial.stderr.strip()}")
 
 
-def run_daskcca(command: tuple[str, ...], address: str, security: Security) -> int:
+def run_daskcca(command: tuple[str, ...], address: str, security: Security, wait: int) -> int:
     connection = [
         f"--scheduler={address}",
         f"--tls-ca-file={security.tls_ca_file}",
         f"--tls-cert={security.tls_client_cert}",
         f"--tls-key={security.tls_client_key}",
     ]
-    return subprocess.call([sys.executable, "-m", "daskcca", *command, *connection])
+    # The command cannot see the queue, where more jobs may be when its last worker has ended.
+    env = {"DASK_DASKCCA__WORKER_TIMEOUT": str(wait), **os.environ}
+    return subprocess.call([sys.executable, "-m", "daskcca", *command, *connection], env=env)
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
@@ -80,7 +83,7 @@ def run_daskcca(command: tuple[str, ...], address: str, security: Security) -> i
 @click.option("--account", help="The account to charge.")
 @click.option("--interface", help="The nodes' network, such as ib0.  [default: loopback]")
 @click.option("--log-directory", default="slurm-logs", help="For the jobs' output.")
-@click.option("--wait", default=3600, help="Seconds to wait for the first worker.")
+@click.option("--wait", default=3600, help="Seconds to wait while there is no worker.")
 @click.option("--print-job-script", is_flag=True, help="Show the job script and submit nothing.")
 @click.argument("command", nargs=-1)
 def main(
@@ -114,7 +117,7 @@ def main(
                 f"No worker joined in {wait} s. See {job['log_directory']}, and check that "
                 "--interface names a network that the nodes share."
             ) from None
-        sys.exit(run_daskcca(command, cluster.scheduler_address, security))
+        sys.exit(run_daskcca(command, cluster.scheduler_address, security, wait))
 
 
 if __name__ == "__main__":

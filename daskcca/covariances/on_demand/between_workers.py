@@ -77,7 +77,9 @@ def _running_sums(
         finish = finishes[part]
         if step < n_steps - 1:
             totals[part], finish = total, _nothing
-        yield Task("await-sums", partial(_finished, finish, total.value), total.needs)
+        yield Task(
+            "await-sums", partial(_finished, finish, total.value), total.needs, awaits=task.name
+        )
 
 
 def _submitted(executor: Executor, tasks: list[Task]) -> list[Kept]:

@@ -44,8 +44,16 @@ class SamplePasses:
         self._cross_scan = cross_scan
         self._job = job
         self._precision = job.options.precision
-        self._row_pass = plan_row_pass(samples, job.executor)
+        self._row_passes = {job.executor.expected_threads: plan_row_pass(samples, job.executor)}
         self._everything = slice(0, samples.width)
+
+    @property
+    def _row_pass(self) -> PassPlan:
+        """Planned again when workers have joined."""
+        executor = self._job.executor
+        if (threads := executor.expected_threads) not in self._row_passes:
+            self._row_passes[threads] = plan_row_pass(self._samples, executor)
+        return self._row_passes[threads]
 
     @property
     def float32_depth(self) -> int:

@@ -14,6 +14,7 @@ from daskcca.covariances.planning.task_sizes import (
     fit_read_sizes,
     read_memory,
     sampled_sum,
+    threads_to_cut_for,
     too_little_memory,
 )
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
@@ -72,7 +73,8 @@ def _largest_blocks(
 ) -> CrossScanPlan | None:
     """The largest that fit in memory and leave no thread idle. None if none fit."""
     flops = scan_operations(samples)
-    enough_tasks = executor.threads * (_HELD_TASKS_A_THREAD if holds_samples else 1)
+    threads = threads_to_cut_for(flops, executor)
+    enough_tasks = threads * (_HELD_TASKS_A_THREAD if holds_samples else 1)
     side = WIDEST_PANEL * (2 if samples.count <= _FEW_SAMPLES else 1)
     while side >= (_LEAST_HELD_SIDE if holds_samples else 1):
         if cross_scan := _with_side(samples, executor, side, holds_samples):

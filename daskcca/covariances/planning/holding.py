@@ -10,6 +10,8 @@ from daskcca.execution.executor import Executor
 
 _LOAD_BYTES = 2**26  # for one task: quick to read again, or to send to another worker
 _LOAD_SHARE = 1 / 4  # of a task's memory; loading also decodes, joins and cuts the values
+_LOADS_A_THREAD = 2  # so that workers that join find some left
+_LEAST_LOAD_BYTES = 2**22  # so that a load's work outweighs its scheduling
 
 
 class LoadPlan(NamedTuple):
@@ -40,6 +42,9 @@ def _plan_load(matrix: Matrix, panel: int, executor: Executor) -> LoadPlan:
     chunk_columns = matrix.select(range(1)).decoded_columns
     columns = min(width, max(1, round(panel / chunk_columns)) * chunk_columns)
     room = min(_LOAD_BYTES, int(_LOAD_SHARE * executor.task_memory))
+    if executor.expected_threads > executor.threads:
+        share = count * width * matrix.itemsize // (_LOADS_A_THREAD * executor.expected_threads)
+        room = min(room, max(share, _LEAST_LOAD_BYTES))
     most_rows = room // (columns * matrix.itemsize)
     rows = min(count, max(1, most_rows // matrix.chunk_rows) * matrix.chunk_rows)
     decoding = matrix.chunking.decoding_bytes(rows, columns) if matrix.chunking else 0

@@ -135,7 +135,7 @@ def _widest_panel(samples: Samples, executor: Executor, widest: int) -> int:
     if samples.count * panel <= _WORTH_SPLITTING_CELLS:
         return panel
     most_steps = max(1, samples.count // max(samples.chunk_rows, SLAB_ROWS))
-    n_panels = ceil(_TASKS_A_THREAD * executor.threads / most_steps)
+    n_panels = ceil(_TASKS_A_THREAD * executor.expected_threads / most_steps)
     panel = min(panel, ceil(samples.width / n_panels))
     chunk_columns = max(m.chunking.columns if m.chunking else 1 for m in samples.matrices)
     return min(samples.width, round_up(panel, chunk_columns))
@@ -151,7 +151,7 @@ def _with_panel(
     if read_sizes is None:
         return None
     n_panels = ceil(samples.width / panel)
-    fair_share = samples.count * n_panels / (_TASKS_A_THREAD * executor.threads)
+    fair_share = samples.count * n_panels / (_TASKS_A_THREAD * executor.expected_threads)
     wanted = min(STEP_CELLS / panel, max(fair_share, SLAB_ROWS, _LEAST_TASK_CELLS / panel))
     step = step_rows(samples, panel, wanted, executor)
     carried = step * carried_bytes_per_row(samples, panel, executor)

@@ -11,6 +11,7 @@ from daskcca.execution.executor import Executor
 
 WIDEST_PANEL = 8192  # wider panels save no time worth having, and make tasks long
 WORTH_SPLITTING_FLOPS = 2e9  # less work than this gains nothing from being shared among threads
+_WORTH_GROWING_FLOPS = 2e12  # most of a minute on one core, in which more workers can arrive
 STEP_CELLS = 2**28  # the most values that one task reads, so that little is lost with it
 _MOST_STEPS = 2048  # however long the data, a block costs no more tasks and checkpoints
 _MOST_CARRIED_BYTES = 2**28  # of values sent with one task; larger messages stall the scheduler
@@ -32,6 +33,11 @@ def round_up(value: float, unit: int) -> int:
 def even_width(length: int, most: int) -> int:
     """The width that cuts ``length`` into the fewest nearly equal pieces of up to ``most``."""
     return ceil(length / ceil(length / most))
+
+
+def threads_to_cut_for(flops: float, executor: Executor) -> int:
+    """Where finer cuts cost more reads or checkpoints, only a long job counts on future workers."""
+    return executor.expected_threads if flops > _WORTH_GROWING_FLOPS else executor.threads
 
 
 def sampled_sum(panels: list[range], cost: Callable[[range], float]) -> float:
@@ -103,7 +109,7 @@ def step_rows(samples: Samples, width: int, wanted: float, executor: Executor) -
         rows = min(rows, max(1, room // carried))
     # Whole chunks of every input, unless that makes steps so long that threads would be idle.
     unit = samples.common_chunk_rows
-    if unit > max(2 * rows, samples.count / executor.threads):
+    if unit > max(2 * rows, samples.count / executor.expected_threads):
         unit = samples.chunk_rows
     rounded = max(1, round(rows / unit)) * unit if unit > 1 else ceil(rows)
     return min(samples.count, rounded)

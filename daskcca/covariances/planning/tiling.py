@@ -6,6 +6,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from math import ceil, inf
 
 from daskcca.arrays import spans
@@ -21,6 +22,7 @@ from daskcca.covariances.planning.task_sizes import (
     round_up,
     sampled_sum,
     step_rows,
+    threads_to_cut_for,
     too_little_memory,
 )
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
@@ -35,7 +37,9 @@ _STEPS_WANTED = 16  # so that an interruption loses a small share of even a shor
 _LEAST_STEP_CELLS = 2**19  # so that a step's work outweighs its scheduling
 _LEAST_STEP_ROWS_A_COLUMN = 4  # so that a step's products outweigh its checkpoint
 _LEAST_SHARED_ROWS = 1024  # steps are not made shorter than this for the sake of threads
-_STEPS_A_LONG_LANE = 8  # from here on, a job lasts long enough for workers to join
+_STEPS_A_LONG_LANE = 8  # from here on, a spare lane repays its share of the merge
+_CHEAP_STEP_ROWS_A_COLUMN = 32  # beside a step this long, a checkpoint costs next to nothing
+_STEPS_AN_EXPECTED_THREAD = 4  # so that most of the steps are still to come when workers join
 
 _NARROWEST_PANEL = 4 * BAND  # if even this does not fit, the job is refused
 _LEAST_SPLIT_PANEL = 1024  # panels are not made narrower than this for the sake of threads
@@ -55,6 +59,7 @@ class Tiling:
         The side of a tile, and of a block, which is a whole number of tiles.
     step, lanes
         The samples that one task adds to a block, and the chains of such tasks for each block.
+        Lanes are split further when workers join.
     """
 
     width: int
@@ -96,16 +101,20 @@ class Tiling:
     def has_checkpoints(self) -> bool:
         return self.step < self.count
 
-    def lane_steps(self) -> list[list[range]]:
-        """The consecutive steps of each lane."""
-        steps = self.steps
-        cuts = [len(steps) * lane // self.lanes for lane in range(self.lanes + 1)]
-        return [steps[cuts[lane] : cuts[lane + 1]] for lane in range(self.lanes)]
+    @property
+    def n_steps(self) -> int:
+        return ceil(self.count / self.step)
+
+    @property
+    def planned_lanes(self) -> list[range]:
+        """The numbers of each lane's steps, before any lane is split."""
+        cuts = [self.n_steps * lane // self.lanes for lane in range(self.lanes + 1)]
+        return [range(first, end) for first, end in pairwise(cuts)]
 
     @property
     def tasks_a_block(self) -> int:
         """Its steps, and a merge if it has several lanes."""
-        return len(self.steps) + (self.lanes > 1)
+        return self.n_steps + (self.lanes > 1)
 
     @property
     def window_width(self) -> int:
@@ -154,11 +163,13 @@ def _slab_copies(matrices: int) -> float:
 def plan_tiling(samples: Samples, matrices: int, executor: Executor) -> tuple[Tiling, ReadSizes]:
     """The tiling with the fewest passes, among those that fit and leave no thread idle."""
     best, fewest_passes = None, inf
-    is_long = samples.count * samples.width**2 > _WORTH_MORE_PASSES_FLOPS
+    flops = samples.count * samples.width**2
+    is_long = flops > _WORTH_MORE_PASSES_FLOPS
+    threads = threads_to_cut_for(flops, executor)
     n_panels = ceil(samples.width / WIDEST_PANEL)
     while n_panels < fewest_passes:  # each panel costs at least a pass
-        tiling = _with_panels(samples, n_panels, executor)
-        leaves_threads_idle = tiling.n_blocks * tiling.lanes < executor.threads
+        tiling = _with_panels(samples, n_panels, threads, executor)
+        leaves_threads_idle = tiling.n_blocks * tiling.n_steps < threads
         is_too_coarse = is_long and leaves_threads_idle and tiling.panel > _LEAST_SPLIT_PANEL
         if not is_too_coarse and (read_sizes := tiling.read_sizes(samples, matrices, executor)):
             if (passes := tiling.passes(samples, read_sizes)) < fewest_passes:
@@ -171,8 +182,8 @@ def plan_tiling(samples: Samples, matrices: int, executor: Executor) -> tuple[Ti
     return best
 
 
-def _with_panels(samples: Samples, n_panels: int, executor: Executor) -> Tiling:
-    """A tiling with about this many panels, whether or not it fits in memory."""
+def _with_panels(samples: Samples, n_panels: int, threads: int, executor: Executor) -> Tiling:
+    """A tiling with about this many panels and steps for these threads, fitting memory or not."""
     side = ceil(samples.width / n_panels)
     tile = round_up(even_width(side, WIDEST_TILE), BAND)
     in_one_step = Tiling(
@@ -184,10 +195,12 @@ def _with_panels(samples: Samples, n_panels: int, executor: Executor) -> Tiling:
         lanes=1,
     )
     lanes = ceil(executor.threads / in_one_step.n_blocks)  # the fewest that leave no thread idle
-    wanted = _wanted_step(in_one_step, side, lanes)
+    wanted = _wanted_step(in_one_step, side, ceil(threads / in_one_step.n_blocks))
+    if executor.expected_threads > executor.threads:
+        wanted = min(wanted, _step_for_growth(in_one_step, side, executor.expected_threads))
     step = step_rows(samples, in_one_step.window_width, wanted, executor)
     n_steps = ceil(samples.count / step)
-    # Each lane adds to the final merge, so only a long job gets spare ones for workers that join.
+    # With a spare lane, a thread has its next task at hand. But each adds to the final merge.
     if lanes > 1 and n_steps >= _STEPS_A_LONG_LANE * lanes:
         lanes *= 2
     return replace(in_one_step, step=step, lanes=min(lanes, n_steps))
@@ -203,3 +216,9 @@ def _wanted_step(tiling: Tiling, side: int, lanes: int) -> float:
     if flops_a_row * tiling.count > WORTH_SPLITTING_FLOPS:
         wanted = min(wanted, max(tiling.count / lanes, _LEAST_SHARED_ROWS))
     return wanted
+
+
+def _step_for_growth(tiling: Tiling, side: int, threads: int) -> float:
+    """Short enough to share among threads that join, as far as that costs nothing."""
+    shared = tiling.count * tiling.n_blocks / (_STEPS_AN_EXPECTED_THREAD * threads)
+    return max(shared, _CHEAP_STEP_ROWS_A_COLUMN * side, _LEAST_STEP_CELLS / tiling.window_width)

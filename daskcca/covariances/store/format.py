@@ -1,8 +1,9 @@
 """The keys of a covariance run, and the records that its tasks leave under ``work/``.
 
-docs/formats.md describes the format. A change to what this folder writes needs a new version.
+docs/formats.md describes the format. A change that a release would misread needs a new version.
 """
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,15 +61,23 @@ class Run:
     def checkpoints_folder(self, block: Block) -> str:
         return f"{self.partial_folder}/{block.name}"
 
-    def checkpoint_key(self, block: Block, lane: int, steps_done: int) -> str:
-        return f"{self.checkpoints_folder(block)}/{lane}.{steps_done}"
+    def checkpoint_key(self, block: Block, steps: range) -> str:
+        """Of the sums over these steps: ``<lane>.<count>`` if they begin a planned lane."""
+        firsts = [lane.start for lane in self.tiling.planned_lanes]
+        name = f"{steps.start}-{steps.stop}"
+        if steps.start in firsts:
+            name = f"{firsts.index(steps.start)}.{len(steps)}"
+        return f"{self.checkpoints_folder(block)}/{name}"
 
-    def saved_checkpoints(self, block: Block) -> list[tuple[int, int]]:
-        """The lane and the steps done of each, whether it is sound or not."""
-        names = (
-            name.partition(".") for name in self.location.names(self.checkpoints_folder(block))
-        )
-        return [(int(a), int(b)) for a, _, b in names if a.isdigit() and b.isdigit()]
+    def saved_checkpoints(self, block: Block) -> list[range]:
+        """The steps of each, whether it is sound or not."""
+        planned, saved = self.tiling.planned_lanes, []
+        for name in self.location.names(self.checkpoints_folder(block)):
+            if match := re.fullmatch(r"(\d+)-(\d+)", name):
+                saved.append(range(int(match[1]), int(match[2])))
+            elif (match := re.fullmatch(r"(\d+)\.(\d+)", name)) and int(match[1]) < len(planned):
+                saved.append(planned[int(match[1])][: int(match[2])])
+        return saved
 
 
 def encode_moments(by_matrix: list[ColumnMoments]) -> tuple[list[int], np.ndarray]:

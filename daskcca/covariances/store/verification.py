@@ -22,7 +22,7 @@ class SoundWork:
     """What a run holds that need not be done again."""
 
     done: set[str] = field(default_factory=set)  # names of blocks
-    steps_done: dict[tuple[str, int], int] = field(default_factory=dict)  # by (block, lane)
+    saved: dict[str, list[range]] = field(default_factory=dict)  # checkpoints' steps, by block
     sample_digests: list[SampleDigest] = field(default_factory=list)  # of all that it has read
 
 
@@ -52,9 +52,9 @@ def find_sound_work(run: Run) -> SoundWork:
             work.sample_digests += BlockRecord.read(run, block).sample_digests
     started = _blocks_named(run, set(run.location.names(run.partial_folder)) - work.done)
     tasks = (Task("verify-partial", partial(_latest_checkpoints, run, block)) for block in started)
-    for by_lane, block in zip(executor.map(None, tasks, len(started)), started, strict=True):
-        for lane, (steps_done, sample_digests) in by_lane.items():
-            work.steps_done[block.name, lane] = steps_done
+    for by_steps, block in zip(executor.map(None, tasks, len(started)), started, strict=True):
+        work.saved[block.name] = list(by_steps)
+        for sample_digests in by_steps.values():
             work.sample_digests += sample_digests
     return work
 
@@ -88,12 +88,15 @@ def _find_damage(run: Run, block: Block) -> list[str]:
     return problems
 
 
-def _latest_checkpoints(run: Run, block: Block) -> dict[int, tuple[int, list[SampleDigest]]]:
-    """For each lane, the steps done at its last sound checkpoint, and their digests."""
-    latest = {}
-    for lane, steps_done in sorted(run.saved_checkpoints(block), reverse=True):
-        if lane not in latest:
-            key = run.checkpoint_key(block, lane, steps_done)
+def _latest_checkpoints(run: Run, block: Block) -> dict[range, list[SampleDigest]]:
+    """The steps and digests of the longest sound checkpoints, of which no two share a step.
+
+    A task that outlived its driver can leave one within the steps that another lane then took.
+    """
+    latest, reached = {}, 0
+    for steps in sorted(run.saved_checkpoints(block), key=lambda steps: (steps.start, -steps.stop)):
+        if steps.start >= reached:
             with suppress(DamageError):
-                latest[lane] = steps_done, Checkpoint.read(run.location, key, block).sample_digests
+                checkpoint = Checkpoint.read(run.location, run.checkpoint_key(block, steps), block)
+                latest[steps], reached = checkpoint.sample_digests, steps.stop
     return latest

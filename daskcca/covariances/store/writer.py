@@ -4,7 +4,7 @@ Every key has one writer, and writing it twice gives the same bytes, so Dask may
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,10 +20,13 @@ from daskcca.covariances.store.format import (
     TileDigest,
     encode_moments,
 )
+from daskcca.covariances.store.lanes import Lane, lanes_of
 from daskcca.covariances.store.sharing import out_of_reach
 from daskcca.covariances.store.verification import SoundWork
 from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.execution.tasks import Chain, Task, stop_if_cancelled
+
+_MOST_LANES_A_THREAD = 4  # in one block; each keeps a checkpoint on the disk until the merge
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,16 @@ class Step:
         record.write(self.run, self.block)
 
 
+@dataclass(eq=False)
+class _BlockUnderWay:
+    """A block's lanes, how many of them have not ended, and whether its tiles are written."""
+
+    block: Block
+    lanes: list[Lane]
+    n_open: int
+    has_tiles: bool = False
+
+
 @dataclass
 class TileWriter:
     """Runs the steps of a run. ``samples`` are cleaned, and ``folds`` is of those that are kept."""
@@ -94,48 +107,86 @@ class TileWriter:
     folds: np.ndarray | None
     read_sizes: ReadSizes
     job: Job
+    _under_way: list[_BlockUnderWay] = field(default_factory=list)
 
     def write(self, work: SoundWork) -> None:
         """Compute all that ``work`` lacks."""
-        tiling = self.run.tiling
+        tiling, executor = self.run.tiling, self.job.executor
         blocks = [block for block in tiling.blocks() if block.name not in work.done]
-        n_tasks = tiling.tasks_a_block * len(blocks) - sum(work.steps_done.values())
+        steps_done = sum(len(steps) for saved in work.saved.values() for steps in saved)
+        n_tasks = tiling.tasks_a_block * len(blocks) - steps_done
         chains = (chain for block in blocks for chain in self._chains(block, work))
-        self.job.executor.run("Computing Σ", chains, n_tasks)
+        threads_planned_for = min(executor.threads, len(blocks) * tiling.lanes)
+
+        def split() -> Chain | None:
+            # On the planned threads, the order of the sums, and so every bit of Σ, stays fixed.
+            return self._split_a_lane() if executor.threads > threads_planned_for else None
+
+        executor.run("Computing Σ", chains, n_tasks, split)
         self.run.location.delete(self.run.partial_folder)
 
     def _chains(self, block: Block, work: SoundWork) -> Iterator[Chain]:
-        """One for each lane. The last to end merges them all, and clears up."""
-        run, lanes = self.run, self.run.tiling.lane_steps()
-        last_keys = [run.checkpoint_key(block, lane, len(own)) for lane, own in enumerate(lanes)]
-        unfinished = set(range(len(lanes)))
+        """One for each lane."""
+        lanes = lanes_of(self.run.tiling, work.saved.get(block.name, []))
+        state = _BlockUnderWay(block=block, lanes=lanes, n_open=len(lanes))
+        self._under_way.append(state)
+        return iter([self._chain(state, lane) for lane in lanes])
 
-        def chain(lane: int) -> Chain:
-            steps_done = work.steps_done.get((block.name, lane), 0)
-            yield from self._lane(block, lane, lanes[lane], steps_done)
-            unfinished.remove(lane)
-            if not unfinished:
-                if len(lanes) > 1:
-                    merge = Step(run=run, block=block, earlier=last_keys, checkpoint=None)
-                    yield Task("cov-tiles", merge)
-                run.location.delete(run.checkpoints_folder(block))
+    def _split_a_lane(self) -> Chain | None:
+        """Halve the lane with the most steps to come. None if there is none, or no room."""
+        most_lanes = _MOST_LANES_A_THREAD * self.job.executor.threads
+        candidates = [
+            (state, lane)
+            for state in self._under_way
+            for lane in state.lanes
+            if lane.steps_left and len(state.lanes) < most_lanes
+        ]
+        if not candidates or not self._has_disk_for_another_lane():
+            return None
+        state, longest = max(candidates, key=lambda candidate: candidate[1].steps_left)
+        state.lanes.append(lane := longest.split())
+        state.n_open += 1
+        return self._chain(state, lane)
 
-        return map(chain, range(len(lanes)))
+    def _has_disk_for_another_lane(self) -> bool:
+        """Each lane may yet hold two checkpoints, and each block is written with its mirror."""
+        n_pairs = 1 + sum(state.n_open + 1 for state in self._under_way)
+        needed = 2 * n_pairs * len(self.run.matrix_names) * self.run.tiling.block_bytes
+        free = self.run.location.free_bytes()
+        return free is None or free >= needed
 
-    def _lane(self, block: Block, lane: int, steps: list[range], steps_done: int) -> Chain:
-        for at in range(steps_done, len(steps)):
-            rows = steps[at]
-            is_final = self.run.tiling.lanes == 1 and at + 1 == len(steps)
-            step = Step(
-                run=self.run,
-                block=block,
-                earlier=[self.run.checkpoint_key(block, lane, at)] if at else [],
-                checkpoint=None if is_final else self.run.checkpoint_key(block, lane, at + 1),
-                rows=rows,
-                folds=None if self.folds is None else self.folds[as_key(rows)],
-                precision=self.job.options.precision,
-            )
-            name = "cov-tiles" if is_final else "cov-moments"
-            yield self.job.task(name, step, self.samples, rows, block.panels, self.read_sizes)
-            for key in step.earlier:
-                self.run.location.delete(key)
+    def _chain(self, state: _BlockUnderWay, lane: Lane) -> Chain:
+        """A lane's steps. The last lane of a block to end merges them all, and clears up."""
+        run, block = self.run, state.block
+        while lane.steps_left:
+            yield from self._next_step(state, lane)
+        state.n_open -= 1
+        if state.n_open:
+            return
+        if not state.has_tiles:
+            in_order = sorted((each.first, each.end) for each in state.lanes)
+            keys = [run.checkpoint_key(block, range(first, end)) for first, end in in_order]
+            yield Task("cov-tiles", Step(run=run, block=block, earlier=keys, checkpoint=None))
+        self._under_way.remove(state)
+        run.location.delete(run.checkpoints_folder(block))
+
+    def _next_step(self, state: _BlockUnderWay, lane: Lane) -> Chain:
+        run, block, at = self.run, state.block, lane.started
+        lane.started += 1
+        is_final = len(state.lanes) == 1 and not lane.steps_left
+        rows = range(run.tiling.count)[at * run.tiling.step : (at + 1) * run.tiling.step]
+        before, after = range(lane.first, at), range(lane.first, at + 1)
+        step = Step(
+            run=run,
+            block=block,
+            earlier=[run.checkpoint_key(block, before)] if before else [],
+            checkpoint=None if is_final else run.checkpoint_key(block, after),
+            rows=rows,
+            folds=None if self.folds is None else self.folds[as_key(rows)],
+            precision=self.job.options.precision,
+        )
+        name = "cov-tiles" if is_final else "cov-moments"
+        yield self.job.task(name, step, self.samples, rows, block.panels, self.read_sizes)
+        state.has_tiles = is_final
+        for key in step.earlier:
+            run.location.delete(key)
