@@ -14,6 +14,7 @@ from benchmarks.harness import Folders
 # The module of each benchmark, which is a function of the same name that takes `Folders`.
 BENCHMARKS = {
     "tall": "tall",
+    "tall_variants": "tall",
     "cross_validation": "tall",
     "scaling": "tall",
     "stored_path": "wide",

@@ -88,8 +88,8 @@ def cluster(workers: int = 2, memory_limit: str = "8GiB") -> Iterator[Client]:
         ) as local,
         Client(local) as client,
     ):
-        client.run(lambda: import_module("daskcca.covariances.covariance").__name__)
-        import_module("daskcca.estimators.sparse_cca_cv")
+        client.run(lambda: import_module("daskcca").covariance.__name__)
+        assert import_module("daskcca").SparseCCACV
         yield client
 
 

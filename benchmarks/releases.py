@@ -27,7 +27,7 @@ def released_tree(scratch: Path) -> Path:
 
 def python_in(tree: Path, *arguments: Any) -> str:
     """What Python prints, when it imports daskcca from this tree."""
-    environment = {**os.environ, "PYTHONPATH": str(tree)}
+    environment = {**os.environ, "PYTHONPATH": f"{tree}{os.pathsep}{CHECKOUT}"}
     command = [sys.executable, *map(str, arguments)]
     return subprocess.check_output(command, cwd=tree, env=environment, text=True)
 

@@ -19,8 +19,18 @@ from benchmarks.harness import (
     report,
     write_pair,
 )
+from benchmarks.releases import RELEASE, python_in, released_tree
 
 SAMPLES, FEATURES, CHUNKS = 131_072, 2_000, (8192, 500)
+# `_stored` as a script, for a process that imports the first release.
+_STORE = """
+import shutil, sys, daskcca
+from benchmarks.harness import cluster, measured
+shutil.rmtree(sys.argv[1])
+with cluster(), measured() as cost:
+    daskcca.covariance(*sys.argv[2:], store=sys.argv[1])
+print(cost.seconds)
+"""
 
 
 def _stored(paths: list[str], store: Path, workers: int = 2, **options: Any) -> Measured:
@@ -35,32 +45,86 @@ def _whole(store: Path) -> np.ndarray:
     return daskcca.open_covariance(store).rows(np.arange(2 * FEATURES))
 
 
+def _median(paths: list[str], store: Path) -> Measured:
+    runs = [_stored(paths, store) for _ in range(3)]
+    return sorted(runs, key=lambda cost: cost.seconds)[1]
+
+
+def _floor(paths: list[str]) -> float:
+    """Seconds for a float64 ``A.T @ A`` on both cores, with the data in memory; a median."""
+    values = np.hstack([zarr.open_array(path)[:] for path in paths], dtype=float)
+    return float(np.median([blas_seconds(lambda: values.T @ values) for _ in range(3)]))
+
+
+def _genotypes(folder: Path) -> list[str]:
+    """int8 values 0, 1 and 2, in the shape and chunks of the float data."""
+    generator = np.random.default_rng(0)
+    paths = [str(folder / f"{view}-genotypes.zarr") for view in "xy"]
+    for path in paths:
+        array = zarr.create_array(
+            path, shape=(SAMPLES, FEATURES), chunks=CHUNKS, dtype="int8", overwrite=True
+        )
+        frequencies = generator.uniform(0.01, 0.5, FEATURES).astype(np.float32)
+        for start in range(0, SAMPLES, CHUNKS[0]):
+            alleles = generator.random((2, CHUNKS[0], FEATURES), np.float32) < frequencies
+            array[start : start + CHUNKS[0]] = alleles.sum(axis=0, dtype=np.int8)
+    return paths
+
+
+def _error_of_integers(paths: list[str], store: Path) -> float:
+    """The largest error of some rows of Σ as a correlation, against exact whole-number sums."""
+    values = np.hstack([zarr.open_array(path)[:] for path in paths])
+    some = np.arange(0, 2 * FEATURES, 40)
+    products = np.zeros((len(some), 2 * FEATURES))  # whole numbers far below 2⁵³
+    for rows in np.split(values, SAMPLES // CHUNKS[0]):
+        products += rows[:, some].T.astype(float) @ rows.astype(float)
+    sums = values.sum(axis=0, dtype=np.int64)
+    expected = (SAMPLES * products - np.outer(sums[some], sums)) / SAMPLES**2
+    found = _whole(store)
+    spread = np.sqrt(found.diagonal())
+    return float(np.abs((found[some] - expected) / spread / spread[some, None]).max())
+
+
 def tall(folders: Folders) -> None:
-    """Storing Σ, against bare BLAS and ``dask.array.cov``."""
+    """Storing Σ of floats and of small integers, against bare BLAS and the first release."""
+    paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
+    integers, store = _genotypes(folders.scratch), folders.scratch / "sigma.zarr"
+    ours, floor, whole_numbers = _median(paths, store), _floor(paths), _median(integers, store)
+    error = _error_of_integers(integers, store)
+    release = released_tree(folders.scratch)
+    before = np.median([float(python_in(release, "-c", _STORE, store, *paths)) for _ in range(3)])
+    report("BLAS floor: float64 A.T @ A in memory (median of 3)", floor, "s")
+    report("daskcca.covariance, store write included (median of 3)", ours.seconds, "s")
+    report("  over the floor", ours.seconds / floor, "×", "<= 1.3")
+    report("  peak RSS of all processes", ours.peak_bytes / GIB, "GiB", "<= 2.5")
+    report(f"{RELEASE} (median of 3)", before, "s")
+    share = (ours.seconds - floor) / (before - floor)
+    report("  our time above the floor, over its", share, "×", "<= 0.667")
+    report("int8 values 0, 1, 2 (median of 3)", whole_numbers.seconds, "s")
+    report("  over the float64 floor", whole_numbers.seconds / floor, "×", "<= 0.85")
+    report("  largest error, as a correlation", error, "", "<= 1e-13")
+
+
+def tall_variants(folders: Folders) -> None:
+    """The float data against ``dask.array.cov``, one worker, and float32 products."""
     paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
     exact, rough = folders.scratch / "float64.zarr", folders.scratch / "float32.zarr"
-    runs = [_stored(paths, exact) for _ in range(3)]
-    _, ours, _ = sorted(runs, key=lambda cost: cost.seconds)
-    narrow = _stored(paths, rough, precision="float32")
     alone = _stored(paths, exact, workers=1)
-    values = np.hstack([zarr.open_array(path)[:] for path in paths], dtype=float)
-    floor = float(np.median([blas_seconds(lambda: values.T @ values) for _ in range(3)]))
-    values = np.empty(0)  # frees them before memory is measured again
+    ours = _stored(paths, exact)
+    narrow = _stored(paths, rough, precision="float32")
     with cluster(), measured() as peer:
         expected = da.cov(da.hstack([da.from_zarr(p) for p in paths]), rowvar=False, bias=True)
         expected = expected.compute()
-    report("BLAS floor: float64 A.T @ A in memory (median of 3)", floor, "s")
-    report("daskcca.covariance, store write included (median of 3)", ours.seconds, "s")
-    report("  over the floor", ours.seconds / floor, "×", "<= 1.4")
-    report("  peak RSS of all processes", ours.peak_bytes / GIB, "GiB", "<= 2.5")
+    report("daskcca.covariance", ours.seconds, "s")
+    report("  peak RSS of all processes", ours.peak_bytes / GIB, "GiB")
     report("  largest difference from dask.array.cov", np.abs(_whole(exact) - expected).max())
     report("dask.array.cov", peer.seconds, "s")
-    report("  over daskcca", peer.seconds / ours.seconds, "×", ">= 3")
+    report("  over daskcca", peer.seconds / ours.seconds, "×")
     report("  peak RSS of all processes", peer.peak_bytes / GIB, "GiB")
     report("one worker", alone.seconds, "s")
     report("  over two workers", alone.seconds / ours.seconds, "×", ">= 1.7")
     report("precision='float32'", narrow.seconds, "s")
-    report("  over the float64 floor", narrow.seconds / floor, "×", "<= 1")
+    report("  over float64", narrow.seconds / ours.seconds, "×")
     spread = np.sqrt(expected.diagonal())
     error = np.abs(_whole(rough) - _whole(exact)) / spread / spread[:, None]
     report("  largest error, as a correlation", error.max())

@@ -3,12 +3,14 @@
 import asyncio
 import os
 import shutil
+import uuid
 from collections.abc import Coroutine, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore
@@ -110,6 +112,32 @@ class StoreLocation:
             found = _wait(self._store.get(key, default_buffer_prototype()))
             return None if found is None else found.to_bytes()
         return None
+
+    def get_large(self, key: str) -> np.ndarray | None:
+        """`get`, as an array of bytes. NumPy's large buffers take far fewer page faults."""
+        if self.local_path is None:
+            content = self.get(key)
+            return None if content is None else np.frombuffer(content, np.uint8)
+        with self.guard("read", key), suppress(FileNotFoundError, NotADirectoryError):
+            return np.fromfile(os.path.join(self.local_path, key), np.uint8)
+        return None
+
+    def put_large(self, key: str, parts: list[np.ndarray]) -> None:
+        """`put`, for arrays of bytes that follow each other."""
+        if self.local_path is None:
+            self.put(key, b"".join(part.data for part in parts))
+            return
+        path = os.path.join(self.local_path, key)
+        unfinished = f"{path}.{uuid.uuid4().hex}.partial"
+        with self.guard("write", key):
+            os.makedirs(os.path.dirname(path), exist_ok=True)
+            try:
+                with open(unfinished, "wb") as file:
+                    file.writelines(part.data for part in parts)
+                os.replace(unfinished, path)
+            finally:
+                with suppress(FileNotFoundError):
+                    os.remove(unfinished)
 
     def put(self, key: str, value: bytes, *, keep_existing: bool = False) -> None:
         """Write one object, whole or not at all.

@@ -1,6 +1,7 @@
 """The checksummed pieces that stores are made of. None holds a pickle."""
 
 import json
+import re
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ from daskcca.errors import StoreError
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.retries import ServerFailure
 
+_LINE = re.compile(rb".*\n")
 Arrays = dict[str, np.ndarray]
 
 _DIGEST_LINE_BYTES = 33  # 32 hexadecimal digits and a newline
@@ -49,24 +51,27 @@ def write_packet(location: StoreLocation, key: str, header: dict[str, Any], arra
     listing = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     line = json.dumps({"header": header, "arrays": listing}).encode()
     padding = -(_DIGEST_LINE_BYTES + len(line) + len(b"\n")) % _ALIGNMENT
-    parts: list[Any] = [line + b" " * padding + b"\n"]
-    parts += [array.reshape(-1).view(np.uint8).data for array in stored.values()]
+    parts = [np.frombuffer(line + b" " * padding + b"\n", np.uint8)]
+    parts += [array.reshape(-1).view(np.uint8) for array in stored.values()]
     hasher = xxhash.xxh3_128()
     for part in parts:
-        hasher.update(part)
-    location.put(key, b"".join([hasher.hexdigest().encode(), b"\n", *parts]))
+        hasher.update(part.data)
+    digest_line = np.frombuffer(hasher.hexdigest().encode() + b"\n", np.uint8)
+    location.put_large(key, [digest_line, *parts])
 
 
 def read_packet(location: StoreLocation, key: str) -> tuple[dict[str, Any], Arrays]:
-    """The header and read-only arrays of a packet."""
-    content = location.get(key)
+    """The header and arrays of a packet. The arrays may be read-only."""
+    content = location.get_large(key)
     if content is None:
         raise damaged(location, key)
-    expected = digest(memoryview(content)[_DIGEST_LINE_BYTES:]).encode() + b"\n"
-    if content[:_DIGEST_LINE_BYTES] != expected:
+    expected = digest(content[_DIGEST_LINE_BYTES:]).encode() + b"\n"
+    if content[:_DIGEST_LINE_BYTES].tobytes() != expected:
         raise damaged(location, key)
-    offset = content.index(b"\n", _DIGEST_LINE_BYTES) + 1
-    document = json.loads(content[_DIGEST_LINE_BYTES:offset])
+    line = _LINE.match(content.data, _DIGEST_LINE_BYTES)
+    assert line is not None
+    offset = line.end()
+    document = json.loads(line[0])
     arrays = {}
     for name, dtype, shape in document["arrays"]:
         values = np.frombuffer(content, dtype, count=int(np.prod(shape)), offset=offset)

@@ -13,6 +13,9 @@ from daskcca.storage.container import FORMAT_VERSIONS
 from tests import oracle
 from tests.helpers import assert_same_model, whole
 
+# The frozen Y has dates as its column names, to show that they are kept.
+pytestmark = pytest.mark.filterwarnings("ignore:The samples of . are taken along")
+
 HERE = Path(__file__).parent
 # Whole-number arithmetic, so that every platform and NumPy gives the data that was stored.
 VALUES = (np.arange(1, 60 * 9 + 1).reshape(60, 9) ** 3 % 1009 % 97).astype(float)

@@ -21,7 +21,10 @@ from daskcca.storage.container import FORMAT_VERSIONS
 from tests.formats.test_formats import CONFOUNDS, RESIDUALS, X, Y
 from tests.helpers import assert_same_model
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning",
+    "ignore:The samples of . are taken along",
+)
 
 
 def released(name):

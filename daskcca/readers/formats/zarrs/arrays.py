@@ -14,6 +14,7 @@ from daskcca.readers.formats.zarrs.codecs import check_codecs
 from daskcca.readers.formats.zarrs.fill import cf_attributes
 from daskcca.readers.formats.zarrs.inventory import array_stamp, report_absent_chunks
 from daskcca.readers.formats.zarrs.labels import labels_of
+from daskcca.readers.formats.zarrs.plain_chunks import PlainChunks
 from daskcca.readers.formats.zarrs.stores import check_readable, describe, input_path_of, open_node
 from daskcca.readers.paths.input_path import reading
 
@@ -35,6 +36,9 @@ class LazyZarrArray:
         return self.packing.dtype
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        plain = PlainChunks.of(self.array)
+        if plain is not None and (raw := plain.read(key)) is not None:
+            return self.packing.decode(raw)
         # The store's own errors pass through, so that the caller can tell a passing fault.
         try:
             raw = np.asarray(self.array[key])
