@@ -8,6 +8,7 @@ import tempfile
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,6 @@ from daskcca.covariances.planning.planner import (
     is_small,
     make_plan,
     sigma_bytes,
-    temporary_folder,
 )
 from daskcca.covariances.sources import MemoryTiles, Pooled, TiledSource
 from daskcca.covariances.store.builder import StoreBuilder
@@ -34,7 +34,9 @@ from daskcca.covariances.store.format import Run
 from daskcca.covariances.store.sharing import is_readable
 from daskcca.covariances.survey import SurveyResult, survey, with_survey_if_needed
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.graphs.spill import temporary_folder
 from daskcca.data.samples import Samples
+from daskcca.data.visibility import require_all
 from daskcca.errors import warn
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
@@ -77,7 +79,7 @@ def require_visible_inputs(samples: Samples, job: Job) -> None:
     """Raises unless every worker sees the inputs' local files."""
     if not (probes := samples.probes):
         return
-    results = job.executor.on_every_worker(lambda: [probe.require() for probe in probes])
+    results = job.executor.on_every_worker(partial(require_all, probes))
     for result in results.values():
         if isinstance(result, Exception):
             raise result from None
@@ -89,6 +91,7 @@ def build(
     """Plan and compute Σ, and report what was done about missing values."""
     names = MessageNames.of(aligned)
     strategy, store = _route(aligned, job, count_folds(folds))
+    job.count_passes(aligned.samples.passes_before)
     if store is not None:
         computed = _stored(aligned, job, folds, store)
     elif strategy == "in-memory":

@@ -16,6 +16,7 @@ from daskcca.covariances.store.finished import open_finished
 from daskcca.covariances.store.format import Run
 from daskcca.covariances.store.verification import verify
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.display import Facts, Summarised
 from daskcca.errors import InputError
 from daskcca.execution.executor import active_executor, dashboard_link
@@ -327,6 +328,7 @@ def plan(
         store=store,
     )
     inputs = InputOptions(sample_dim=sample_dim, align=align, storage_options=storage_options)
+    X, Y, confounds = ready_to_open([X, Y], [confounds], for_plan=True)
     aligned = open_aligned(X, Y, inputs, confounds)
     return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]
 

@@ -17,6 +17,7 @@ from daskcca.data.confounds import (
     group_codes,
     timed_columns,
 )
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.matching import label_text
@@ -159,6 +160,7 @@ def open_aligned(
 
     ``known`` and ``features`` are the confounds and feature labels of an earlier fit.
     """
+    x, y, confounds = ready_to_open([x, y], [confounds])
     first = options.open(x, 0, features=features and features[0])
     second = options.open(y, 1, first.sample_dim, features and features[1])
     x_rows, y_rows, pairing = pair(first.axis, second.axis, options.align)
@@ -171,8 +173,8 @@ def open_aligned(
         table = options.table(confounds, "confounds", views, known)
         described, timed = known or describe_confounds(table), timed_columns(table)
         matrices.append(Matrix.of(encode_confounds(table, described)))
-    samples = Samples(
-        matrices=tuple(matrices),
+    samples = Samples.of(
+        matrices=matrices,
         n_x=first.labels.size,
         n_y=second.labels.size,
         probes=visibility.probes_of([*first.fields, *second.fields]),

@@ -12,7 +12,8 @@ from distributed import Future
 from daskcca.arrays import Floats, Index, Ints, spans, subindex
 from daskcca.data.boxes import boxes_for, outer_key, read_boxes, read_cuts
 from daskcca.data.chunking import Chunking
-from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, HeldChunks
+from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldChunks
+from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
 from daskcca.storage.urls import redact
@@ -66,6 +67,12 @@ class Matrix:
     def select(self, columns: Index) -> "Matrix":
         return replace(self, columns=subindex(self.columns, columns))
 
+    def among(self, inputs: DaskInputs) -> "Matrix":
+        """The same matrix. If it is a Dask array, it is computed together with these others."""
+        if isinstance(self.array, ChunkGraph):
+            return replace(self, array=self.array.among(inputs))
+        return self
+
     @property
     def chunk_rows(self) -> int:
         """How many samples are decoded together."""
@@ -81,7 +88,7 @@ class Matrix:
     def arrives_whole(self, executor: Executor) -> bool:
         """Whether a task gets all its values at once, instead of reading them bit by bit."""
         if isinstance(self.array, ChunkGraph):
-            return self.array.is_persisted
+            return self.array.may_rest_on_futures(executor)
         return executor.is_remote and isinstance(self.array, np.ndarray | HeldChunks)
 
     def for_task(self, executor: Executor) -> tuple["Matrix", list[Future]]:
@@ -145,6 +152,7 @@ class Matrix:
         """
         assert self.chunking is not None
         chunking, array = self.chunking, self._as_dask(self.chunking)
+        array = da.Array(with_probes(array.dask), array.name, array.chunks, meta=array)
         groups, pieces = chunking.by_chunk(columns), []
         for chunk, places, coordinates in groups:
             by_axis = zip(coordinates, chunking.feature_edges, chunk, strict=True)

@@ -10,8 +10,9 @@ import xxhash
 from distributed import Future
 
 from daskcca.arrays import Floats, Index, as_key, spans
+from daskcca.data.dask_chunks import DaskInputs
 from daskcca.data.matrix import Matrix
-from daskcca.data.visibility import FileProbe
+from daskcca.data.visibility import FileProbe, require_all
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import stop_if_cancelled
 
@@ -47,7 +48,8 @@ class Samples:
     """Matrices side by side, as one table of shape (count, width). Selecting reads nothing.
 
     The first ``n_x`` columns are X, the next ``n_y`` are Y, and any others are confounds.
-    ``probes`` are files that a task must see before it reads.
+    ``probes`` are files that a task must see before it reads. ``dask_inputs`` keeps what the
+    scheduler computed for the matrices; a selection of columns, such as a task gets, leaves it out.
     """
 
     matrices: tuple[Matrix, ...]
@@ -55,6 +57,16 @@ class Samples:
     n_y: int
     cleaning: Cleaning | None = None
     probes: tuple[FileProbe, ...] = ()
+    dask_inputs: DaskInputs | None = None
+
+    @classmethod
+    def of(
+        cls, matrices: Sequence[Matrix], n_x: int, n_y: int, probes: tuple[FileProbe, ...]
+    ) -> "Samples":
+        """The samples of one job, whose Dask arrays are computed together."""
+        inputs = DaskInputs()
+        joined = tuple(matrix.among(inputs) for matrix in matrices)
+        return cls(matrices=joined, n_x=n_x, n_y=n_y, probes=probes, dask_inputs=inputs)
 
     @classmethod
     def in_memory(cls, values: np.ndarray, n_x: int, n_y: int) -> "Samples":
@@ -73,6 +85,16 @@ class Samples:
     def nbytes(self) -> int:
         """In the inputs' own dtypes."""
         return self.count * sum(len(matrix.columns) * matrix.itemsize for matrix in self.matrices)
+
+    @property
+    def computed_bytes(self) -> int:
+        """Of Dask inputs: what the scheduler computes and keeps before any task can read."""
+        return self.dask_inputs.computed_bytes if self.dask_inputs else 0
+
+    @property
+    def passes_before(self) -> int:
+        """The passes that the scheduler takes for that."""
+        return self.dask_inputs.passes if self.dask_inputs else 0
 
     @property
     def is_in_memory(self) -> bool:
@@ -186,8 +208,7 @@ class Window:
         return self.panels[0].count
 
     def require_inputs(self) -> None:
-        for probe in self.panels[0].probes:
-            probe.require()
+        require_all(self.panels[0].probes)
 
     def slabs(self, digests: list[str] | None = None) -> Iterator[list[Floats]]:
         """A slab of each panel at a time, in reused buffers that the caller may change.

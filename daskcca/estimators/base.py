@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 import daskcca
 from daskcca.arrays import Floats
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.display import Facts, as_html, as_text
 from daskcca.errors import InputError
 from daskcca.estimators.model_format import encode_model
@@ -109,6 +110,10 @@ class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         (100, 2)
         """
         Y = fit_params.pop("y", Y)
+        X, Y, *given = ready_to_open(
+            [X, Y], list(fit_params.values()), is_used_twice=True, stays_lazy=True
+        )
+        fit_params = dict(zip(fit_params, given, strict=True))
         return self.fit(X, Y, **fit_params).transform(X, confounds=fit_params.get("confounds"))
 
     @with_parameter_docs

@@ -16,6 +16,7 @@ from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.planner import count_folds, with_sketched_start
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import InputError, check_choice, check_count
 from daskcca.estimators.folds import Splits, make_splits, require_learnable
 from daskcca.estimators.tuning import Tuning
@@ -123,6 +124,7 @@ def prepare_fit(
         store=estimator.store,
     )
     refuse_vector(X)
+    X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
     aligned = open_aligned(X, Y, input_options(estimator), confounds)
     labels = aligned.views[0].labels, aligned.views[1].labels
     settings = for_data(settings, labels, estimator.feature_weights)
@@ -132,6 +134,7 @@ def prepare_fit(
 
 def plan_fit(estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None) -> Plan:
     """What the estimator's ``fit`` would do to get its Σ."""
+    X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds], for_plan=True)
     aligned, procedure = prepare_fit(estimator, X, Y, groups=groups, confounds=confounds)
     job = Job(procedure.options, active_executor())
     plan, _ = check_and_plan(aligned, job, count_folds(procedure.folds))

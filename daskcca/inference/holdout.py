@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from daskcca.arrays import Floats, inverse_root
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import check_count, warn
 from daskcca.estimators.base import fit_of
 from daskcca.estimators.procedure import input_options
@@ -77,6 +78,7 @@ def holdout_test(
     fitted = fit_of(model)
     n_draws = check_count("n_permutations", n_permutations)
     seed = seed_of(random_state)
+    X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
     scores = paired_scores(fitted, X, Y, input_options(model), confounds)
     if np.allclose(scores.correlations(), fitted.correlations, rtol=TIE, atol=0):
         warn(

@@ -16,6 +16,7 @@ from daskcca.covariances.missing_values import MessageNames
 from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.covariances.survey import survey
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.errors import check_count, warn
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
@@ -71,6 +72,7 @@ class Resampler:
         require_estimator(model)
         if is_fitted(model) and confounds is None:
             require_same_confounds(fit_of(model), confounds)
+        X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
         aligned, procedure = prepare_fit(model, X, Y, groups=groups, confounds=confounds)
         options = replace(procedure.options, store=None)
         return cls(

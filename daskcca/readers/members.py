@@ -10,11 +10,19 @@ import pandas as pd
 import scipy.sparse
 import xarray as xr
 
+from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
 
 _NAMED_DATA = (
-    os.PathLike | File | pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset | xr.Variable
+    os.PathLike
+    | File
+    | ComputedFrame
+    | pd.Series
+    | pd.DataFrame
+    | xr.DataArray
+    | xr.Dataset
+    | xr.Variable
 )
 
 
@@ -43,6 +51,8 @@ def _is_field(item: Any) -> bool:
 
 def is_series(data: Any) -> bool:
     """Of pandas, polars or Dask."""
+    if isinstance(data, ComputedFrame):
+        return data.is_series
     return hasattr(type(data), "to_frame") and not isinstance(data, pd.Index)
 
 

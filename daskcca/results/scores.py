@@ -6,7 +6,6 @@ Views are numbered 0 for X and 1 for Y; ``at`` is such a number.
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -18,10 +17,12 @@ from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned, require_samples
 from daskcca.data.alignment import ids_to_pair_by, table_rows
 from daskcca.data.confounds import encode_confounds
+from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.data.graphs.spill import compute_within_memory
 from daskcca.data.view import View
-from daskcca.data.visibility import FileProbe, probes_of
 from daskcca.errors import InputError, a_few, warn
 from daskcca.execution.executor import active_executor
+from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.results.fitted_model import FittedModel
 
 
@@ -54,17 +55,14 @@ class _Scorer:
     The last column is 1 where all of a sample's chosen values are missing.
     """
 
-    def __init__(self, fitted: FittedModel, at: int, probes: tuple[FileProbe, ...]) -> None:
+    def __init__(self, fitted: FittedModel, at: int) -> None:
         self._variates = fitted.variates[at]
         self._center = fitted.data_info.center
         self._fills_in = fitted.data_info.missing == "mean"
         self._names = fitted.data_info.labels[at].names(self._variates.positions)
         self._view_name = "XY"[at]
-        self._probes = probes
 
     def __call__(self, values: Floats) -> Floats:
-        for probe in self._probes:
-            probe.require()
         is_missing = np.isnan(values)
         is_empty = is_missing.all(axis=1)
         unusable = np.isinf(values)
@@ -86,7 +84,7 @@ def _flagged_scores(fitted: FittedModel, at: int, view: View) -> Any:
     """What `_Scorer` gives for a whole view: NumPy for data in memory, otherwise Dask."""
     variates, labels = fitted.variates[at], fitted.data_info.labels[at]
     values = _chosen_values(view, labels.locate(variates.positions, view.labels, view.name))
-    scorer = _Scorer(fitted, at, probes_of(view.fields))
+    scorer = _Scorer(fitted, at)
     if not isinstance(values, da.Array):
         return scorer(values)
     chunks = values.chunks[0], (variates.weights.shape[1] + 1,)
@@ -118,6 +116,7 @@ def scores_of(
     """Of X, or X and Y: each in the same kind of container as its data, on its own labels."""
     require_same_confounds(fitted, confounds)
     labels = fitted.data_info.labels
+    *inputs, confounds = ready_to_open(inputs, [confounds], stays_lazy=True)
     views = [options.open(data, at, features=labels[at]) for at, data in enumerate(inputs)]
     effects: list[Any] = [0.0] * len(views)
     if confounds is not None:
@@ -175,6 +174,8 @@ def _labelled_like(data: Any, view: View, scores: Any) -> Any:
         return pd.DataFrame(scores, index=data.index, columns=components)
     if not isinstance(data, xr.DataArray | xr.Dataset) and not view.axis.coords.coords:
         return scores
+    if isinstance(data, ComputedFrame) and data.is_numbered and len(view.axis.coords.coords) == 1:
+        return scores  # row numbers are no labels
     labelled = xr.DataArray(
         scores,
         coords=view.axis.coords.coords,
@@ -219,10 +220,13 @@ def paired_scores(
     """Pair two views as a fit would, and compute their scores."""
     require_same_confounds(fitted, confounds)
     data_info = fitted.data_info
+    may_read_again = data_info.missing == "mean"
+    x, y, confounds = ready_to_open([x, y], [confounds], is_used_twice=may_read_again)
     aligned = open_aligned(x, y, options, confounds, data_info.confounds, data_info.labels)
     lazy = [_flagged_scores(fitted, at, view) for at, view in enumerate(aligned.views)]
     flagged = [
-        values[as_key(rows)] for values, rows in zip(dask.compute(*lazy), aligned.rows, strict=True)
+        values[as_key(rows)]
+        for values, rows in zip(compute_within_memory(*lazy), aligned.rows, strict=True)
     ]
     dropped = np.flatnonzero(flagged[0][:, -1] + flagged[1][:, -1])
     if len(dropped) and data_info.missing == "mean":  # only samples with no value at all go

@@ -3,7 +3,6 @@
 import time
 
 import dask
-import dask.array as da
 import numpy as np
 import pytest
 
@@ -11,6 +10,7 @@ import daskcca
 from daskcca.covariances.on_demand import products
 from daskcca.search.source import X
 from tests.helpers import counted, linked, to_zarr
+from tests.hooked_arrays import hooked
 
 CHOSEN = [41, 3, 58, 17]
 
@@ -62,10 +62,10 @@ def test_a_failure_in_an_early_step_reaches_the_driver(client, small_tasks, tmp_
     x, y = linked(1, 1500, 32, 32)
     flag = tmp_path / "spoil"
 
-    def spoiled(chunk, block_id=None):
+    def spoiled(chunk, block_id):
         return chunk * np.nan if block_id == (0, 0) and flag.exists() else chunk
 
-    lazy = da.from_array(x, (500, 32)).map_blocks(spoiled, meta=x[:0])
+    lazy = hooked(x, (500, 32), spoiled)
     cov = daskcca.covariance(lazy, y, strategy="on-demand")
     flag.touch()
     with pytest.raises(daskcca.InputError, match="changed during the run"):

@@ -29,6 +29,7 @@ from tests.helpers import (
     to_zarr,
     whole,
 )
+from tests.hooked_arrays import hooked
 
 X, Y = linked(samples=4000, n_x=36, n_y=28)
 SIGMA = oracle.covariance(X, Y)
@@ -166,8 +167,8 @@ def test_a_disk_that_refuses_writes_gives_a_clear_error_and_loses_nothing(driver
     np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-def test_a_worker_dies_and_another_joins_mid_run(strategy, tmp_path, monkeypatch):
+@pytest.mark.parametrize("strategy, is_pure", [*((s, True) for s in STRATEGIES), ("stored", False)])
+def test_a_worker_dies_and_another_joins_mid_run(strategy, is_pure, tmp_path, monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", 1)
     died, go = tmp_path / "died", tmp_path / "go"
 
@@ -186,7 +187,9 @@ def test_a_worker_dies_and_another_joins_mid_run(strategy, tmp_path, monkeypatch
         wait_until(lambda: len(set(client.nthreads()) - before) == 2)
         go.touch()
 
-    x = da.from_array(X, (250, 36)).map_blocks(hazardous, meta=X[:0])
+    x = hooked(X, (250, 36), hazardous)
+    if not is_pure:  # then it dies in a task of the scheduler's
+        x = da.from_array(X, (250, 36)).map_blocks(hazardous, meta=X[:0])
     expected = daskcca.SparseCCA(3, 3, n_starts=2).fit(X, Y)
     with local_cluster(2) as cluster, Client(cluster) as client:
         before = set(client.nthreads())

@@ -16,6 +16,7 @@ from zarr.storage import LocalStore, MemoryStore
 import daskcca
 from tests import oracle
 from tests.helpers import linked, to_zarr, whole
+from tests.hooked_arrays import hooked
 
 X, Y = linked(samples=300, n_x=30, n_y=26)
 SIGMA = oracle.covariance(X, Y)
@@ -119,7 +120,7 @@ def test_corrected_data_may_follow_a_refused_first_run(tmp_path):
 
 
 def test_input_that_changes_between_reads_is_refused(tmp_path):
-    noisy = da.from_array(X, (300, 30)).map_blocks(lambda b: b + np.random.default_rng().random())
+    noisy = hooked(X, (300, 30), lambda chunk, _: chunk + np.random.default_rng().random())
     with pytest.raises(daskcca.InputError, match="changed while"):
         daskcca.covariance(noisy, Y, tmp_path / "s")
     with pytest.raises(daskcca.StoreError, match="unfinished"):

@@ -1,7 +1,6 @@
 """What a later job makes of a run that stopped early, or that changes beneath it."""
 
 import dask
-import dask.array as da
 import numpy as np
 import pytest
 
@@ -11,6 +10,7 @@ from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests import oracle
 from tests.helpers import linked, to_zarr, whole
+from tests.hooked_arrays import hooked
 
 X, Y = linked(samples=800)
 SIGMA = oracle.covariance(X, Y)
@@ -26,11 +26,11 @@ def eight_steps_in_one_lane(monkeypatch):
 def x_that_calls(hook):
     """X in eight chunks. ``hook`` is given each one's number as it is read."""
 
-    def read(chunk, block_id=None):
+    def read(chunk, block_id):
         hook(block_id[0])
         return chunk
 
-    return da.from_array(X, (100, 12)).map_blocks(read, meta=X[:0])
+    return hooked(X, (100, 12), read)
 
 
 def stop_at(number, store):

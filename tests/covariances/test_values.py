@@ -130,30 +130,6 @@ def test_on_demand_rows_come_in_speculative_batches_behind_a_bounded_cache(rng, 
     xr.testing.assert_allclose(path, daskcca.greedy_path(daskcca.covariance(x, y), 15, 15))
 
 
-@pytest.mark.parametrize("on_cluster", [False, True])
-def test_a_lazy_anomaly_computes_its_mean_once(on_cluster, request, tmp_path):
-    if on_cluster:
-        request.getfixturevalue("client")
-    x, y = linked(samples=1200)
-    log = tmp_path / "reads"
-
-    def read(block):
-        with open(log, "ab") as file:
-            file.write(b".")
-        return block
-
-    lazy = da.from_array(x, (100, 12)).map_blocks(read, meta=x[:0])
-    assert_right(daskcca.covariance(lazy - lazy.mean(axis=0), y), x, y)
-    assert log.stat().st_size == 2 * 12
-
-
-def test_a_shuffle_on_the_cluster_is_a_valid_input(client):
-    x, y = linked()
-    assert_right(
-        daskcca.covariance(da.from_array(x, (200, 2)).rechunk((40, 12), method="p2p"), y), x, y
-    )
-
-
 def test_the_workers_compute_the_tiles_and_first_pair_under_readable_names(client, tmp_path):
     with get_task_stream(client) as stream:
         daskcca.covariance(*linked(), store=tmp_path / "s")

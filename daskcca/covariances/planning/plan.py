@@ -46,6 +46,10 @@ class Plan(Summarised):
         reads the input.
     dashboard : str or None
         The address of the active cluster's dashboard.
+    computed_bytes : int
+        Of Dask inputs, what the scheduler computes first and keeps: whole arrays, or only means
+        and the like. That counts among the passes, and what memory cannot hold goes to
+        temporary files.
     scan_operations : float
         On demand, the arithmetic of one exact scan for the strongest pair; otherwise 0. Each
         component and each fold takes a scan, unless the search has ``start="sketch"``.
@@ -76,6 +80,7 @@ class Plan(Summarised):
     store_bytes: int
     holds_samples: bool = False
     dashboard: str | None = None
+    computed_bytes: int = field(default=0, kw_only=True)
     scan_operations: float = field(default=0.0, kw_only=True)
 
     def _facts(self) -> Facts:
@@ -93,6 +98,8 @@ class Plan(Summarised):
             "memory a worker": format_bytes(self.worker_bytes),
             "store size": format_bytes(self.store_bytes) if self.store_bytes else "no store",
         }
+        if self.computed_bytes:
+            rows["computed first"] = f"{format_bytes(self.computed_bytes)} of the Dask inputs"
         if not self.tiles:
             del rows["tiles"]  # a sketched start scans none
         seconds = self.scan_operations / (_FLOPS_A_THREAD * self.threads)

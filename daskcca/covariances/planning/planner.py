@@ -1,11 +1,9 @@
 """Chooses a strategy from shapes, chunks, worker memory and free disk, without reading any data."""
 
-import tempfile
 from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
-import dask
 import numpy as np
 from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
@@ -16,6 +14,7 @@ from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
+from daskcca.data.graphs.spill import kept_in_memory, temporary_folder
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
@@ -47,10 +46,6 @@ def is_small(width: int, n_folds: int) -> bool:
     """Whether the driver may hold Σ, or each fold's Σ."""
     room_for_folds = min(_SMALL_WITH_FOLDS, _DRIVER_SHARE * MEMORY_LIMIT)
     return sigma_bytes(width) <= SMALL_SIGMA and sigma_bytes(width) * n_folds <= room_for_folds
-
-
-def temporary_folder() -> str:
-    return dask.config.get("temporary-directory", None) or tempfile.gettempdir()
 
 
 def require_disk(
@@ -147,7 +142,9 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
     else:
         costs = _whole_sigma_costs(samples, executor, matrices)
     running = costs.task_bytes * min(costs.tasks, executor.threads_per_worker)
-    held = ceil(costs.held_bytes * executor.threads_per_worker / executor.threads)
+    computed = samples.computed_bytes
+    held_bytes = costs.held_bytes + min(computed, kept_in_memory(executor))
+    held = ceil(held_bytes * executor.threads_per_worker / executor.threads)
     return Plan(
         strategy=strategy,
         reason=reason,
@@ -156,13 +153,14 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
         n_y=samples.n_y,
         tiles=costs.tiles,
         tile_shape=costs.tile_shape,
-        passes=round(costs.passes, 3),
+        passes=round(costs.passes + samples.passes_before, 3),
         tasks=costs.tasks,
         threads=executor.threads,
         worker_bytes=running + held,
         store_bytes=matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
         holds_samples=costs.holds_samples,
         dashboard=executor.dashboard,
+        computed_bytes=computed,
         scan_operations=scan_operations(samples) if strategy == "on-demand" else 0.0,
     )
 
@@ -175,7 +173,7 @@ def with_sketched_start(plan: Plan, samples: Samples, executor: Executor) -> Pla
     return replace(
         plan,
         tiles=0,
-        passes=1.0 if plan.holds_samples else 1.0 + SKETCH_PASSES,
+        passes=samples.passes_before + (1.0 if plan.holds_samples else 1.0 + SKETCH_PASSES),
         tasks=plan.tasks - plan.tiles + SKETCH_PASSES * row_pass.n_tasks(samples),
         scan_operations=0.0,
     )

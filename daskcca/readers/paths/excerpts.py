@@ -5,7 +5,7 @@ import os
 import xxhash
 
 _EXCERPTS = 8  # spread over the file, since files of one format often begin and end alike
-_EXCERPT_BYTES = 4096  # the least that a disk reads anyway
+_EXCERPT_BYTES = 2**15  # reading this much costs a disk about as much as seeking to it
 
 
 def excerpt_digest(path: str) -> str:

@@ -1,0 +1,29 @@
+"""What stands in for a Dask DataFrame or Series once the scheduler has computed it."""
+
+from dataclasses import dataclass
+
+import dask.array as da
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class ComputedFrame:
+    """A Dask frame after its one computation.
+
+    ``labels`` has its index and the columns that may be ids. ``values`` (samples, columns)
+    has all of its ``columns``, with NaN in those that are not numbers.
+    """
+
+    labels: pd.DataFrame
+    columns: pd.Index
+    values: da.Array
+    is_series: bool
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether its index is only the rows' numbers."""
+        return has_row_numbers(self.labels)
+
+
+def has_row_numbers(frame: pd.DataFrame) -> bool:
+    return frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
