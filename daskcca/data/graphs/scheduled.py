@@ -3,6 +3,7 @@
 The graphs are not optimised, since fusing can repeat a task and loses annotations.
 """
 
+import gc
 import math
 import shutil
 import socket
@@ -110,6 +111,7 @@ def _most_bytes_a_chunk(
     nbytes, room = sum(order.nbytes for order in orders), kept_in_memory(executor)
     if nbytes <= room:
         return math.inf
+    gc.collect()  # frees the disk of earlier copies, which a timed-out wait can leave in a cycle
     is_shared = all(seen is True for seen in executor.on_every_worker(folder.is_writable).values())
     may_spill = is_shared and not (outlives_call and executor.is_remote)
     if may_spill and not nbytes > free_temporary_bytes():  # an unknown size gets its chance
