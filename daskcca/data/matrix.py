@@ -16,6 +16,7 @@ from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldCh
 from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
+from daskcca.storage.retries import ServerFailure
 from daskcca.storage.urls import redact
 
 
@@ -119,7 +120,7 @@ class Matrix:
             except (DaskCCAError, MemoryError):
                 raise
             except Exception as error:
-                if isinstance(self.array, ChunkReader):
+                if isinstance(self.array, ChunkReader) and not isinstance(error, ServerFailure):
                     raise  # the user's own computation failed, and its traceback matters
                 raise InputError(
                     f"Cannot read samples {self.rows[start]:,} to {self.rows[stop - 1]:,} of an "

@@ -7,30 +7,20 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
 from zarr.storage import FsspecStore
 
-from daskcca.storage.retries import http_status, retried_async
+from daskcca.storage.retries import retried_async
 
 
 class RetryingStore(FsspecStore):
-    """Repeats each failed read or write of a key, and never takes a failure for an absent key."""
-
-    def __init__(self, fs: Any, read_only: bool = False, path: str = "/", **_: Any) -> None:
-        # Zarr would swallow FileNotFoundError, which fsspec raises for any failed request for a
-        # file's size. A shard's index is read from the end, and so begins with such a request.
-        super().__init__(fs, read_only=read_only, path=path, allowed_exceptions=())
+    """Repeats each read or write of a key that fails in a way that may pass."""
 
     @classmethod
     def like(cls, store: FsspecStore) -> Self:
-        return cls(store.fs, read_only=store.read_only, path=store.path)
+        return cls(store.fs, store.read_only, store.path, store.allowed_exceptions)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        try:
-            return await retried_async(partial(super().get, key, prototype, byte_range))
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
-            if (status := http_status(error)) not in (None, 404):
-                raise PermissionError(f"the server refuses {key} with status {status}") from None
-            return None
+        return await retried_async(partial(super().get, key, prototype, byte_range))
 
     async def set(self, key: str, value: Buffer, byte_range: Any = None) -> None:
         await retried_async(partial(super().set, key, value, byte_range))

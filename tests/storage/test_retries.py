@@ -79,8 +79,9 @@ class Web(Faulty):
             return 404, {}, b""
         if not (span := self.headers.get("Range")):
             return 200, {}, path.read_bytes()
-        first, last = map(int, span.removeprefix("bytes=").split("-"))
-        return 206, {}, path.read_bytes()[first : last + 1]
+        first, last = span.removeprefix("bytes=").split("-")
+        part = slice(int(first), int(last) + 1) if first else slice(-int(last), None)
+        return 206, {}, path.read_bytes()[part]
 
 
 class S3Relay(Faulty):
@@ -180,6 +181,17 @@ def test_waits_double_and_heed_retry_after(web, header, monkeypatch):
     np.testing.assert_allclose(waits[5:], [8, 16], atol=0.26)
 
 
+def test_parts_of_a_shard_are_read_through_failures_until_the_limit(web):
+    x = da.from_zarr(f"{web.url}/sharded.zarr", chunks=(16, 2))
+    faults = iter([503, None, 503])  # the index, and then a chunk
+    web.fault = lambda *_: next(faults, None)
+    np.testing.assert_allclose(whole(daskcca.covariance(x, Y)), SIGMA, atol=1e-12)
+    assert failures(web) == 2
+    web.fault = lambda *_: 503
+    with pytest.raises(daskcca.InputError, match="8 times in a row.* 503"):
+        daskcca.covariance(x, Y)
+
+
 @pytest.mark.parametrize("fault", [503, "reset", 403])
 @pytest.mark.parametrize("name", ["x.zarr", "sharded.zarr"])
 def test_a_failing_server_is_not_taken_for_an_absent_chunk(web, name, fault):
@@ -188,7 +200,7 @@ def test_a_failing_server_is_not_taken_for_an_absent_chunk(web, name, fault):
     with pytest.raises(daskcca.InputError, match="403" if fault == 403 else "8 times"):
         daskcca.covariance(x, Y)
     if fault == 403:
-        assert failures(web) <= 2  # HEAD, then GET
+        assert failures(web) == 1
 
 
 def test_a_server_that_refuses_listings_still_serves_an_array(web, files):
