@@ -16,7 +16,7 @@ from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldCh
 from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
-from daskcca.storage.retries import ServerFailure
+from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
 
 
@@ -120,11 +120,12 @@ class Matrix:
             except (DaskCCAError, MemoryError):
                 raise
             except Exception as error:
-                if isinstance(self.array, ChunkReader) and not isinstance(error, ServerFailure):
+                cause = ungrouped(error)
+                if isinstance(self.array, ChunkReader) and not isinstance(cause, ServerFailure):
                     raise  # the user's own computation failed, and its traceback matters
                 raise InputError(
                     f"Cannot read samples {self.rows[start]:,} to {self.rows[stop - 1]:,} of an "
-                    f"input: {redact(str(error))}. Check that its files are whole and reachable."
+                    f"input: {redact(str(cause))}. Check that its files are whole and reachable."
                 ) from None
 
     def fill(self, buffer: Floats, read_rows: int) -> Iterator[None]:

@@ -40,10 +40,15 @@ class _Reply(NamedTuple):
     retry_after: str
 
 
+def ungrouped(error: BaseException) -> BaseException:
+    """The first error of a group, such as Zarr raises when it reads parts of a shard."""
+    return ungrouped(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+
+
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
     """The error and those behind it: fsspec reports many failures as `FileNotFoundError`."""
     while error is not None:
-        yield error
+        yield (error := ungrouped(error))
         error = error.__cause__
 
 

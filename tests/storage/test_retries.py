@@ -252,3 +252,13 @@ def test_a_store_on_a_failing_server_is_not_called_damaged(s3, relay, piece):
     with pytest.raises(daskcca.StoreError, match="8 times in a row.* 500.* recovered"):
         daskcca.covariance(X, Y, store, storage_options=relay.options)
     assert daskcca.covariance(X, Y, store, storage_options=s3.options).io.data_passes == 0
+
+
+def test_nor_when_only_some_rows_of_a_tile_are_read(s3, relay):
+    store = f"{s3.bucket()}/sigma"
+    daskcca.covariance(*linked(), store, storage_options=s3.options)
+    cov = daskcca.open_covariance(store, storage_options=relay.options)
+    to_come = iter([None])  # the tile's index is read, and then the server fails
+    relay.fault = lambda _, path: next(to_come, 500) if path.endswith("sigma/c/0/0") else None
+    with pytest.raises(daskcca.StoreError, match="8 times in a row.* 500.* recovered"):
+        cov.rows([0])

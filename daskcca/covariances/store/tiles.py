@@ -18,7 +18,7 @@ from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import damaged, digest
-from daskcca.storage.retries import ServerFailure
+from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
 
 _CHECKSUM_BYTES = 4  # a crc32c follows each band, and each shard's index
@@ -101,10 +101,10 @@ class StoredTiles:
                 return values
         except MemoryError:
             raise
-        except ServerFailure as error:
-            raise self.location.unavailable("read", self.path, error) from None
         except Exception as error:  # codecs raise all kinds of errors on damaged bytes
-            reason = f"is damaged or cannot be read ({redact(str(error))[:_LONGEST_CAUSE]})"
+            if isinstance(cause := ungrouped(error), ServerFailure):
+                raise self.location.unavailable("read", self.path, cause) from None
+            reason = f"is damaged or cannot be read ({redact(str(cause))[:_LONGEST_CAUSE]})"
         starts = range(columns.start - columns.start % self.tile, columns.stop, self.tile)
         if len(starts) > 1:  # read tile by tile, so that the error names the right one
             for start in starts:

@@ -19,7 +19,7 @@ from fsspec import AbstractFileSystem
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.readers.paths.excerpts import excerpt_digest
 from daskcca.readers.paths.remote import RetryingStream, folder_entries, linked_files
-from daskcca.storage.retries import ServerFailure, retried
+from daskcca.storage.retries import ServerFailure, retried, ungrouped
 from daskcca.storage.urls import filesystem, is_url, is_web, redact
 
 # What the file systems of fsspec call the things that change when a file is written.
@@ -221,12 +221,12 @@ def reading(address: str) -> Iterator[None]:
     except (DaskCCAError, MemoryError, Warning):
         raise
     except Exception as error:
-        message = f"Cannot read {redact(address)}: {_cause(error, address)}"
+        message = f"Cannot read {redact(address)}: {_cause(ungrouped(error), address)}"
         # The cause of a remote failure may quote a password or a signed URL.
         raise InputError(message) from (None if is_url(address) else error)
 
 
-def _cause(error: Exception, address: str) -> str:
+def _cause(error: BaseException, address: str) -> str:
     """What went wrong and what to do, for the end of a message."""
     if isinstance(error, FileNotFoundError):
         if is_url(address):
