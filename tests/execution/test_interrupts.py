@@ -22,7 +22,7 @@ class Kernel:
 
     def interrupt(self, code, pattern, delay=0):
         """Interrupt the code once a file that matches the pattern has appeared."""
-        self.client.execute(code)
+        self.client.execute(code, stop_on_error=False)  # or the next cell may be dropped
         deadline = time.monotonic() + 120
         while not any(self.folder.glob(pattern)):
             assert time.monotonic() < deadline
