@@ -67,6 +67,8 @@ n_permutations : int, default 999
     The number of shuffles. The smallest possible p-value is 1 / (1 + n_permutations).
 groups : Series, DataFrame, array, path or File, optional
     A label for each sample. In a shuffle, samples change places only within their group.
+classes : Series, DataFrame, array, path or File, optional
+    A class for each sample, by which the folds of a `SparseCCACV` are stratified.
 block_size : int, default 1
     This many consecutive samples move together in a shuffle, as time series need.
 random_state : int, numpy.random.Generator or RandomState, optional

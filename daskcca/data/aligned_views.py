@@ -118,10 +118,10 @@ class AlignedViews:
         y = self.views[1].labels.names(columns[columns >= n_x] - n_x)
         return [f"X[{printable(n)}]" for n in x] + [f"Y[{printable(n)}]" for n in y]
 
-    def groups(self, data: Any) -> Ints:
-        """A number for each sample's group, shape (samples,)."""
+    def groups(self, data: Any, name: str = "groups") -> Ints:
+        """A number for each sample's label, shape (samples,). ``name`` is the parameter's."""
         views = list(zip(self.views, self.rows, strict=True))
-        return group_codes(self.options.table(data, "groups", views))
+        return group_codes(self.options.table(data, name, views), name)
 
     def addresses(self) -> list[str]:
         """The paths and URLs of the inputs, where known."""

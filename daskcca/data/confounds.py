@@ -29,12 +29,12 @@ def _require_complete(table: pd.DataFrame, name: str) -> None:
         )
 
 
-def group_codes(table: pd.DataFrame) -> Ints:
+def group_codes(table: pd.DataFrame, table_name: str = "groups") -> Ints:
     """Codes (samples,): a number for each distinct row, rising with the labels."""
-    _require_complete(table, "groups")
+    _require_complete(table, table_name)
     for name, column in table.items():
         if column.dtype.kind not in "biufmM":
-            _report_look_alikes(_levels(column), f"The column '{printable(name)}' of groups")
+            _report_look_alikes(_levels(column), f"The column '{printable(name)}' of {table_name}")
     return table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
 
 

@@ -17,10 +17,8 @@ from daskcca.results.searches import path_attributes, warn_of_idle_weights
 from daskcca.search.solver import Settings
 
 
-def fit_samples(
-    estimator: BaseSparseCCA, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None
-) -> None:
-    aligned, procedure = prepare_fit(estimator, X, Y, groups=groups, confounds=confounds)
+def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) -> None:
+    aligned, procedure = prepare_fit(estimator, X, Y, **side_tables)
     warn_of_idle_weights(_with_any_ridge(procedure))
     job = Job(procedure.options, active_executor())
     computed, data_info = build(aligned, job, procedure.folds)

@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
 
 from daskcca.arrays import Floats, Index, Ints, as_index, as_key
 from daskcca.covariances.planning.planner import count_folds
@@ -59,13 +59,16 @@ def require_learnable(splits: Splits, confounds: Floats) -> None:
             )
 
 
-def make_splits(cv: Any, count: int, groups: Ints | None) -> Splits:
+def make_splits(cv: Any, count: int, groups: Ints | None, classes: Ints | None) -> Splits:
     """The splits that ``cv`` asks for on ``count`` samples. ``groups`` has a code for each."""
     if isinstance(cv, Integral):
         n_folds = check_count("cv", cv, 2)
-        if groups is None:
+        if classes is not None:
+            cv = (StratifiedKFold if groups is None else StratifiedGroupKFold)(n_folds)
+        elif groups is not None:
+            cv = GroupKFold(n_folds)
+        else:
             return _contiguous(n_folds, count).take(range(count))
-        cv = GroupKFold(n_folds)
     if isinstance(cv, str) and cv.startswith("<"):
         raise InputError(
             f"The splitter {cv} was not saved with this model. Use set_params(cv=...)."
@@ -76,7 +79,7 @@ def make_splits(cv: Any, count: int, groups: Ints | None) -> Splits:
             f"indices, not {cv!r}."
         )
     try:
-        pairs = _run_splitter(cv, count, groups) if hasattr(cv, "split") else cv
+        pairs = _run_splitter(cv, count, groups, classes) if hasattr(cv, "split") else cv
         return _from_indices(pairs, count).take(range(count))
     except (ValueError, IndexError, TypeError) as error:
         raise InputError(f"The samples cannot be split as cv asks: {error}") from None
@@ -95,9 +98,13 @@ def _contiguous(n_folds: int, count: int) -> Splits:
     )
 
 
-def _run_splitter(splitter: Any, count: int, groups: Ints | None) -> list[tuple[Any, Any]]:
+def _run_splitter(
+    splitter: Any, count: int, groups: Ints | None, classes: Ints | None
+) -> list[tuple[Any, Any]]:
     """Stratified splitters take the groups as their classes."""
     no_features = np.empty((count, 0))
+    if classes is not None:
+        return list(splitter.split(no_features, y=classes, groups=groups))
     if type(splitter).__name__ not in ("StratifiedKFold", "StratifiedShuffleSplit"):
         return list(splitter.split(no_features, groups=groups))
     if groups is None:

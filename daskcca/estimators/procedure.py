@@ -111,7 +111,13 @@ def search_settings(estimator: Any) -> Settings:
 
 
 def prepare_fit(
-    estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None
+    estimator: Any,
+    X: Any,
+    Y: Any,
+    *,
+    groups: Any = None,
+    classes: Any = None,
+    confounds: Any = None,
 ) -> tuple[AlignedViews, Procedure]:
     """Open the data and check every option against it, before any long work."""
     settings = search_settings(estimator)
@@ -124,18 +130,23 @@ def prepare_fit(
         store=estimator.store,
     )
     refuse_vector(X)
-    X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
+    if classes is not None and not is_tuned(estimator):
+        raise InputError(
+            "classes are for stratifying the folds of a SparseCCACV, and a SparseCCA has no folds. "
+            "Leave them out, or pass them as groups or confounds."
+        )
+    X, Y, groups, classes, confounds = ready_to_open([X, Y], [groups, classes, confounds])
     aligned = open_aligned(X, Y, input_options(estimator), confounds)
     labels = aligned.views[0].labels, aligned.views[1].labels
     settings = for_data(settings, labels, estimator.feature_weights)
-    tuning = _tuning(estimator, settings, aligned, groups) if is_tuned(estimator) else None
+    tuning = _tuning(estimator, settings, aligned, groups, classes) if is_tuned(estimator) else None
     return aligned, Procedure(options=options, settings=settings, tuning=tuning)
 
 
-def plan_fit(estimator: Any, X: Any, Y: Any, *, groups: Any = None, confounds: Any = None) -> Plan:
+def plan_fit(estimator: Any, X: Any, Y: Any, **side_tables: Any) -> Plan:
     """What the estimator's ``fit`` would do to get its Σ."""
-    X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds], for_plan=True)
-    aligned, procedure = prepare_fit(estimator, X, Y, groups=groups, confounds=confounds)
+    X, Y, *tables = ready_to_open([X, Y], list(side_tables.values()), for_plan=True)
+    aligned, procedure = prepare_fit(estimator, X, Y, **dict(zip(side_tables, tables, strict=True)))
     job = Job(procedure.options, active_executor())
     plan, _ = check_and_plan(aligned, job, count_folds(procedure.folds))
     if procedure.settings.start == "sketch":
@@ -152,13 +163,15 @@ def refuse_vector(X: Any) -> None:
         )
 
 
-def _tuning(estimator: Any, settings: Settings, aligned: AlignedViews, groups: Any) -> Tuning:
+def _tuning(
+    estimator: Any, settings: Settings, aligned: AlignedViews, groups: Any, classes: Any
+) -> Tuning:
     check_choice("rule", estimator.rule, ("best", "one-se"))
     return Tuning(
         settings=settings,
         ridges=_ridge_grid(estimator, settings),
         rule=estimator.rule,
-        splits=_splits(estimator.cv, aligned, groups),
+        splits=_splits(estimator.cv, aligned, groups, classes),
     )
 
 
@@ -171,9 +184,10 @@ def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, float]]
     return [checked_model(estimator.model, ridge, estimator.scale).ridge for ridge in grid]
 
 
-def _splits(cv: Any, aligned: AlignedViews, groups: Any) -> Splits:
+def _splits(cv: Any, aligned: AlignedViews, groups: Any, classes: Any) -> Splits:
     codes = None if groups is None else aligned.groups(groups)
-    splits = make_splits(cv, aligned.samples.count, codes)
+    class_codes = None if classes is None else aligned.groups(classes, "classes")
+    splits = make_splits(cv, aligned.samples.count, codes, class_codes)
     if aligned.confound_values is not None:
         require_learnable(splits, aligned.confound_values)
     return splits

@@ -124,7 +124,14 @@ class SparseCCACV(BaseSparseCCA):
 
     @with_parameter_docs
     def fit(
-        self, X: Any, Y: Any = None, *, groups: Any = None, confounds: Any = None, y: Any = None
+        self,
+        X: Any,
+        Y: Any = None,
+        *,
+        groups: Any = None,
+        classes: Any = None,
+        confounds: Any = None,
+        y: Any = None,
     ) -> Self:
         """Gather every fold's moments in one pass, choose a stage, and refit on all samples.
 
@@ -132,8 +139,9 @@ class SparseCCACV(BaseSparseCCA):
         ----------
         <X, Y>
         groups : Series, DataFrame, array, path or File, optional
-            A label for each sample. A number of folds keeps each group together, and a stratified
-            splitter takes the labels as its classes.
+            A label for each sample. A number of folds keeps each group together. Without
+            `classes`, a stratified splitter takes the labels as its classes.
+        <classes>
         <confounds>
         <y>
 
@@ -151,5 +159,7 @@ class SparseCCACV(BaseSparseCCA):
         >>> model.cv_results_.test_correlation.shape
         (1, 3, 5)
         """
-        fit_samples(self, X, y if Y is None else Y, groups=groups, confounds=confounds)
+        fit_samples(
+            self, X, y if Y is None else Y, groups=groups, classes=classes, confounds=confounds
+        )
         return self
