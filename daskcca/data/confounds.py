@@ -114,6 +114,14 @@ def encode_confounds(table: pd.DataFrame, confounds: list[Confound]) -> Floats:
     return np.hstack(list(map(_encoded, confounds, columns))).astype(float)
 
 
+def by_confound(confounds: list[Confound], values: Floats | None) -> list[tuple[Confound, Floats]]:
+    """Each confound with its own columns of what `encode_confounds` gave."""
+    if values is None:
+        return []
+    widths = [1 if confound.levels is None else len(confound.levels) for confound in confounds]
+    return list(zip(confounds, np.split(values, np.cumsum(widths)[:-1], axis=1), strict=True))
+
+
 def _in_fitted_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """The columns of the fit: by name, or by position if either side has only 0, 1, 2, …"""
     table = table.rename(columns=str)
