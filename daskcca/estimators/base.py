@@ -16,6 +16,7 @@ from daskcca.arrays import Floats
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.display import Facts, as_html, as_text
 from daskcca.errors import InputError
+from daskcca.estimators.interpretation import InterpretationMixin
 from daskcca.estimators.model_format import encode_model
 from daskcca.estimators.model_store import write_model
 from daskcca.estimators.pickling import pack_fit, unpack_fit
@@ -39,7 +40,9 @@ _FROM_THE_FIT = (
 )
 
 
-class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class BaseSparseCCA(
+    InterpretationMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
     """A transformer around a `FittedModel`. Subclasses add their parameters and ``fit``."""
 
     missing: str

@@ -1,6 +1,7 @@
 """A model as JSON attributes and plain arrays: what both `save` and `pickle` write.
 
 docs/formats.md describes it. A change that an earlier release would misread needs a new version.
+What version 1 lacks is read where it is present, and otherwise takes its default.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.results.cv_results import CrossValidationResult, Curves
 from daskcca.results.fitted_model import FittedModel, Variates
+from daskcca.results.patterns import Patterns
 from daskcca.search.stages import Path
 from daskcca.storage.pieces import Arrays
 
@@ -28,8 +30,8 @@ _PATH_ARRAYS = (
     "correlation",
 )
 _NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
-# The first release passes all of "parameters" to its estimator, so later ones have their own key.
-_LATER_PARAMETERS = ("start",)
+# The fields of `FittedModel` that are records of arrays, or None. Each array is "<field>_<name>".
+_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns}
 
 
 def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
@@ -39,6 +41,7 @@ def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
     arrays |= {f"path_{name}": getattr(fitted.path, name) for name in _PATH_ARRAYS}
     for view, variates in zip("xy", fitted.variates, strict=True):
         arrays |= {f"{view}_{name}": array for name, array in variates._asdict().items()}
+    arrays |= _encode_records(fitted)
     tuned = fitted.cross_validation
     attributes["estimator"] = "SparseCCA" if tuned is None else "SparseCCACV"
     if tuned is not None:
@@ -61,7 +64,24 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
         path_attributes=attributes["path"],
         notes=attributes["notes"],
         cross_validation=_decode_choice(attributes, arrays) if "choice" in attributes else None,
+        **_decode_records(arrays),
     )
+
+
+def _encode_records(fitted: FittedModel) -> Arrays:
+    arrays = {}
+    for field in _OPTIONAL_RECORDS:
+        if (record := getattr(fitted, field)) is not None:
+            arrays |= {f"{field}_{name}": array for name, array in record._asdict().items()}
+    return arrays
+
+
+def _decode_records(arrays: Arrays) -> dict[str, Any]:
+    return {
+        field: record_type(**{name: arrays[f"{field}_{name}"] for name in record_type._fields})
+        for field, record_type in _OPTIONAL_RECORDS.items()
+        if f"{field}_{record_type._fields[0]}" in arrays
+    }
 
 
 def _decode_choice(attributes: Attributes, arrays: Arrays) -> CrossValidationResult:
@@ -84,17 +104,15 @@ def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attri
     if not isinstance(saved.get("feature_weights"), str | None):
         resolved = resolve_feature_weights(saved.pop("feature_weights"), fitted.data_info.labels)
         arrays["feature_weights"] = np.asarray(resolved)
-    as_json = {name: _as_json(value) for name, value in saved.items()}
-    later = [name for name in _LATER_PARAMETERS if name in as_json]  # a subclass may lack one
-    attributes["later_parameters"] = {name: as_json.pop(name) for name in later}
-    attributes["parameters"] = as_json
+    attributes["parameters"] = {name: _as_json(value) for name, value in saved.items()}
     return attributes, arrays
 
 
 def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
     """The estimator's parameters, and its fit."""
     fitted, parameters = decode_fit(attributes, arrays), {}
-    for name, value in (attributes["parameters"] | attributes.get("later_parameters", {})).items():
+    later = attributes.get("later_parameters", {})  # where version 1 may keep `start`
+    for name, value in (attributes["parameters"] | later).items():
         is_pair = isinstance(value, list) and name != "ridge_grid"
         parameters[name] = tuple(value) if is_pair else value
     if "feature_weights" in arrays:

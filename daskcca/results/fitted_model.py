@@ -8,9 +8,16 @@ import numpy as np
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
+from daskcca.errors import InputError
 from daskcca.results.cv_results import CrossValidationResult
+from daskcca.results.patterns import Patterns
 from daskcca.search.solver import FoundComponents, stacked_weights
 from daskcca.search.stages import Path
+
+NEEDS_REFIT = (
+    "This model comes from a version of daskcca that kept no loadings (model format 1). Loadings, "
+    "explained variance, stand-ins and predictions need a refit: fit the model again."
+)
 
 
 class Variates(NamedTuple):
@@ -54,6 +61,8 @@ class FittedModel:
     path_attributes: dict[str, Any]
     notes: list[str]  # why it is not quite what was asked for
     cross_validation: CrossValidationResult | None = None
+    # Model format 1 lacks the fields below, so each has a default.
+    patterns: Patterns | None = None
 
     @classmethod
     def of(
@@ -74,7 +83,13 @@ class FittedModel:
             path_attributes=path_attributes,
             notes=found.notes,
             cross_validation=cross_validation,
+            patterns=Patterns.of(components, sigma),
         )
+
+    def require_patterns(self) -> Patterns:
+        if self.patterns is None:
+            raise InputError(NEEDS_REFIT)
+        return self.patterns
 
     def dense_weights(self, view: int) -> Floats:
         """Shape (features, components), with zeros for the features that were not chosen."""

@@ -14,7 +14,7 @@ from daskcca.storage import lease
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import DamageError, damaged, read_group, write_group
 
-FORMAT_VERSIONS = {"covariance": 1, "model": 1}
+FORMAT_VERSIONS = {"covariance": 1, "model": 2}  # the newest; every earlier one opens too
 _RUN = re.compile(r"run-[0-9a-f]{12}")
 # What interrupted writes, macOS and NFS leave in a folder; none of it makes the folder foreign.
 _LEFTOVER = re.compile(r"(zarr|lease)\..*partial|\.DS_Store|\.nfs\w+")
@@ -93,7 +93,7 @@ class Container:
         # None means no such run, while an absent key is damage.
         runs = {name: attributes.get(name, "") for name in RunPointers._fields}
         is_sound = all(run is None or is_run(str(run)) for run in runs.values())
-        if version != FORMAT_VERSIONS[kind] or not is_sound:
+        if version not in range(1, FORMAT_VERSIONS[kind] + 1) or not is_sound:
             raise damaged(self.location, "zarr.json")
         return RunPointers(**runs)
 

@@ -15,13 +15,11 @@ import daskcca
 from daskcca.cli import main
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.sources import SigmaShape
-from daskcca.estimators.model_store import read_model
 from daskcca.estimators.procedure import plan_fit
 from daskcca.inference import permuted_source
 from daskcca.search import sketch
 from daskcca.search.source import LowRank, Source
 from daskcca.search.wrappers import Model, Problem
-from daskcca.storage.location import StoreLocation
 from tests.helpers import assert_same_model, supports, to_zarr
 
 N_X, N_Y = 150, 130
@@ -163,7 +161,6 @@ def test_the_start_is_kept_and_the_summary_says_what_it_can_miss(tmp_path):
         assert "can miss a few linked variables" in again.summary()
     assert "can miss" not in exact.summary()
     # The first release would pass an unknown parameter to its estimator.
-    assert "start" not in read_model(StoreLocation(tmp_path / "m"))[0]["parameters"]
     released = Path(__file__).parents[1] / "formats" / "sparse-cca-1d3afef.pickle"
     assert pickle.loads(released.read_bytes()).start == "exact"
     with pytest.raises(daskcca.InputError, match="start.*'sketch'"):
