@@ -22,7 +22,7 @@ from daskcca.storage.location import StoreLocation
 
 def _accepted(function: Callable[..., Any], options: Options, *given: str) -> Options:
     """The options that a function takes. Flags carry the names of the parameters that they set."""
-    names = set(inspect.signature(function).parameters) - {"confounds", "groups", *given}
+    names = set(inspect.signature(function).parameters) - {"confounds", "groups", "classes", *given}
     return {name: options[name] for name in names & options.keys()}
 
 

@@ -85,8 +85,11 @@ def info(**options: Any) -> None:
 
 @main.command()
 @flags.search(refine=False)
+@flags.n_components
 @flags.tuning
+@flags.fold_seed
 @flags.groups
+@flags.classes
 @flags.inputs
 @flags.pairing
 @flags.moments

@@ -27,8 +27,15 @@ def _choice(name: str, *choices: str, help: str) -> Decorator:
     )
 
 
-def _size(value: str) -> int | None:
-    return None if value == "all" else int(value)
+def _size(value: str) -> Any:
+    sizes = tuple(None if size == "all" else int(size) for size in value.split(","))
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _folds(value: str) -> int | str:
+    if value != "leave-one-out" and not str(value).lstrip("-").isdigit():
+        raise ValueError("give a number of folds, or leave-one-out")
+    return value if value == "leave-one-out" else int(value)
 
 
 def _ridge(value: str) -> float | tuple[float, ...]:
@@ -165,7 +172,7 @@ def search(refine: bool) -> Decorator:
             default="10",
             show_default=True,
             metavar="N|all",
-            help="Variables from X.",
+            help="Variables from X. With commas, for each component.",
         ),
         click.option(
             "--k-y",
@@ -209,20 +216,30 @@ def search(refine: bool) -> Decorator:
     )
 
 
+n_components = click.option(
+    "--n-components", type=int, default=1, show_default=True, help="Pairs of variates."
+)
 components = _together(
-    click.option(
-        "--n-components", type=int, default=1, show_default=True, help="Pairs of variates."
-    ),
+    n_components,
     _choice("--direction", "forward", "backward", help="Add variables, or drop them."),
 )
 
 tuning = _together(
     click.option(
         "--cv",
-        type=int,
+        type=_folds,
         default=5,
         show_default=True,
-        help="Contiguous folds, or folds of whole groups.",
+        metavar="N|leave-one-out",
+        help="Folds: contiguous, or of whole --groups, or stratified by --classes.",
+    ),
+    click.option("--shuffle", is_flag=True, help="Deal the folds at random. Not for time series."),
+    click.option(
+        "--n-repeats",
+        type=int,
+        default=1,
+        show_default=True,
+        help="Repeat the folds, shuffled anew each time.",
     ),
     click.option(
         "--ridge-grid",
@@ -248,6 +265,26 @@ groups = _together(
         metavar="NAME",
         help="Use only this column of --groups. Repeatable.",
     ),
+)
+
+classes = _together(
+    click.option("--classes", metavar="TABLE", help="Labels by which folds are stratified."),
+    click.option(
+        "--class",
+        "class_columns",
+        multiple=True,
+        metavar="NAME",
+        help="Use only this column of --classes. Repeatable.",
+    ),
+)
+
+fold_seed = click.option(
+    "--random-state",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    metavar="SEED",
+    help="For shuffled folds.",
 )
 
 seed = click.option(

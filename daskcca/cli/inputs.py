@@ -11,6 +11,13 @@ from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
 
 Options = dict[str, Any]
 
+# For each side table, the option that names its columns.
+_COLUMN_FLAGS = {
+    "confounds": "confound_columns",
+    "groups": "group_columns",
+    "classes": "class_columns",
+}
+
 # Below these, threads finish before a local cluster would have started.
 _LARGE_CELLS = 2**27
 _LARGE_FLOPS = 2e11
@@ -41,9 +48,9 @@ def _view(options: Options, view: str) -> Opened:
 
 
 def _side_table(options: Options, name: str) -> SideTable | None:
-    """The table of --confounds or --groups, or None."""
+    """The table of a flag such as --confounds, or None."""
     path = options[name]
-    columns = options[f"{name.removesuffix('s')}_columns"]
+    columns = options[_COLUMN_FLAGS[name]]
     categorical = list(options["categorical"]) if name == "confounds" else []
     if path is None:
         if columns or categorical:
@@ -62,9 +69,9 @@ def _is_large(views: list[Opened], n_fits: int) -> bool:
 
 @contextmanager
 def opened_data(options: Options, n_fits: int = 1) -> Iterator[Options]:
-    """The keyword arguments X, Y, and confounds and groups if the command has them."""
+    """The keyword arguments X, Y, and the side tables that the command has."""
     x, y = _view(options, "x"), _view(options, "y")
-    names = [name for name in ("confounds", "groups") if name in options]
+    names = [name for name in _COLUMN_FLAGS if name in options]
     side_tables: Options = {name: _side_table(options, name) for name in names}
     with cluster_for(options, _is_large([x, y], n_fits)):
         yield {"X": x, "Y": y, **side_tables}

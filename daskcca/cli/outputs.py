@@ -23,7 +23,7 @@ _FILE_NAME = re.compile(
     r"^-$|\.(nc|h5|json|tsv|txt|xlsx?|parquet|np[yz]|pkl|zip|gz|png|pdf)$", re.I
 )
 # The options that name what an output must not overlap.
-_OTHER_PATHS = ("x", "y", "confounds", "groups", "store", "saved_model")
+_OTHER_PATHS = ("x", "y", "confounds", "groups", "classes", "store", "saved_model")
 
 
 def _is_table(path: str) -> bool:
@@ -47,14 +47,21 @@ def model_json(model: Any) -> dict[str, Any]:
         components.append({"correlation": float(correlation), **weights})
     if not hasattr(model, "cv_results_"):
         return {"components": components}
-    curve = model.cv_results_.mean_test_correlation[model.cv_results_.attrs["chosen_ridge"]]
+    results = model.cv_results_
+    curves = results.mean_test_correlation.isel(ridge=results.attrs["chosen_ridge"])
+    if "component" in curves.dims:
+        curve = [own.dropna("stage").values.tolist() for own in curves]
+        for entry, score in zip(components, results.best_score.values, strict=True):
+            entry["best_score"] = float(score)
+    else:
+        curve = curves.dropna("stage").values.tolist()
     return {
         "components": components,
         "k_x": model.k_x_,
         "k_y": model.k_y_,
         "ridge": model.ridge_,
         "best_score": model.best_score_,
-        "mean_test_correlation": curve.dropna("stage").values.tolist(),
+        "mean_test_correlation": curve,
     }
 
 

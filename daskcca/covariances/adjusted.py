@@ -48,14 +48,17 @@ class AdjustedCovariance(NamedTuple):
     source: Remembered
     mean: Floats  # of x, y and the confounds, shape (features + confounds,)
     slopes: Floats  # of each feature on the confounds, shape (confounds, features)
+    unlearnt: Floats | None = None  # see `Partialled`; None without confounds
 
 
 def adjusted(raw: SampleSource, center: bool) -> AdjustedCovariance:
     mean = raw.column_moments.mean
     n_features = raw.n_x + raw.n_y
     source: Source = raw if center else Uncentred(raw, mean)
-    slopes = np.zeros((0, n_features))
+    slopes, unlearnt = np.zeros((0, n_features)), None
     if len(mean) > n_features:
         source = partialled = Partialled(source)
-        slopes = partialled.slopes
-    return AdjustedCovariance(source=Remembered(source), mean=mean, slopes=slopes)
+        slopes, unlearnt = partialled.slopes, partialled.unlearnt
+    return AdjustedCovariance(
+        source=Remembered(source), mean=mean, slopes=slopes, unlearnt=unlearnt
+    )

@@ -212,9 +212,14 @@ def build_subset(samples: Samples, job: Job, folds: np.ndarray | None = None) ->
 
     It serves one inner fit of many, so it is never stored, whatever the options say.
     """
-    size = sigma_bytes(samples.width) * (count_folds(folds) or 1)
-    fits = size <= min(SMALL_SIGMA, _SUBSET_SHARE * job.executor.task_memory)
-    is_narrow = samples.width <= _MOST_COLUMNS_A_SAMPLE * samples.count
-    if fits and is_narrow and job.options.strategy != "on-demand":
+    if is_subset_in_memory(samples, job, count_folds(folds) or 1):
         return _in_memory(samples, job, MessageNames(), folds, drops_samples=False)
     return _on_demand(samples, job, MessageNames(), drops_samples=False)
+
+
+def is_subset_in_memory(samples: Samples, job: Job, n_folds: int) -> bool:
+    """Whether an inner fit is to compute the whole Σ of each fold, rather than rows on demand."""
+    size = sigma_bytes(samples.width) * n_folds
+    fits = size <= min(SMALL_SIGMA, _SUBSET_SHARE * job.executor.task_memory)
+    is_narrow = samples.width <= _MOST_COLUMNS_A_SAMPLE * samples.count
+    return fits and is_narrow and job.options.strategy != "on-demand"

@@ -390,7 +390,7 @@ def set_fit(estimator: BaseSparseCCA, fitted: FittedModel) -> None:
     if (tuned := fitted.cross_validation) is not None:
         estimator.k_x_, estimator.k_y_ = tuned.sizes
         estimator.ridge_ = tuned.ridge
-        estimator.best_score_ = tuned.score
+        estimator.best_score_ = float(tuned.scores.mean())
         estimator.cv_results_ = tuned.to_dataset()
 
 

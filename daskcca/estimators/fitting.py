@@ -11,6 +11,7 @@ from daskcca.covariances.job import Job
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
+from daskcca.estimators.uneven_folds import warning_of_uneven_folds
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.searches import path_attributes, warn_of_idle_weights
@@ -23,7 +24,13 @@ def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) ->
     job = Job(procedure.options, active_executor())
     computed, data_info = build(aligned, job, procedure.folds)
     kept = computed.missing_values.kept(aligned.samples.count)
-    outcome = procedure.take(kept).run(computed, job)
+    procedure = procedure.take(kept)
+    outcome = procedure.run(computed, job)
+    has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
+    if procedure.tuning is not None and not has_labels:
+        splits, components = procedure.tuning.splits, outcome.found.components
+        if note := warning_of_uneven_folds(components, computed, job, splits, aligned):
+            outcome.found.notes.append(note)
     _warn_of_short_curves(outcome)
     keep_outcome(estimator, outcome, computed.sigma, data_info)
 
@@ -50,11 +57,14 @@ def _with_any_ridge(procedure: Procedure) -> Settings:
 def _warn_of_short_curves(outcome: Outcome) -> None:
     if outcome.cross_validation is None:
         return
-    compared = int(np.isfinite(outcome.cross_validation.curves.mean).sum(axis=1).min())
-    k_x, k_y = outcome.settings.k_x, outcome.settings.k_y
-    assert k_x is not None and k_y is not None
-    if compared < k_x + k_y - 1:
-        warn(
-            f"The rank ran out in a training set, so only the first {compared} stages were "
-            "compared. A ridge lifts this limit."
-        )
+    for at, choice in enumerate(outcome.cross_validation.choices):
+        by_ridge = np.isfinite(choice.mean).sum(axis=1)
+        compared = int(by_ridge[by_ridge > 0].min())  # a later component tries only one ridge
+        own = outcome.settings.for_component(at)
+        assert own.k_x is not None and own.k_y is not None
+        if compared < own.k_x + own.k_y - 1:
+            warn(
+                f"The rank ran out in a training set, so only the first {compared} stages were "
+                "compared. A ridge lifts this limit."
+            )
+            return

@@ -1,141 +1,177 @@
-"""Train and test splits, expressed as unions of disjoint folds whose moments can be merged."""
+"""From what a user asks of cross-validation to its splits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
+from sklearn import model_selection
+from sklearn.utils import check_random_state
 
-from daskcca.arrays import Floats, Index, Ints, as_index, as_key
-from daskcca.covariances.planning.planner import count_folds
-from daskcca.errors import InputError, check_count
-from daskcca.results.scores import unit_columns
-from daskcca.search.source import ROUND_OFF
+from daskcca.arrays import Ints, as_index, grouped
+from daskcca.errors import DaskCCAError, InputError, ResourceError, check_count
+from daskcca.estimators.splits import LEAST_SAMPLES, Split, Splits
 
-LEAST_SAMPLES = 3  # the correlation of two samples is always ±1
-_UNUSED, _TRAIN, _TEST = _ROLES = range(3)  # the part that a sample plays in one split
+LEAVE_ONE_OUT = "leave-one-out"
+_MOST_SPLITS = 50_000  # each is a fit of its own, and LeavePOut soon asks for billions
+_STRATIFIED = (
+    model_selection.StratifiedKFold,
+    model_selection.RepeatedStratifiedKFold,
+    model_selection.StratifiedShuffleSplit,
+)
+_SPLITTER_FOR = {  # by whether there are groups, and whether there are classes
+    (False, False): model_selection.KFold,
+    (True, False): model_selection.GroupKFold,
+    (False, True): model_selection.StratifiedKFold,
+    (True, True): model_selection.StratifiedGroupKFold,
+}
+
+_Pairs = Iterable[tuple[Any, Any]]
 
 
-class Splits(NamedTuple):
-    """Each sample's fold, and the folds that each split trains and tests on."""
+@dataclass(frozen=True)
+class FoldOptions:
+    """The user's choices, as `SparseCCACV` describes them. Raises for any that cannot be right."""
 
-    fold_of: np.ndarray  # (samples,)
-    train: list[Ints]
-    test: list[Ints]
+    cv: Any
+    shuffle: bool = False
+    n_repeats: int = 1
+    random_state: Any = 0
 
-    def rows(self, folds: Ints) -> Index:
-        """The samples in these folds."""
-        return as_index(np.flatnonzero(np.isin(self.fold_of, folds)))
-
-    def take(self, rows: Index) -> "Splits":
-        """The same splits on some of the samples. Raises if that leaves a side too small."""
-        fold_of = self.fold_of[as_key(rows)]
-        counts = np.bincount(fold_of, minlength=count_folds(self.fold_of))
-        train = [folds[counts[folds] > 0] for folds in self.train]
-        test = [folds[counts[folds] > 0] for folds in self.test]
-        smallest = min(int(counts[folds].sum()) for folds in (*train, *test))
-        if smallest < LEAST_SAMPLES:
+    def __post_init__(self) -> None:
+        cv = self.cv
+        check_count("n_repeats", self.n_repeats)
+        if isinstance(cv, Integral):
+            check_count("cv", cv, 2)
+            return
+        if isinstance(cv, str) and cv.startswith("<"):
             raise InputError(
-                f"A cross-validation fold has only {smallest} sample(s), and a correlation needs "
-                f"at least {LEAST_SAMPLES}. Use fewer folds."
+                f"The splitter {cv} was not saved with this model. Use set_params(cv=...)."
             )
-        return Splits(fold_of=fold_of, train=train, test=test)
-
-
-def require_learnable(splits: Splits, confounds: Floats) -> None:
-    """A confound that a training set cannot estimate would stay in both held-out variates."""
-
-    def rank(folds: Ints) -> int:
-        values = unit_columns(confounds[as_key(splits.rows(folds))], center=True)
-        return int((np.linalg.eigvalsh(values.T @ values) > ROUND_OFF["float64"]).sum())
-
-    for at, (train, test) in enumerate(zip(splits.train, splits.test, strict=True)):
-        if rank(train) < rank(np.union1d(train, test)):
+        is_splits = hasattr(cv, "split") or isinstance(cv, Iterable)
+        if not (cv == LEAVE_ONE_OUT if isinstance(cv, str) else is_splits):
             raise InputError(
-                f"Test fold {at} has a confound level that its training set lacks, so its effect "
-                "cannot be removed and would pass for a link. Use folds that mix the levels (a "
-                "shuffled or stratified splitter), merge rare levels, or drop that confound."
+                f"cv must be a number of folds, '{LEAVE_ONE_OUT}', a scikit-learn splitter or a "
+                f"list of (train, test) indices, not {cv!r}."
+            )
+        if self.is_random:
+            raise InputError(
+                "shuffle and n_repeats apply only where cv is a number of folds. Leave them out, "
+                "or give a number."
             )
 
+    @property
+    def is_random(self) -> bool:
+        return bool(self.shuffle) or self.n_repeats > 1
 
-def make_splits(cv: Any, count: int, groups: Ints | None, classes: Ints | None) -> Splits:
-    """The splits that ``cv`` asks for on ``count`` samples. ``groups`` has a code for each."""
-    if isinstance(cv, Integral):
-        n_folds = check_count("cv", cv, 2)
-        if classes is not None:
-            cv = (StratifiedKFold if groups is None else StratifiedGroupKFold)(n_folds)
-        elif groups is not None:
-            cv = GroupKFold(n_folds)
-        else:
-            return _contiguous(n_folds, count).take(range(count))
-    if isinstance(cv, str) and cv.startswith("<"):
-        raise InputError(
-            f"The splitter {cv} was not saved with this model. Use set_params(cv=...)."
-        )
-    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise InputError(
-            f"cv must be a number of folds, a scikit-learn splitter or a list of (train, test) "
-            f"indices, not {cv!r}."
-        )
+
+def make_splits(
+    options: FoldOptions, count: int, groups: Ints | None = None, classes: Ints | None = None
+) -> Splits:
+    """The splits of ``count`` samples. ``groups`` and ``classes`` have a code for each."""
     try:
-        pairs = _run_splitter(cv, count, groups, classes) if hasattr(cv, "split") else cv
-        return _from_indices(pairs, count).take(range(count))
+        splits = _asked_for(options, count, groups, classes)
+    except DaskCCAError:
+        raise
     except (ValueError, IndexError, TypeError) as error:
         raise InputError(f"The samples cannot be split as cv asks: {error}") from None
+    if not all(split.is_usable(count) for split in splits.each):
+        raise InputError(
+            f"Every split needs a sample to test and {LEAST_SAMPLES} to train on, and with these "
+            f"{count:,} samples one falls short. Use more samples, or other folds."
+        )
+    return splits
+
+
+def _asked_for(
+    options: FoldOptions, count: int, groups: Ints | None, classes: Ints | None
+) -> Splits:
+    cv = options.cv
+    if isinstance(cv, str):
+        return _leave_one_out(count, groups)
+    if not isinstance(cv, Integral):
+        pairs = _run_splitter(cv, count, groups, classes) if hasattr(cv, "split") else cv
+        return _from_indices(pairs, count)
+    n_folds = int(cv)
+    n_units, units = (count, "samples") if groups is None else (len(np.unique(groups)), "groups")
+    if n_folds > n_units:
+        raise InputError(f"cv={n_folds} is more than the {n_units} {units}. Use fewer folds.")
+    _refuse_too_many(n_folds * options.n_repeats)
+    if groups is None and classes is None and not options.is_random:
+        return _contiguous(n_folds, count)
+    return _from_indices(_k_folds(options, count, groups, classes), count)
+
+
+def _refuse_too_many(n_splits: int) -> None:
+    if n_splits > _MOST_SPLITS:
+        raise ResourceError(
+            f"cv asks for {n_splits:,} splits, each a fit of its own, and the limit is "
+            f"{_MOST_SPLITS:,}. Use a number of folds, with n_repeats for a steadier score."
+        )
 
 
 def _contiguous(n_folds: int, count: int) -> Splits:
     """As scikit-learn's KFold, without its index arrays for every split."""
-    if n_folds > count:
-        raise InputError(f"cv={n_folds} is more than the {count} samples. Use fewer folds.")
     folds = np.arange(n_folds)
     sizes = count // n_folds + (folds < count % n_folds)
-    return Splits(
-        fold_of=np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes),
-        train=[np.delete(folds, fold) for fold in folds],
-        test=list(folds[:, None]),
-    )
+    stops = np.cumsum(sizes)
+    each = [Split(range(stop - size, stop)) for size, stop in zip(sizes, stops, strict=True)]
+    return Splits.of(count, each, np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes))
 
 
-def _run_splitter(
-    splitter: Any, count: int, groups: Ints | None, classes: Ints | None
-) -> list[tuple[Any, Any]]:
-    """Stratified splitters take the groups as their classes."""
+def _leave_one_out(count: int, groups: Ints | None) -> Splits:
+    _refuse_too_many(count if groups is None else len(np.unique(groups)))
+    tests = grouped(np.arange(count) if groups is None else groups)
+    return Splits.of(count, [Split(as_index(test)) for test in tests])
+
+
+def _k_folds(
+    options: FoldOptions, count: int, groups: Ints | None, classes: Ints | None
+) -> Iterator[tuple[Any, Any]]:
+    """The same splits as scikit-learn's plain or repeated splitter with this seed gives."""
+    seed = options.random_state
+    if isinstance(seed, np.random.Generator):
+        seed = np.random.RandomState(seed.bit_generator)
+    shuffling = {"shuffle": True, "random_state": check_random_state(seed)}
+    splitter_type = _SPLITTER_FOR[groups is not None, classes is not None]
+    for _ in range(options.n_repeats):
+        splitter = splitter_type(int(options.cv), **(shuffling if options.is_random else {}))
+        yield from splitter.split(np.empty((count, 0)), classes, groups)
+
+
+def _run_splitter(splitter: Any, count: int, groups: Ints | None, classes: Ints | None) -> _Pairs:
     no_features = np.empty((count, 0))
-    if classes is not None:
-        return list(splitter.split(no_features, y=classes, groups=groups))
-    if type(splitter).__name__ not in ("StratifiedKFold", "StratifiedShuffleSplit"):
-        return list(splitter.split(no_features, groups=groups))
-    if groups is None:
-        raise ValueError("a stratified splitter needs the classes, passed as groups")
-    return list(splitter.split(no_features, y=groups))
+    if classes is None and isinstance(splitter, _STRATIFIED):
+        classes, groups = groups, None  # as before there were classes
+    needs_classes = isinstance(splitter, (*_STRATIFIED, model_selection.StratifiedGroupKFold))
+    if classes is None and needs_classes:
+        raise ValueError("a stratified splitter needs each sample's class. Pass classes=")
+    if isinstance(splitter, model_selection.BaseCrossValidator):
+        _refuse_too_many(splitter.get_n_splits(no_features, classes, groups))
+    if isinstance(splitter, model_selection.PredefinedSplit) and len(splitter.test_fold) != count:
+        raise ValueError(f"it has {len(splitter.test_fold):,} entries for {count:,} paired samples")
+    if classes is None:
+        return splitter.split(no_features, groups=groups)
+    return splitter.split(no_features, classes, groups=groups)
 
 
-def _from_indices(pairs: Iterable[tuple[Any, Any]], count: int) -> Splits:
-    """Samples that play the same part in every split share a fold."""
+def _from_indices(pairs: _Pairs, count: int) -> Splits:
     everyone = np.arange(count)
-    fold_of = np.zeros(count, np.intp)
-    is_tested = np.zeros(count, bool)
-    splits = []
+    each = []
     for given_train, given_test in pairs:
-        train, test = everyone[np.asarray(given_train)], everyone[np.asarray(given_test)]
-        role = np.full(count, _UNUSED)
-        role[train] = _TRAIN
-        role[test] = _TEST
-        if is_tested[test].any():
-            raise ValueError(
-                "it tests a sample more than once. Use one such as KFold or GroupKFold"
-            )
-        if np.count_nonzero(role) != len(train) + len(test):
+        train, test = (_rows(everyone, given) for given in (given_train, given_test))
+        is_used = np.zeros(count, bool)
+        is_used[train] = is_used[test] = True
+        if np.count_nonzero(is_used) != len(train) + len(test):
             raise ValueError("a split repeats a sample, or has it in both train and test")
-        is_tested[test] = True
-        fold_of = np.unique(len(_ROLES) * fold_of + role, return_inverse=True)[1]
-        splits.append((train, test))
-    if not splits:
-        raise ValueError("it gives no splits")
-    return Splits(
-        fold_of=fold_of.astype(np.min_scalar_type(fold_of.max() + 1)),
-        train=[np.unique(fold_of[train]) for train, _ in splits],
-        test=[np.unique(fold_of[test]) for _, test in splits],
-    )
+        each.append(Split(test=as_index(np.sort(test)), unused=as_index(everyone[~is_used])))
+        _refuse_too_many(len(each))
+    if not each:
+        raise ValueError("it gives no splits. A generator serves only one fit, so pass a list")
+    return Splits.of(count, each)
+
+
+def _rows(everyone: Ints, given: Any) -> Ints:
+    """From positions or a mask."""
+    return everyone[np.asarray(given)] if len(given) else everyone[:0]

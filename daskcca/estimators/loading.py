@@ -29,7 +29,8 @@ def load(
     Returns
     -------
     SparseCCA or SparseCCACV
-        The fitted model. Its `store` and `storage_options` were not saved, nor was a splitter.
+        The fitted model. Its `store` and `storage_options` were not saved. Nor was a splitter,
+        unless it was one of scikit-learn's, with a number or None for its seed.
 
     Examples
     --------

@@ -11,7 +11,8 @@ import pandas as pd
 
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.feature_weights import resolve_feature_weights
-from daskcca.results.cv_results import CrossValidationResult, Curves
+from daskcca.estimators.cv_format import decode_choices, encode_choices
+from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
 from daskcca.results.fitted_model import FittedModel, Variates
 from daskcca.results.patterns import Patterns
 from daskcca.search.stages import Path
@@ -45,8 +46,8 @@ def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
     tuned = fitted.cross_validation
     attributes["estimator"] = "SparseCCA" if tuned is None else "SparseCCACV"
     if tuned is not None:
-        attributes["choice"] = {"stage": tuned.stage, "score": tuned.score, "sizes": tuned.sizes}
-        arrays |= {"cv_curves": np.stack(tuned.curves), "cv_ridges": np.array(tuned.ridges)}
+        attributes["choice"], cv_arrays = encode_choices(tuned)
+        arrays |= cv_arrays
     return attributes, arrays
 
 
@@ -63,7 +64,7 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
         path=Path(**path_arrays),
         path_attributes=attributes["path"],
         notes=attributes["notes"],
-        cross_validation=_decode_choice(attributes, arrays) if "choice" in attributes else None,
+        cross_validation=decode_choices(attributes, arrays) if "choice" in attributes else None,
         **_decode_records(arrays),
     )
 
@@ -84,19 +85,6 @@ def _decode_records(arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _decode_choice(attributes: Attributes, arrays: Arrays) -> CrossValidationResult:
-    choice = attributes["choice"]
-    ridges = [(x, y) for x, y in arrays["cv_ridges"].tolist()]
-    return CrossValidationResult(
-        curves=Curves(*arrays["cv_curves"]),
-        ridges=ridges,
-        ridge_index=ridges.index(tuple(attributes["path"]["ridge"])),
-        stage=choice["stage"],
-        score=choice["score"],
-        sizes=tuple(choice["sizes"]),
-    )
-
-
 def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attributes, Arrays]:
     """A fit with its estimator's parameters, for a store. Pickles keep parameters as they are."""
     attributes, arrays = encode_fit(fitted)
@@ -115,6 +103,8 @@ def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any]
     for name, value in (attributes["parameters"] | later).items():
         is_pair = isinstance(value, list) and name != "ridge_grid"
         parameters[name] = tuple(value) if is_pair else value
+    if isinstance(parameters.get("cv"), dict):
+        parameters["cv"] = decode_splitter(parameters["cv"])
     if "feature_weights" in arrays:
         n_x = fitted.data_info.labels[0].size
         parameters["feature_weights"] = tuple(np.split(arrays["feature_weights"], [n_x]))
@@ -122,10 +112,10 @@ def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any]
 
 
 def _as_json(value: Any) -> Any:
-    """A parameter in JSON's types. An object, such as a splitter, is recorded by its name."""
+    """A parameter in JSON's types. An unknown object is recorded by its name."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, tuple | list | range | pd.Index | pd.Series):
         return [_as_json(item) for item in value]
     is_plain = value is None or isinstance(value, str | int | float)
-    return value if is_plain else f"<{type(value).__name__}>"
+    return value if is_plain else encode_splitter(value) or f"<{type(value).__name__}>"

@@ -17,9 +17,12 @@ from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.planner import count_folds, with_sketched_start
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
-from daskcca.errors import InputError, check_choice, check_count
-from daskcca.estimators.folds import Splits, make_splits, require_learnable
+from daskcca.errors import InputError, check_choice, warn
+from daskcca.estimators.folds import FoldOptions, make_splits
+from daskcca.estimators.sizes import sizes_by_component
+from daskcca.estimators.splits import Splits
 from daskcca.estimators.tuning import Tuning
+from daskcca.estimators.uneven_folds import warning_of_uneven_classes
 from daskcca.execution.executor import active_executor
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import CrossValidationResult
@@ -37,9 +40,9 @@ class Outcome(NamedTuple):
 
     @property
     def statistics(self) -> Floats:
-        """What a test compares: each component's objective, or a tuned model's held-out score."""
+        """What a test compares: each component's objective, or its held-out score if tuned."""
         if self.cross_validation is not None:
-            return np.array([self.cross_validation.score])
+            return self.cross_validation.scores
         return np.concatenate([component.objective for component in self.found.components])
 
 
@@ -62,11 +65,17 @@ class Procedure:
             return self
         return replace(self, tuning=replace(self.tuning, splits=self.tuning.splits.take(rows)))
 
-    def quiet(self) -> Self:
-        """The same without progress bars, for one fit among many."""
-        settings = replace(self.settings, open_bar=no_bar)
+    def first_component(self) -> Self:
+        """The same, but it stops after one component."""
+        return self._with_settings(replace(self.settings, n_components=1))
+
+    def _with_settings(self, settings: Settings) -> Self:
         tuning = self.tuning and replace(self.tuning, settings=settings)
         return replace(self, settings=settings, tuning=tuning)
+
+    def quiet(self) -> Self:
+        """The same without progress bars, for one fit among many."""
+        return self._with_settings(replace(self.settings, open_bar=no_bar))
 
     def run(self, computed: ComputedCovariance, job: Job) -> Outcome:
         """Search the Σ of the samples that this procedure is for."""
@@ -88,21 +97,30 @@ def input_options(estimator: Any) -> InputOptions:
     )
 
 
+def fold_options(estimator: Any) -> FoldOptions:
+    return FoldOptions(
+        cv=estimator.cv,
+        shuffle=estimator.shuffle,
+        n_repeats=estimator.n_repeats,
+        random_state=estimator.random_state,
+    )
+
+
 def search_settings(estimator: Any) -> Settings:
     """Raises for a value that no data could make right."""
     if is_tuned(estimator):
-        sizes = check_count("k_x", estimator.k_x), check_count("k_y", estimator.k_y)
-        direction, n_components = "forward", 1
-    else:
-        sizes = estimator.k_x, estimator.k_y
-        direction, n_components = estimator.direction, estimator.n_components
+        fold_options(estimator)
+    (k_x, k_y), *later_sizes = sizes_by_component(
+        estimator.k_x, estimator.k_y, estimator.n_components, allows_all=not is_tuned(estimator)
+    )
     return Settings(
-        k_x=sizes[0],
-        k_y=sizes[1],
+        k_x=k_x,
+        k_y=k_y,
+        later_sizes=tuple(later_sizes),
         model=checked_model(estimator.model, estimator.ridge, estimator.scale),
         method=estimator.method,
-        direction=direction,
-        n_components=n_components,
+        direction="forward" if is_tuned(estimator) else estimator.direction,
+        n_components=estimator.n_components,
         refine=bool(estimator.refine),
         n_starts=estimator.n_starts,
         start=estimator.start,
@@ -171,7 +189,7 @@ def _tuning(
         settings=settings,
         ridges=_ridge_grid(estimator, settings),
         rule=estimator.rule,
-        splits=_splits(estimator.cv, aligned, groups, classes),
+        splits=_splits(fold_options(estimator), aligned, groups, classes),
     )
 
 
@@ -184,10 +202,11 @@ def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, float]]
     return [checked_model(estimator.model, ridge, estimator.scale).ridge for ridge in grid]
 
 
-def _splits(cv: Any, aligned: AlignedViews, groups: Any, classes: Any) -> Splits:
-    codes = None if groups is None else aligned.groups(groups)
+def _splits(options: FoldOptions, aligned: AlignedViews, groups: Any, classes: Any) -> Splits:
+    group_codes = None if groups is None else aligned.groups(groups)
     class_codes = None if classes is None else aligned.groups(classes, "classes")
-    splits = make_splits(cv, aligned.samples.count, codes, class_codes)
-    if aligned.confound_values is not None:
-        require_learnable(splits, aligned.confound_values)
+    splits = make_splits(options, aligned.samples.count, group_codes, class_codes)
+    if class_codes is not None and group_codes is None:
+        if warning := warning_of_uneven_classes(splits, class_codes):
+            warn(warning)
     return splits

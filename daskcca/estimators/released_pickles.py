@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data import confounds, labels
 from daskcca.results import fitted_model
-from daskcca.results.cv_results import CrossValidationResult, Curves
+from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
 from daskcca.search import stages
 
 
@@ -83,16 +83,14 @@ def fitted_model_in(state: dict[str, Any]) -> fitted_model.FittedModel:
 
 def _cross_validation_in(state: dict[str, Any]) -> CrossValidationResult:
     results = state["cv_results_"]
-    return CrossValidationResult(
-        curves=Curves(
-            test_correlation=results.test_correlation.values,
-            train_correlation=results.train_correlation.values,
-            k_x=results.k_x.values,
-            k_y=results.k_y.values,
-        ),
-        ridges=list(zip(results.ridge_x.values, results.ridge_y.values, strict=True)),
-        ridge_index=results.attrs["chosen_ridge"],
+    choice = Choice.of_disjoint_tests(
+        Curves(*(results[name].values for name in Curves._fields)),
         stage=results.attrs["chosen_stage"],
         score=state["best_score_"],
         sizes=(state["k_x_"], state["k_y_"]),
+    )
+    return CrossValidationResult(
+        choices=[choice],
+        ridges=list(zip(results.ridge_x.values, results.ridge_y.values, strict=True)),
+        ridge_index=results.attrs["chosen_ridge"],
     )

@@ -1,6 +1,6 @@
 """Sparse CCA as a scikit-learn estimator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from daskcca.covariances.covariance import Covariance
@@ -18,8 +18,9 @@ class SparseCCA(BaseSparseCCA):
 
     Parameters
     ----------
-    k_x, k_y : int or None, default 10
-        The number of variables from each view; None for all. Both None is classical CCA.
+    k_x, k_y : int, None or a list of them, default 10
+        The number of variables from each view; None for all. Both None is classical CCA. A list
+        has one number for each component.
     n_components : int, default 1
         Pairs of variates. Later ones are found after projecting the earlier ones out of Σxy.
     refine : bool, default True
@@ -74,8 +75,8 @@ class SparseCCA(BaseSparseCCA):
 
     def __init__(
         self,
-        k_x: int | None = 10,
-        k_y: int | None = 10,
+        k_x: int | Sequence[int | None] | None = 10,
+        k_y: int | Sequence[int | None] | None = 10,
         n_components: int = 1,
         *,
         refine: bool = True,

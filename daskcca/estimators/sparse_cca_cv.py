@@ -14,11 +14,19 @@ class SparseCCACV(BaseSparseCCA):
 
     Parameters
     ----------
-    k_x, k_y : int, default 10
-        The most variables to try from each view.
-    cv : int, splitter or list of (train, test) indices, default 5
-        A number of contiguous folds (of whole groups, if `fit` gets any), or any scikit-learn
-        splitter that tests each sample at most once.
+    k_x, k_y : int or list of int, default 10
+        The most variables to try from each view. A list has one limit for each component.
+    cv : int, "leave-one-out", splitter or list of (train, test) indices, default 5
+        A number of folds, or any scikit-learn splitter. The folds are contiguous, unless they are
+        shuffled or `fit` gets groups or classes. With groups, "leave-one-out" leaves out a group.
+    n_components : int, default 1
+        Pairs of variates. Each gets its own size in turn, and the first chooses the ridge.
+    shuffle : bool, default False
+        Deal the samples, or the groups, into a number of folds at random. Not for time series.
+    n_repeats : int, default 1
+        Repeat a number of folds this often, shuffled anew each time.
+    random_state : int, numpy.random.Generator, RandomState or None, default 0
+        For shuffled folds. None gives other folds in every fit.
     ridge_grid : list of float or of (float, float), optional
         Values of `ridge` to search as well.
     rule : {"best", "one-se"}, default "best"
@@ -45,14 +53,18 @@ class SparseCCACV(BaseSparseCCA):
 
     Attributes
     ----------
-    k_x_, k_y_ : int
+    k_x_, k_y_ : int, or tuple of int for several components
         The numbers of variables that were chosen.
     ridge_ : (float, float)
         The ridge of each view that was chosen.
     best_score_ : float
-        The mean held-out correlation of the procedure that was refitted.
+        The held-out correlation of the procedure that was refitted, averaged over the components.
+        A later component is scored without what the earlier ones explain.
     cv_results_ : xarray.Dataset
-        Training and held-out correlations over ``ridge``, ``fold`` and ``stage``.
+        Training and held-out correlations over ``ridge``, ``fold`` and ``stage``; for several
+        components also over ``component``, with a ``best_score`` for each. If a test set is too
+        small for a correlation, ``mean_test_correlation`` is of all held-out samples together,
+        and ``test_correlation`` is NaN.
     <x_weights_, y_weights_>
     <correlations_>
     <path_>
@@ -75,10 +87,14 @@ class SparseCCACV(BaseSparseCCA):
 
     def __init__(
         self,
-        k_x: int = 10,
-        k_y: int = 10,
+        k_x: int | Sequence[int] = 10,
+        k_y: int | Sequence[int] = 10,
         cv: Any = 5,
         *,
+        n_components: int = 1,
+        shuffle: bool = False,
+        n_repeats: int = 1,
+        random_state: Any = 0,
         ridge_grid: Sequence[Any] | None = None,
         rule: str = "best",
         refine: bool = False,
@@ -102,6 +118,10 @@ class SparseCCACV(BaseSparseCCA):
         self.k_x = k_x
         self.k_y = k_y
         self.cv = cv
+        self.n_components = n_components
+        self.shuffle = shuffle
+        self.n_repeats = n_repeats
+        self.random_state = random_state
         self.ridge_grid = ridge_grid
         self.rule = rule
         self.refine = refine
@@ -133,7 +153,7 @@ class SparseCCACV(BaseSparseCCA):
         confounds: Any = None,
         y: Any = None,
     ) -> Self:
-        """Gather every fold's moments in one pass, choose a stage, and refit on all samples.
+        """Score a path in every split, choose a stage, and refit on all samples.
 
         Parameters
         ----------

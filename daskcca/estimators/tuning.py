@@ -1,83 +1,27 @@
-"""Cross-validation of a whole path: one path a split, scored on that split's held-out moments."""
+"""Cross-validation of whole paths: one for each split and component, scored at every stage."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Floats, Ints, inverse_root
-from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
-from daskcca.covariances.build import ComputedCovariance, build_subset
-from daskcca.covariances.in_memory import compute_in_memory
+from daskcca.arrays import Floats
+from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
-from daskcca.covariances.sources import Pooled, SampleSource
-from daskcca.data.samples import Cleaning
-from daskcca.estimators.folds import Splits
+from daskcca.estimators.held_out import HeldOut, held_out, summarise
+from daskcca.estimators.splits import Splits
+from daskcca.estimators.training_sets import OpenSplit, TrainingSets
 from daskcca.execution.progress import Progress
-from daskcca.results.cv_results import CrossValidationResult, Curves
-from daskcca.search.solver import FoundComponents, Settings, find_path, refined
+from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
+from daskcca.search.solver import ComponentSearch, FoundComponents, Settings, missing_components
 from daskcca.search.stages import Path
 from daskcca.search.ties import first_best
 
 
-class _OpenSplit(NamedTuple):
-    """The training set's Σ, and a way to the test set's moments."""
-
-    train: AdjustedCovariance
-    # For some rising columns: the held-out covariance (columns, columns) and mean (columns,).
-    test_moments: Callable[[Ints], tuple[Floats, Floats]]
-
-
-def _moments(source: SampleSource, columns: Ints) -> tuple[Floats, Floats]:
-    """The covariance and mean of some columns, with exact zeros for the constant ones."""
-    block = source.block(columns)
-    varies = source.diagonal()[columns] > 0
-    return block * varies * varies[:, None], source.column_moments.mean[columns]
-
-
-def _open_split(computed: ComputedCovariance, job: Job, splits: Splits, at: int) -> _OpenSplit:
-    """Split number ``at``, from the folds' moments where those are at hand."""
-    if computed.folds and not computed.missing_values.imputed:
-        train = Pooled([computed.folds[fold] for fold in splits.train[at]])
-        test = Pooled([computed.folds[fold] for fold in splits.test[at]])
-        return _OpenSplit(
-            train=adjusted(train, job.options.center), test_moments=partial(_moments, test)
-        )
-    # Imputed values depend on the training set, so here no moments can be shared between splits.
-    samples = computed.unfilled
-    sigma = build_subset(samples.take(splits.rows(splits.train[at])), job).sigma
-
-    def test_moments(columns: Ints) -> tuple[Floats, Floats]:
-        held_out = samples.take(splits.rows(splits.test[at])).select(columns)
-        cleaning = Cleaning(left_out=np.zeros(len(columns), bool), fill=sigma.mean[columns])
-        (source,) = compute_in_memory(replace(held_out, cleaning=cleaning), job)
-        return _moments(source, np.arange(len(columns)))
-
-    return _OpenSplit(train=sigma, test_moments=test_moments)
-
-
-def _held_out_correlations(path: Path, split: _OpenSplit, center: bool) -> Floats:
-    """Signed, shape (stages,). The confounds are removed with the training set's slopes."""
-    slopes = split.train.slopes
-    n_confounds, n_features = slopes.shape
-    columns = np.concatenate([path.x_index, path.y_index, n_features + np.arange(n_confounds)])
-    order = np.argsort(columns)
-    matrix, mean = split.test_moments(columns[order])
-    if not center:
-        matrix = matrix + np.outer(mean, mean)
-    a, b = path.x_weights, path.y_weights
-    u = np.hstack([a, np.zeros_like(b), -a @ slopes[:, path.x_index].T])[:, order]
-    v = np.hstack([np.zeros_like(a), b, -b @ slopes[:, path.y_index].T])[:, order]
-    u_variance, v_variance = (u @ matrix * u).sum(axis=1), (v @ matrix * v).sum(axis=1)
-    scale = inverse_root(u_variance) * inverse_root(v_variance)
-    return np.clip((u @ matrix * v).sum(axis=1) * scale, -1, 1)
-
-
 @dataclass(frozen=True)
 class Tuning:
-    """Chooses a ridge and a stage of the path, and refits there, refined or not."""
+    """Chooses a ridge, and a stage of each component's path in turn; and refits there."""
 
     settings: Settings
     ridges: list[tuple[float, float]]
@@ -92,75 +36,127 @@ class Tuning:
         self, computed: ComputedCovariance, job: Job
     ) -> tuple[FoundComponents, CrossValidationResult]:
         """The refit and the choice. ``splits`` must be of the samples that ``computed`` kept."""
-        curves = self._curves(computed, job)
-        ridge_index, stage = self._choose(curves)
-        if self.settings.refine:
-            score = self._refined_score(computed, job, ridge_index, stage)
-        else:
-            score = float(curves.mean[ridge_index, stage])
-        found = self._fit(computed.sigma, ridge_index, stage)
-        (component,) = found.components
+        # Where the splits run tasks of their own, those show the progress.
+        sets = TrainingSets.of(computed, job, self.splits)
+        runs_tasks = computed.strategy != "in-memory" and sets.job is job
+        trials = _Trials(self, sets, is_shown=job.executor.shows_progress and not runs_tasks)
+        candidates: Sequence[int] = range(len(self.ridges))
+        choices: list[Choice] = []
+        components: list[Path] = []
+        paths: list[Path] = []
+        while len(components) < self.settings.n_components:
+            tried = trials.try_paths(candidates)
+            ridge_index, stage = self._choose(tried)
+            candidates = [ridge_index]
+            search = ComponentSearch(
+                computed.sigma.source, self.with_ridge(ridge_index), components
+            )
+            if search.is_spent:
+                break
+            component = search.component(stage)
+            choice = Choice(
+                curves=tried.curves,
+                mean=tried.mean,
+                standard_error=tried.standard_error,
+                stage=stage,
+                score=trials.settle(tried, ridge_index, stage),
+                sizes=(int(component.k_x[0]), int(component.k_y[0])),
+            )
+            choices.append(choice)
+            components.append(component)
+            paths.append(search.path)
+        notes = missing_components(len(components), self.settings)
+        found = FoundComponents(path=paths[0], components=components, notes=notes)
         return found, CrossValidationResult(
-            curves=curves,
+            choices=choices,
             ridges=self.ridges,
             ridge_index=ridge_index,
-            stage=stage,
-            score=score,
-            sizes=(int(component.k_x[0]), int(component.k_y[0])),
+            is_pooled=trials.is_pooled,
+            has_components=self.settings.n_components > 1,
         )
 
-    def _curves(self, computed: ComputedCovariance, job: Job) -> Curves:
-        source, n_splits = computed.sigma.source, len(self.splits.test)
-        most_stages = sum(self.settings.sizes(source.n_x, source.n_y)) - 1
-        curves = np.full((len(Curves._fields), len(self.ridges), n_splits, most_stages), np.nan)
-        longest = 0
-        # Where the splits run tasks of their own, those show the progress.
-        runs_tasks = computed.strategy != "in-memory" or computed.missing_values.imputed
-        is_shown = job.executor.shows_progress and not runs_tasks
-        with Progress("Cross-validating", n_splits * len(self.ridges), is_shown) as progress:
-            for at in range(n_splits):
-                split = _open_split(computed, job, self.splits, at)
-                for ridge_index in range(len(self.ridges)):
-                    settings = self.with_ridge(ridge_index)
-                    path = find_path(settings.problem(split.train.source), settings)
-                    test = _held_out_correlations(path, split, job.options.center)
-                    curves[:, ridge_index, at, : len(test)] = Curves(
-                        test_correlation=test,
-                        train_correlation=path.correlation,
-                        k_x=path.k_x.astype(float),
-                        k_y=path.k_y.astype(float),
-                    )
-                    longest = max(longest, len(test))
-                    progress.advance()
-        return Curves(*curves[..., :longest])
-
-    def _choose(self, curves: Curves) -> tuple[int, int]:
+    def _choose(self, tried: "_Tried") -> tuple[int, int]:
         """The ridge's place in the grid, and the stage."""
-        by_stage = np.nan_to_num(curves.mean, nan=-np.inf).T  # so that ties go to the sparsest
+        by_stage = np.nan_to_num(tried.mean, nan=-np.inf).T  # so that ties go to the sparsest
         stage, ridge_index = divmod(first_best(by_stage.ravel()), len(self.ridges))
         if self.rule == "one-se":
-            good_enough = by_stage[stage, ridge_index] - curves.standard_error[ridge_index, stage]
+            good_enough = by_stage[stage, ridge_index] - tried.standard_error[ridge_index, stage]
             stage = int((by_stage >= good_enough).any(axis=1).argmax())
             ridge_index = first_best(by_stage[stage])
         return ridge_index, stage
 
-    def _refined_score(
-        self, computed: ComputedCovariance, job: Job, ridge_index: int, stage: int
-    ) -> float:
-        scores = []
-        for at in range(len(self.splits.test)):
-            split = _open_split(computed, job, self.splits, at)
-            (component,) = self._fit(split.train, ridge_index, stage).components
-            scores.append(_held_out_correlations(component, split, job.options.center)[0])
-        return float(np.mean(scores))
 
-    def _fit(self, sigma: AdjustedCovariance, ridge_index: int, stage: int) -> FoundComponents:
-        """The whole path, and the component at ``stage`` or at its end if that comes first."""
-        settings = self.with_ridge(ridge_index)
-        problem = settings.problem(sigma.source)
-        strengths = settings.strengths(problem)
-        path = find_path(problem, settings, strengths)
-        component = path.stage(min(stage, len(path.objective) - 1))
-        if settings.refine:
-            component = refined(problem, component, strengths, settings)
-        return FoundComponents(path=path, components=[component], notes=[])
+class _Tried(NamedTuple):
+    """One component's paths over the ridges and splits. NaN for a ridge that was not tried."""
+
+    curves: Curves
+    mean: Floats  # (ridges, stages)
+    standard_error: Floats
+    paths: dict[tuple[int, int], Path]  # by ridge and split; kept only if later components need it
+
+
+@dataclass
+class _Trials:
+    """The fits on the training sets. Each has earlier components of its own, so nothing leaks."""
+
+    tuning: Tuning
+    sets: TrainingSets
+    is_shown: bool
+    is_pooled: bool = False
+    earlier: dict[int, list[Path]] = field(default_factory=dict)  # by split
+
+    def try_paths(self, ridge_indices: Sequence[int]) -> _Tried:
+        """The next component's path in every training set."""
+        settings = self.tuning.settings
+        keeps_paths = settings.n_components > 1 and not settings.refine
+        tests: dict[int, list[HeldOut]] = {ridge_index: [] for ridge_index in ridge_indices}
+        training, paths = {}, {}
+        for at, split in self._open_splits():
+            for ridge_index in ridge_indices:
+                path = self._search(at, split, ridge_index).path
+                tests[ridge_index].append(self._test(at, split, path))
+                training[ridge_index, at] = path.correlation, path.k_x, path.k_y
+                if keeps_paths:
+                    paths[ridge_index, at] = path
+        self.is_pooled = not all(test.has_correlation for test in tests[ridge_indices[0]])
+
+        longest = max(len(correlation) for correlation, _, _ in training.values())
+        shape = len(self.tuning.ridges), len(self.tuning.splits.each), longest
+        curves = np.full((len(Curves._fields), *shape), np.nan)
+        for (ridge_index, at), values in training.items():
+            curves[1:, ridge_index, at, : len(values[0])] = values
+        mean, error = np.full((2, len(self.tuning.ridges), longest), np.nan)
+        for ridge_index, own in tests.items():
+            summary = summarise(own, self.is_pooled, self.tuning.splits.independent_tests)
+            stages = slice(len(summary.mean))
+            curves[0, ridge_index, :, stages] = summary.by_split
+            mean[ridge_index, stages] = summary.mean
+            error[ridge_index, stages] = summary.standard_error
+        return _Tried(curves=Curves(*curves), mean=mean, standard_error=error, paths=paths)
+
+    def settle(self, tried: _Tried, ridge_index: int, stage: int) -> float:
+        """Make this stage each training set's next component. Gives its held-out correlation."""
+        if not self.tuning.settings.refine:
+            for (own_ridge, at), path in tried.paths.items():
+                if own_ridge == ridge_index:
+                    self.earlier.setdefault(at, []).append(path.stage(stage))
+            return float(tried.mean[ridge_index, stage])
+        tests = []
+        for at, split in self._open_splits():
+            component = self._search(at, split, ridge_index).component(stage)
+            tests.append(self._test(at, split, component))
+            self.earlier.setdefault(at, []).append(component)
+        return float(summarise(tests, self.is_pooled, self.tuning.splits.independent_tests).mean[0])
+
+    def _open_splits(self) -> Iterator[tuple[int, OpenSplit]]:
+        with Progress("Cross-validating", len(self.tuning.splits.each), self.is_shown) as progress:
+            for at, split in enumerate(self.sets):
+                yield at, split
+                progress.advance()
+
+    def _search(self, at: int, split: OpenSplit, ridge_index: int) -> ComponentSearch:
+        settings = self.tuning.with_ridge(ridge_index)
+        return ComponentSearch(split.train.source, settings, self.earlier.get(at, []))
+
+    def _test(self, at: int, split: OpenSplit, path: Path) -> HeldOut:
+        return held_out(path, self.earlier.get(at, []), split, self.sets.job.options.center)

@@ -1,7 +1,7 @@
 """How often each variable is chosen over subsamples. Pickles name this module."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +11,15 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.data_info import DataInfo
 from daskcca.display import Facts, Summarised, Table
 from daskcca.errors import InputError, check_count
-from daskcca.estimators.folds import LEAST_SAMPLES
+from daskcca.estimators.folds import FoldOptions, make_splits
 from daskcca.estimators.procedure import Outcome, Procedure
+from daskcca.estimators.splits import LEAST_SAMPLES
 from daskcca.inference.resampling import Resampler, generator_for, refit, refit_in_task, seed_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import feature_rows
 
 _MOST_ROWS = 15  # of each view in the printed result; `to_frame` has them all
+_LEAST_SPLITS = 2  # for a choice that does not hang on one test set
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,10 +113,21 @@ class _Subsamples(NamedTuple):
         is_drawn = generator_for(self.seed, draw).permutation(n_groups) < self.size
         return np.flatnonzero(is_drawn[self.group_of])
 
+    def procedure_for(self, rows: Ints) -> Procedure:
+        """A subsample keeps those splits that it has samples for. If too few, it gets new ones."""
+        tuning = self.procedure.tuning
+        if tuning is None:
+            return self.procedure
+        splits, n_splits = tuning.splits.surviving(rows), len(tuning.splits.each)
+        if len(splits.each) < min(n_splits, _LEAST_SPLITS):
+            n_folds = min(max(n_splits, _LEAST_SPLITS), self.size)
+            splits = make_splits(FoldOptions(cv=n_folds), len(rows), self.group_of[rows])
+        return replace(self.procedure, tuning=replace(tuning, splits=splits))
+
     def run_draws(self, values: Floats, draws: range) -> list[Ints]:
         """What each draw chose, for samples that are all at hand."""
         return [
-            _chosen(refit_in_task(self.procedure.take(rows), values[rows], self.n_x, self.n_y))
+            _chosen(refit_in_task(self.procedure_for(rows), values[rows], self.n_x, self.n_y))
             for rows in map(self.rows, draws)
         ]
 
@@ -129,6 +142,11 @@ def _subsamples(resampler: Resampler, fraction: float, seed: int) -> _Subsamples
     if np.sort(np.bincount(group_of))[:size].sum() < LEAST_SAMPLES:
         raise InputError(
             f"A subsample would have fewer than {LEAST_SAMPLES} samples. Use a larger fraction."
+        )
+    if resampler.procedure.tuning is not None and size < _LEAST_SPLITS:
+        raise InputError(
+            "A subsample would be a single group, which cannot be cross-validated. Use a larger "
+            "fraction, or a SparseCCA."
         )
     return _Subsamples(
         procedure=resampler.procedure,
@@ -148,7 +166,7 @@ def _run(resampler: Resampler, work: _Subsamples, n_draws: int) -> Iterator[Ints
     # Too large for one task, so each subsample in turn gets the whole cluster.
     for rows in map(work.rows, range(n_draws)):
         subsample = resampler.samples.take(rows)
-        yield _chosen(refit(work.procedure.take(rows), subsample, resampler.job))
+        yield _chosen(refit(work.procedure_for(rows), subsample, resampler.job))
 
 
 def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:

@@ -95,7 +95,7 @@ def read_side_table(
         raise InputError(f"--categorical names {a_few(absent)}, which --{name} lacks.")
     frame = frame.astype(dict.fromkeys(categorical, "category"))
     # Dates make the same groups however they are read.
-    harmless = [InputError] if name == "groups" else []
+    harmless = [InputError] if name != "confounds" else []
     for column, values in frame.items():
         if values.dtype.kind == "O" and column not in categorical:
             with suppress(*harmless):

@@ -89,9 +89,7 @@ def model_facts(fitted: FittedModel, title: str, rule: str | None, dashboard: st
     if any(attributes["ridge"]):
         rows["model"] += ", ridge {:g} and {:g}".format(*attributes["ridge"])
     if (tuned := fitted.cross_validation) is not None:
-        n_splits = tuned.curves.test_correlation.shape[1]
-        rows["chosen size"] = f"{tuned.sizes[0]}+{tuned.sizes[1]} variables, by rule '{rule}'"
-        rows["held-out correlation"] = f"{tuned.score:.4f}, mean of {n_splits} folds"
+        rows |= tuned.facts(rule)
     caveats = [SKETCH_CAVEAT] if attributes.get("start") == "sketch" else []
     return Facts(
         title=title,

@@ -1,6 +1,6 @@
 """The one entry to the searches: checked settings in, paths and components out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from daskcca.search.wrappers import MODELS, Model, Problem
 
 _METHODS = ("bound", "exact")
 _SPENT_MARGIN = 10  # each deflation adds round-off of its own
+
+Sizes = tuple[int | None, int | None]  # k_x and k_y
 
 
 def checked_model(name: str, ridge: Any, scale: bool) -> Model:
@@ -46,6 +48,7 @@ class Settings:
     refine: bool = False
     n_starts: int = 16
     start: str = "exact"
+    later_sizes: tuple[Sizes, ...] = ()  # of the components after the first, if they differ from it
     importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
     open_bar: OpenBar = field(default=no_bar, repr=False)  # shows a refinement's progress
 
@@ -55,17 +58,28 @@ class Settings:
         check_choice("start", self.start, ("exact", "sketch"))
         check_count("n_components", self.n_components)
         check_count("n_starts", self.n_starts)
-        for name, size in (("k_x", self.k_x), ("k_y", self.k_y)):
-            if size is not None:
-                check_count(name, size)
+        for sizes in (self.k_x, self.k_y), *self.later_sizes:
+            for name, size in zip(("k_x", "k_y"), sizes, strict=True):
+                if size is not None:
+                    check_count(name, size)
 
     @property
     def is_dense(self) -> bool:
         """Whether this is classical CCA, with no choice of variables."""
-        return self.k_x is None and self.k_y is None
+        return self.k_x is None and self.k_y is None and not self.later_sizes
+
+    def for_component(self, at: int) -> "Settings":
+        """With the sizes of that component alone."""
+        if not self.later_sizes:
+            return self
+        k_x, k_y = ((self.k_x, self.k_y), *self.later_sizes)[at]
+        return replace(self, k_x=k_x, k_y=k_y, later_sizes=())
 
     def sizes(self, n_x: int, n_y: int) -> tuple[int, int]:
         """The sizes for data of this shape. Raises if the search cannot run on it."""
+        if self.later_sizes:
+            each = [self.for_component(at) for at in range(1 + len(self.later_sizes))]
+            return [own.sizes(n_x, n_y) for own in each][0]
         for name, size, count in (("x", self.k_x, n_x), ("y", self.k_y, n_y)):
             if size is not None and size > count:
                 raise InputError(
@@ -120,19 +134,50 @@ def refined(problem: Problem, greedy: Path, strengths: Floats, settings: Setting
     return refine(problem, greedy, strengths, settings.n_starts, rivals, settings.open_bar)
 
 
+class ComponentSearch:
+    """The path of one component, on what the ``earlier`` ones leave of Σxy."""
+
+    def __init__(self, data: Source, settings: Settings, earlier: list[Path]) -> None:
+        self._settings = settings.for_component(len(earlier))
+        self._first = earlier[0] if earlier else None
+        self._problem = self._settings.problem(data)
+        if earlier:
+            self._problem.deflate(*stacked_weights(earlier, "x"), *stacked_weights(earlier, "y"))
+        self._strengths = self._settings.strengths(self._problem)
+        self.path = find_path(self._problem, self._settings, self._strengths)
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether there was nothing left to find."""
+        last = self.path.stage(-1)
+        return self._first is not None and _is_spent(self._problem, last, self._first)
+
+    def component(self, stage: int = -1) -> Path:
+        """That stage, or the path's end if that comes first; refined if the settings say so."""
+        greedy = self.path.stage(min(stage, len(self.path.objective) - 1))
+        if not self._settings.refine or self.is_spent:
+            return greedy
+        return refined(self._problem, greedy, self._strengths, self._settings)
+
+
 def find_components(data: Source, settings: Settings) -> FoundComponents:
     """Up to ``settings.n_components`` components; fewer, with a note, if Σxy runs out of rank."""
-    problem = settings.problem(data)
     if settings.is_dense:
-        found = _dense_components(problem, settings.n_components)
+        found = _dense_components(settings.problem(data), settings.n_components)
     else:
-        found = _deflated_components(problem, settings)
-    if len(found.components) < settings.n_components:
-        found.notes.append(
-            f"The rank of Σxy ran out: there are only {len(found.components)} of the "
-            f"{settings.n_components} components asked for."
-        )
+        found = _deflated_components(data, settings)
+    found.notes.extend(missing_components(len(found.components), settings))
     return found
+
+
+def missing_components(n_found: int, settings: Settings) -> list[str]:
+    """A note, if fewer were found than asked for."""
+    if n_found == settings.n_components:
+        return []
+    return [
+        f"The rank of Σxy ran out: there are only {n_found} of the {settings.n_components} "
+        "components asked for."
+    ]
 
 
 def _dense_components(problem: Problem, count: int) -> FoundComponents:
@@ -148,22 +193,16 @@ def _dense_components(problem: Problem, count: int) -> FoundComponents:
     return FoundComponents(path=first, components=[first, *later], notes=notes)
 
 
-def _deflated_components(problem: Problem, settings: Settings) -> FoundComponents:
-    """One search for each component, on what the earlier ones leave of Σxy."""
+def _deflated_components(data: Source, settings: Settings) -> FoundComponents:
+    """One search for each component."""
     paths: list[Path] = []
     found: list[Path] = []
     while len(found) < settings.n_components:
-        if found:
-            problem.deflate(*stacked_weights(found, "x"), *stacked_weights(found, "y"))
-        strengths = settings.strengths(problem)
-        path = find_path(problem, settings, strengths)
-        component = path.stage(-1)
-        if found and _is_spent(problem, component, found[0]):
+        search = ComponentSearch(data, settings, found)
+        if search.is_spent:
             break
-        if settings.refine:
-            component = refined(problem, component, strengths, settings)
-        paths.append(path)
-        found.append(component)
+        paths.append(search.path)
+        found.append(search.component())
     notes = dict.fromkeys(note for path in paths for note in path.notes)
     return FoundComponents(path=paths[0], components=found, notes=list(notes))
 

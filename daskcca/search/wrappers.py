@@ -86,7 +86,9 @@ class Uncentred(Updated):
 class Partialled(Updated):
     """The covariance left after regressing on the confounds: the inner source's columns after y.
 
-    ``slopes``, shape (confounds, n_x + n_y), are the regression coefficients.
+    ``slopes``, shape (confounds, n_x + n_y), are the regression coefficients. ``unlearnt``,
+    shape (directions, confounds), spans the combinations of confounds that do not vary in these
+    samples, so that their effect is unknown.
     """
 
     def __init__(self, inner: Source) -> None:
@@ -100,6 +102,9 @@ class Partialled(Updated):
         whitener = (vectors[:, kept] / np.sqrt(values[kept])).T
         super().__init__(inner, whitener @ rows[:, :features], -1)
         self.slopes = (whitener * scale).T @ self._factors
+        null = vectors[:, ~kept].T
+        takes_part = (null**2).sum(axis=0) > inner.round_off
+        self.unlearnt = null * takes_part * np.where(scale > 0, scale, 1.0)
         self._diagonal[self._diagonal <= inner.round_off * variances[:features]] = 0.0
         self.max_rank = None if inner.max_rank is None else inner.max_rank - int(kept.sum())
 

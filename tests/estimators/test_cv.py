@@ -158,8 +158,11 @@ def test_cv_picks_about_the_planted_size():
     ("cv", "message"),
     [
         (1, "at least 2"),
-        (model_selection.ShuffleSplit(5, test_size=0.5, random_state=0), "more than once"),
-        (model_selection.LeaveOneOut(), "only 1 sample"),
+        (124, "more than the 123 samples"),
+        ([(range(2), range(50, 80))], "3 to train on"),
+        ([(range(60), [])], "a sample to test"),
+        (model_selection.StratifiedKFold(3), "Pass classes="),
+        (model_selection.PredefinedSplit(np.arange(99) % 3), "99 entries for 123"),
         (model_selection.GroupKFold(3), "groups"),
         ([(range(60), range(50, 80))], "both train and test"),
         ("five", "cv must be"),
@@ -224,19 +227,12 @@ def test_unusable_confounds_are_refused(confounds, message):
         daskcca.covariance(X, Y, confounds=confounds)
 
 
-@pytest.mark.parametrize("as_dummies", [False, True])
-def test_a_confound_level_that_only_a_test_fold_has_is_refused(as_dummies):
-    site = np.minimum(np.arange(123) // 10, 2)
-    confounds = site[:, None] == [1, 2] if as_dummies else pd.Categorical(site)
-    with pytest.raises(daskcca.InputError, match="Test fold 0 has a confound level"):
-        daskcca.SparseCCACV(2, 2).fit(X, Y, confounds=confounds)
-    mixed = daskcca.SparseCCACV(2, 2, model_selection.StratifiedKFold(5))
-    assert mixed.fit(X, Y, groups=site, confounds=confounds).best_score_ > 0
+def test_a_loaded_model_keeps_its_grid_and_asks_for_a_splitter_of_the_users_own(tmp_path):
+    class Thirds(model_selection.KFold):
+        pass
 
-
-def test_a_loaded_model_keeps_its_grid_and_asks_for_its_splitter(tmp_path):
-    model = daskcca.SparseCCACV(2, 2, model_selection.KFold(3), ridge_grid=range(2)).fit(X, Y)
+    model = daskcca.SparseCCACV(2, 2, Thirds(3), ridge_grid=range(2)).fit(X, Y)
     model.save(tmp_path)
-    with pytest.raises(daskcca.InputError, match="KFold.*not saved.*set_params"):
+    with pytest.raises(daskcca.InputError, match="Thirds.*not saved.*set_params"):
         daskcca.load(tmp_path).fit(X, Y)
     assert_same_model(daskcca.load(tmp_path).set_params(cv=3).fit(X, Y), model)

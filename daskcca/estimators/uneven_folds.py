@@ -1,0 +1,137 @@
+"""Notices contiguous folds that are unlike each other, as on samples that are sorted by class."""
+
+import numpy as np
+from scipy.special import betainc
+from scipy.stats import chi2_contingency
+
+from daskcca.arrays import Floats, Ints, as_key
+from daskcca.covariances.build import ComputedCovariance
+from daskcca.covariances.in_memory import compute_in_memory
+from daskcca.covariances.job import Job
+from daskcca.covariances.planning.planner import count_folds
+from daskcca.data.aligned_views import AlignedViews
+from daskcca.estimators.held_out import variate_weights
+from daskcca.estimators.splits import LEAST_SAMPLES, Splits
+from daskcca.estimators.training_sets import moments_of, read_values
+from daskcca.readers import id_names
+from daskcca.search.stages import Path
+
+_FALSE_ALARMS = 1e-4  # the chance of a warning for samples in random order
+# With this share of a link's variance between the folds, a correlation of 0.8 is 0.75 within them.
+_HARMFUL_SHARE = 0.2
+_DRIFTING_SHARE = 0.5  # the stretches of any smooth series differ, so for one it takes more
+_SERIAL = 0.4  # a lag-one correlation that noise around a few class means hardly ever shows
+_LARGEST_CHANGE = 4  # times the median; a step between classes counts as no more than that
+_SERIAL_ROWS = 10_000  # tell that correlation well enough
+_REMEDY = (
+    "Use shuffle=True (--shuffle), or stratify with classes= (--classes) and a number of folds."
+)
+
+
+def _has_large_contiguous_folds(splits: Splits) -> bool:
+    """Smaller test sets are pooled, and a pooled correlation sees what lies between them."""
+    return all(len(split.test) >= LEAST_SAMPLES for split in splits.each) and splits.are_contiguous
+
+
+def warning_of_uneven_classes(splits: Splits, classes: Ints) -> str | None:
+    """For contiguous folds that ignore the classes which were given."""
+    if not _has_large_contiguous_folds(splits):
+        return None
+    table = np.array(
+        [np.bincount(classes[as_key(s.test)], minlength=classes.max() + 1) for s in splits.each]
+    )
+    result = chi2_contingency(table)
+    # For two classes, this is the share of their indicator's variance that lies between folds.
+    share = result.statistic / (splits.count * max(min(table.shape) - 1, 1))
+    if result.pvalue > _FALSE_ALARMS or share < _HARMFUL_SHARE:
+        return None
+    return (
+        "The samples are sorted by class and cv takes contiguous folds, so each fold lacks classes "
+        "and the held-out correlation is too low. Give cv a number of folds, which the classes "
+        "then stratify, or use a shuffled or stratified splitter."
+    )
+
+
+def warning_of_uneven_folds(
+    components: list[Path],
+    computed: ComputedCovariance,
+    job: Job,
+    splits: Splits,
+    aligned: AlignedViews,
+) -> str | None:
+    """For contiguous folds between which much of a fitted link lies.
+
+    A fold's correlation is taken about its own means, so it cannot see that part. The fit on all
+    samples does not depend on their order, so in a random order the share is Beta distributed.
+    """
+    if not (job.options.center and _has_large_contiguous_folds(splits)):
+        return None
+    for at, component in enumerate(components):
+        weights = variate_weights(component, components[:at], computed.sigma)
+        (link,) = weights.u + weights.v
+        share = _share_between_folds(link, weights.columns, computed, job, splits)
+        n_folds = len(splits.each)
+        chance = betainc((splits.count - n_folds) / 2, (n_folds - 1) / 2, 1 - share)
+        if share < _HARMFUL_SHARE or not chance <= _FALSE_ALARMS:
+            continue
+        finding = (
+            f"The contiguous folds are unlike each other: {share:.0%} of the variates' variance "
+            "lies between them, which the held-out correlation does not see."
+        )
+        is_dated = _is_in_time_order(aligned)
+        if not (is_dated or _is_serial(link, weights.columns, computed, job)):
+            return (
+                f"{finding} If the samples are sorted by class, it is too low. {_REMEDY} If they "
+                "are in time order, do not shuffle: give time as a confound to remove the trend."
+            )
+        if share >= _DRIFTING_SHARE:
+            otherwise = "" if is_dated else f" Are they sorted by class instead? {_REMEDY}"
+            return (
+                f"{finding} The samples drift as a time series does, and shuffled folds would "
+                "flatter them. Keep these folds or use TimeSeriesSplit, and give time as a "
+                f"confound to remove a trend.{otherwise}"
+            )
+    return None
+
+
+def _is_in_time_order(aligned: AlignedViews) -> bool:
+    labels = aligned.views[0].axis.declared
+    return labels is not None and id_names.is_dates(labels.labels)
+
+
+def _share_between_folds(
+    link: Floats, columns: Ints, computed: ComputedCovariance, job: Job, splits: Splits
+) -> float:
+    """Of the variance of one combination of ``columns``."""
+    folds, wanted = computed.folds, columns
+    if not folds:
+        fold_of = np.empty(splits.count, np.min_scalar_type(len(splits.each)))
+        for at, split in enumerate(splits.each):
+            fold_of[as_key(split.test)] = at
+        chosen = computed.missing_values.apply(computed.samples).select(columns)
+        folds = compute_in_memory(chosen, job, fold_of, count_folds(fold_of))
+        wanted = np.arange(len(columns))
+    folds = [fold for fold in folds if fold.column_moments.count]
+    counts = [fold.column_moments.count for fold in folds]
+    moments = [moments_of(fold, wanted) for fold in folds]
+    within = np.average([link @ covariance @ link for covariance, _ in moments], weights=counts)
+    means = np.array([link @ mean for _, mean in moments])
+    between = np.average((means - np.average(means, weights=counts)) ** 2, weights=counts)
+    return float(between / (between + within)) if between > 0 else 0.0
+
+
+def _is_serial(link: Floats, columns: Ints, computed: ComputedCovariance, job: Job) -> bool:
+    """Whether neighbours resemble each other, besides sharing a class.
+
+    In an AR(1) series, the squared change over two rows is 1 + φ times that over one. The few
+    steps between classes would pass for a large φ in the usual estimate, but hardly move this.
+    """
+    samples = computed.missing_values.apply(computed.samples)
+    values = read_values(samples.take(range(min(samples.count, _SERIAL_ROWS))).select(columns), job)
+    if values is None:
+        return False
+    series = values @ link
+    changes = [np.abs(series[lag:] - series[:-lag]) for lag in (1, 2)]
+    largest = _LARGEST_CHANGE * np.median(changes[0])
+    over_one, over_two = (np.minimum(own, largest).mean() for own in changes)
+    return bool(over_two**2 > (1 + _SERIAL) * over_one**2)

@@ -1,0 +1,68 @@
+"""Cross-validation from the command line."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import daskcca
+from daskcca.cli import main
+from tests.helpers import assert_same_model, linked
+
+IDS = pd.Index([f"s{at}" for at in range(48)], name="id")
+X, Y = (pd.DataFrame(own, IDS).add_prefix("f") for own in linked(samples=48, n_x=5, n_y=4))
+ABOUT = pd.DataFrame({"family": np.arange(48) // 4, "kind": list("ab") * 24}, IDS)
+GROUPS, CLASSES = "--groups about.csv --group family", "--classes about.csv --class kind"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X.to_csv("x.csv")
+    Y.to_csv("y.csv")
+    ABOUT[::-1].to_csv("about.csv")
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+@pytest.mark.parametrize(
+    ("flags", "options", "tables"),
+    [
+        ("--shuffle", {"shuffle": True}, {}),
+        (
+            f"--cv 3 --n-repeats 2 --random-state 4 {CLASSES}",
+            {"cv": 3, "n_repeats": 2, "random_state": 4},
+            {"classes": ABOUT.kind},
+        ),
+        (f"{GROUPS} {CLASSES}", {}, {"groups": ABOUT.family, "classes": ABOUT.kind}),
+        (f"--cv leave-one-out {GROUPS}", {"cv": "leave-one-out"}, {"groups": ABOUT.family}),
+    ],
+)
+def test_folds_are_those_of_python_and_are_saved(flags, options, tables):
+    printed = json.loads(run(f"cv x.csv y.csv --k-x 2 --k-y 2 {flags} --json -o model").stdout)
+    expected = daskcca.SparseCCACV(2, 2, **options).fit(X, Y, **tables)
+    assert printed["best_score"] == pytest.approx(expected.best_score_)
+    assert daskcca.load("model").fit(X, Y, **tables).best_score_ == expected.best_score_
+
+
+def test_each_component_has_its_own_size():
+    tuned = json.loads(run("cv x.csv y.csv --k-x 3,2 --k-y 2 --n-components 2 --json").stdout)
+    expected = daskcca.SparseCCACV([3, 2], 2, n_components=2).fit(X, Y)
+    assert (tuple(tuned["k_x"]), tuple(tuned["k_y"])) == (expected.k_x_, expected.k_y_)
+    assert [len(curve) for curve in tuned["mean_test_correlation"]] == [4, 3]
+    scores = [component["best_score"] for component in tuned["components"]]
+    np.testing.assert_allclose(scores, expected.cv_results_.best_score)
+    run("fit x.csv y.csv --k-x 3,1 --k-y 2,all --n-components 2 -o model")
+    assert_same_model(daskcca.load("model"), daskcca.SparseCCA([3, 1], [2, None], 2).fit(X, Y))
+
+
+def test_flags_that_cannot_work():
+    assert "or leave-one-out" in run("cv x.csv y.csv --cv loo", code=2).stderr
+    assert "a number of folds" in run("cv x.csv y.csv --cv leave-one-out --shuffle", code=1).stderr
+    assert "overlap" in run(f"cv x.csv y.csv {CLASSES} -o about.csv --overwrite", code=1).stderr
