@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from daskcca.arrays import Floats, Ints, as_key, spans
+from daskcca.arrays import Floats, Index, Ints, as_key, spans
 from daskcca.covariances.build import build_subset, require_visible_inputs
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
@@ -21,7 +21,7 @@ from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.errors import check_count, warn
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
-from daskcca.execution.executor import active_executor, inline_executor, unique_key
+from daskcca.execution.executor import Executor, active_executor, inline_executor, unique_key
 from daskcca.execution.tasks import Runner, Task, held_value, unwrapped
 from daskcca.results.scores import require_same_confounds
 
@@ -62,22 +62,28 @@ class Resampler:
 
     aligned: AlignedViews
     samples: Samples
+    kept: Index  # the rows of ``aligned`` that ``samples`` are
     groups: Ints | None  # a code for each of ``samples``
     procedure: Procedure
     job: Job
 
     @classmethod
-    def open(cls, model: Any, X: Any, Y: Any, groups: Any, confounds: Any) -> Self:
+    def open(
+        cls, model: Any, X: Any, Y: Any, groups: Any, confounds: Any, classes: Any = None
+    ) -> Self:
         """The model need not be fitted. No samples are read yet."""
         require_estimator(model)
         if is_fitted(model) and confounds is None:
             require_same_confounds(fit_of(model), confounds)
-        X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
-        aligned, procedure = prepare_fit(model, X, Y, groups=groups, confounds=confounds)
+        X, Y, groups, confounds, classes = ready_to_open([X, Y], [groups, confounds, classes])
+        aligned, procedure = prepare_fit(
+            model, X, Y, groups=groups, classes=classes, confounds=confounds
+        )
         options = replace(procedure.options, store=None)
         return cls(
             aligned=aligned,
             samples=aligned.samples,
+            kept=range(aligned.samples.count),
             groups=None if groups is None else aligned.groups(groups),
             procedure=replace(procedure.quiet(), options=options),
             job=Job(options, active_executor()),
@@ -108,6 +114,7 @@ class Resampler:
         resampler = replace(
             self,
             samples=missing.unfilled(self.samples),
+            kept=kept,
             groups=None if self.groups is None else self.groups[as_key(kept)],
             procedure=self.procedure.take(kept),
         )
@@ -120,26 +127,11 @@ class Resampler:
         run_draws: Callable[[Any, range], list],
         n_draws: int,
     ) -> Iterator[Any]:
-        """Each draw's result, in order.
+        """Each draw's result, in order. See `hold` and `HeldSamples.share_out`."""
+        return self.hold(prepare).share_out(name, run_draws, n_draws)
 
-        One task loads the samples and calls ``prepare(values)``. The others each call
-        ``run_draws(prepared, some draws)``.
-        """
-        executor = self.job.executor
-        key, held = self._hold(prepare)
-        fetch = partial(held_value, key) if executor.is_remote else partial(unwrapped, held)
-        needs = [held] if executor.is_remote else []
-        per_task = ceil(n_draws / (_TASKS_PER_THREAD * executor.expected_threads))
-        batches = spans(n_draws, min(_MOST_DRAWS_PER_TASK, per_task))
-        tasks = (
-            Task(name=name, call=partial(_run_batch, run_draws, fetch, batch), needs=needs)
-            for batch in batches
-        )
-        for results in executor.map(f"Batches of {name}", tasks, len(batches)):
-            yield from results
-
-    def _hold(self, prepare: Callable[[Floats], Any]) -> tuple[str, Any]:
-        """The key of the prepared samples, and their future or value."""
+    def hold(self, prepare: Callable[[Floats], Any]) -> "HeldSamples":
+        """One task loads the samples and calls ``prepare(values)``."""
         samples, read_sizes = self.samples, self.read_sizes()
         assert read_sizes is not None
         rows, panels = range(samples.count), [range(samples.width)]
@@ -147,14 +139,42 @@ class Resampler:
         load = self.job.task("load-samples", call, samples, rows, panels, read_sizes)
         key = unique_key(load.name)
         (held,) = self.job.executor.hold({key: (Runner(load), *load.needs)}, [key])
-        return key, held
+        return HeldSamples(executor=self.job.executor, key=key, held=held)
+
+
+@dataclass(frozen=True)
+class HeldSamples:
+    """The prepared samples, kept where tasks can use them."""
+
+    executor: Executor
+    key: str
+    held: Any  # a future or the value
+
+    def _task(self, name: str, call: Callable[..., Any], *arguments: Any) -> Task:
+        is_remote = self.executor.is_remote
+        fetch = partial(held_value, self.key) if is_remote else partial(unwrapped, self.held)
+        needs = [self.held] if is_remote else []
+        return Task(name=name, call=partial(_call_on, call, fetch, *arguments), needs=needs)
+
+    def ask(self, name: str, question: Callable[[Any], Any]) -> Any:
+        """``question(prepared)``, from one task."""
+        (answer,) = self.executor.map(None, [self._task(name, question)], 1)
+        return answer
+
+    def share_out(
+        self, name: str, run_draws: Callable[[Any, range], list], n_draws: int
+    ) -> Iterator[Any]:
+        """Each draw's result, in order. Each task calls ``run_draws(prepared, some draws)``."""
+        per_task = ceil(n_draws / (_TASKS_PER_THREAD * self.executor.expected_threads))
+        batches = spans(n_draws, min(_MOST_DRAWS_PER_TASK, per_task))
+        tasks = (self._task(name, run_draws, batch) for batch in batches)
+        for results in self.executor.map(f"Batches of {name}", tasks, len(batches)):
+            yield from results
 
 
 def _load(prepare: Callable[[Floats], Any], window: Window) -> Any:
     return prepare(window.whole())
 
 
-def _run_batch(
-    run_draws: Callable[[Any, range], list], fetch: Callable[[], Any], batch: range
-) -> list:
-    return run_draws(fetch(), batch)
+def _call_on(call: Callable[..., Any], fetch: Callable[[], Any], *arguments: Any) -> Any:
+    return call(fetch(), *arguments)
