@@ -63,27 +63,39 @@ class CachedSource(SampleSource):
         # Rows that were asked for, and rows that were only guessed. The first of each go first.
         self._used: OrderedDict[int, Floats] = OrderedDict()
         self._guessed: OrderedDict[int, Floats] = OrderedDict()
+        self._kept: dict[int, Floats] = {}  # these outlast their place in the other two
 
     @abstractmethod
     def _fetch(self, indices: Ints) -> list[Floats]:
         """Rows for distinct, rising indices. Each is its own array, so that it can be freed."""
 
     def holds(self, index: int) -> bool:
-        return index in self._used or index in self._guessed
+        return index in self._used or index in self._guessed or index in self._kept
+
+    def keep(self, indices: Indices) -> None:
+        if self.is_costly:
+            self._kept = dict(zip(map(int, indices), self._shared_rows(indices), strict=True))
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        return np.array(self._shared_rows(indices, guess)).reshape(-1, len(self._variances))
+
+    def _shared_rows(self, indices: Indices, guess: Guess | None = None) -> list[Floats]:
+        """The cache's own arrays."""
         stop_if_cancelled()  # so that a search within a task ends soon after an interrupt
         wanted = [int(index) for index in indices]
         if absent := {index for index in wanted if not self.holds(index)}:
             self._load(absent, guess)
-        out = np.empty((len(wanted), len(self._variances)))
-        for at, index in enumerate(wanted):
-            holder = self._used if index in self._used else self._guessed
-            out[at] = self._used[index] = holder.pop(index)
+        for index in wanted:
+            if index in self._used:
+                self._used.move_to_end(index)
+            else:
+                is_guessed = index in self._guessed
+                self._used[index] = self._guessed.pop(index) if is_guessed else self._kept[index]
+        rows = [self._used[index] for index in wanted]
         while len(self._used) + len(self._guessed) > self._capacity:
             is_spare = len(self._guessed) > self._speculation or not self._used
             (self._guessed if is_spare else self._used).popitem(last=False)
-        return out
+        return rows
 
     def _load(self, absent: set[int], guess: Guess | None) -> None:
         """Fetch the absent rows, and the likeliest of those not yet held, in one batch."""

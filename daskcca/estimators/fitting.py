@@ -1,5 +1,6 @@
 """A fit from start to end: open the data, compute Σ, run the procedure, keep the result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.estimators.uneven_folds import warning_of_uneven_folds
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
+from daskcca.results.patterns import Patterns
 from daskcca.results.searches import path_attributes, warn_of_idle_weights
+from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import Settings
 
 
@@ -43,7 +46,22 @@ def keep_outcome(
         warn(note)
     attributes = path_attributes(outcome.settings)
     fitted = FittedModel.of(outcome.found, sigma, data_info, attributes, outcome.cross_validation)
-    set_fit(estimator, fitted)
+    set_fit(estimator, _with_patterns(fitted, outcome, sigma))
+
+
+def _with_patterns(fitted: FittedModel, outcome: Outcome, sigma: AdjustedCovariance) -> FittedModel:
+    """Only a fit that is kept gets these, so folds and permutations do not pay for them."""
+    components, source = outcome.found.components, sigma.source
+    x, y = fitted.variates
+    source.keep([*x.positions, *(source.n_x + y.positions)])
+    try:
+        return replace(
+            fitted,
+            patterns=Patterns.of(components, sigma),
+            stand_ins=StandIns.of(components, source, outcome.settings),
+        )
+    finally:
+        source.keep([])
 
 
 def _with_any_ridge(procedure: Procedure) -> Settings:

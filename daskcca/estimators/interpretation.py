@@ -2,9 +2,14 @@
 
 from typing import Any
 
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from daskcca.estimators.procedure import input_options, refuse_vector
+from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
+from daskcca.results.pattern_tables import explained_variance_frame, stand_ins_frame
+from daskcca.results.predictions import predictions
 
 
 class InterpretationMixin:
@@ -51,3 +56,92 @@ class InterpretationMixin:
             for view, labels in enumerate(fitted.data_info.labels)
         )
         return x, y
+
+    def explained_variance(self, *, standardised: bool = True) -> pd.DataFrame:
+        """Give the share of each view's variance that each variate explains, by itself.
+
+        It is of the training samples, with any confounds removed. Sparse variates may correlate
+        with one another, and then the components' shares do not add up.
+
+        Parameters
+        ----------
+        standardised : bool, default True
+            Count all features alike, which gives the mean squared loading. False counts each by
+            its variance, which suits a view in one unit. `feature_weights` do not enter.
+
+        Returns
+        -------
+        DataFrame
+            A row for each component. ``x_by_x`` and ``y_by_y`` are what a view's own variate
+            explains. ``x_by_y`` and ``y_by_x`` are what the other's does: the redundancy.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 5))
+        >>> Y[:, 2] += X[:, 0]
+        >>> daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).explained_variance().round(1)
+                   x_by_x  y_by_y  x_by_y  y_by_x
+        component
+        0             0.2     0.2     0.1     0.1
+        """
+        return explained_variance_frame(self._checked_fit(), standardised)
+
+    def stand_ins(self) -> pd.DataFrame:
+        """List the near-copies of the chosen variables, and how well each would have served.
+
+        A near-copy is a feature of the same view that the component does not use, and whose
+        correlation with the chosen variable is at least 0.7 in size. Each variable has its ten
+        nearest at most. Classical CCA chooses no variables, and so has none.
+
+        Returns
+        -------
+        DataFrame
+            A row for each. ``stand_in`` could replace ``label``, and ``similarity`` is their
+            correlation. ``correlation`` is the component's in the training samples, after that
+            one exchange and with all its weights refitted. ``change`` is that less the model's.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 5))
+        >>> X[:, 4] += 4 * X[:, 0]
+        >>> Y[:, 2] += 3 * X[:, 0]
+        >>> table = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).stand_ins()
+        >>> table[["label", "stand_in", "similarity", "correlation"]].round(2)
+          label stand_in  similarity  correlation
+        0     0        4        0.97         0.92
+        """
+        return stand_ins_frame(self._checked_fit())
+
+    @with_parameter_docs
+    def predict(self, X: Any, *, confounds: Any = None) -> Any:
+        """Predict all of Y by least squares on X's variates, and on any confounds.
+
+        Parameters
+        ----------
+        X : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
+            Samples of the first view. Only the chosen features are needed or read.
+        <confounds>
+
+        Returns
+        -------
+        array, DataFrame, DataArray, or Dataset for a view of several variables
+            The samples of `X` on the grid of Y, in Y's units. It is pandas if `X` is and Y was a
+            table, a plain array if neither has labels, and lazy if `X` is. NaN for a feature that
+            was left out of the fit, and for a sample without values.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, daskcca
+        >>> genes = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 2)), columns=["a", "b"])
+        >>> lipids = pd.DataFrame({"fat": 10 + 2 * genes.a, "oil": 5 - genes.a})
+        >>> model = daskcca.SparseCCA(k_x=1, k_y=1).fit(genes, lipids)
+        >>> model.predict(pd.DataFrame({"a": [0.0, 1.0]}, index=["p", "q"])).round(6)
+        feature   fat  oil
+        p        10.0  5.0
+        q        12.0  4.0
+        """
+        fitted = self._checked_fit()
+        refuse_vector(X)
+        return predictions(fitted, X, input_options(self), confounds)

@@ -15,6 +15,7 @@ from daskcca.estimators.cv_format import decode_choices, encode_choices
 from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
 from daskcca.results.fitted_model import FittedModel, Variates
 from daskcca.results.patterns import Patterns
+from daskcca.results.stand_ins import StandIns
 from daskcca.search.stages import Path
 from daskcca.storage.pieces import Arrays
 
@@ -32,7 +33,7 @@ _PATH_ARRAYS = (
 )
 _NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
 # The fields of `FittedModel` that are records of arrays, or None. Each array is "<field>_<name>".
-_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns}
+_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns, "stand_ins": StandIns}
 
 
 def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:

@@ -11,6 +11,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import InputError
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.patterns import Patterns
+from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import FoundComponents, stacked_weights
 from daskcca.search.stages import Path
 
@@ -63,6 +64,7 @@ class FittedModel:
     cross_validation: CrossValidationResult | None = None
     # Model format 1 lacks the fields below, so each has a default.
     patterns: Patterns | None = None
+    stand_ins: StandIns | None = None
 
     @classmethod
     def of(
@@ -83,13 +85,17 @@ class FittedModel:
             path_attributes=path_attributes,
             notes=found.notes,
             cross_validation=cross_validation,
-            patterns=Patterns.of(components, sigma),
         )
 
     def require_patterns(self) -> Patterns:
         if self.patterns is None:
             raise InputError(NEEDS_REFIT)
         return self.patterns
+
+    def require_stand_ins(self) -> StandIns:
+        if self.stand_ins is None:
+            raise InputError(NEEDS_REFIT)
+        return self.stand_ins
 
     def dense_weights(self, view: int) -> Floats:
         """Shape (features, components), with zeros for the features that were not chosen."""

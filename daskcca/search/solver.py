@@ -142,7 +142,9 @@ class ComponentSearch:
         self._first = earlier[0] if earlier else None
         self._problem = self._settings.problem(data)
         if earlier:
-            self._problem.deflate(*stacked_weights(earlier, "x"), *stacked_weights(earlier, "y"))
+            x, y = stacked_weights(earlier, "x"), stacked_weights(earlier, "y")
+            data.keep([*x[0], *y[0]])  # for the next deflation, and for the loadings
+            self._problem.deflate(*x, *y)
         self._strengths = self._settings.strengths(self._problem)
         self.path = find_path(self._problem, self._settings, self._strengths)
 

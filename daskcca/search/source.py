@@ -105,6 +105,9 @@ class Source(ABC):
         """Whether the row is at hand, so that waiting to batch it with others gains nothing."""
         return True
 
+    def keep(self, indices: Indices) -> None:  # noqa: B027
+        """These rows will be asked for again, so a costly source holds them until the next call."""
+
     @property
     def views(self) -> tuple[slice, slice]:
         """The joint positions of x and of y."""

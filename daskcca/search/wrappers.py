@@ -52,6 +52,9 @@ class Wrapper(Source):
     def holds(self, index: int) -> bool:
         return self.inner.holds(index)
 
+    def keep(self, indices: Indices) -> None:
+        self.inner.keep(indices)
+
 
 class Updated(Wrapper):
     """Σ + sign · FᵀF, for factors F of shape (rank, features). Columns beyond F's are dropped."""

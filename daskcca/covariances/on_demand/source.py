@@ -22,6 +22,7 @@ _SPECULATION = 128  # likely rows fetched with each miss: they cost little besid
 _CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
 _CACHE_SHARE = 1 / 8  # of this machine's memory, if the rows are too long for that to hold many
 _VARIANCE_SLACK = 100  # times the round-off, by which two sums of the same squares may differ
+_NEARLY_ALL = 0.5  # of the columns that vary: a block of so many costs about a whole pass anyway
 
 
 def _cache_bytes(samples: Samples) -> int:
@@ -94,10 +95,23 @@ class OnDemandSource(CachedSource):
     def block(self, indices: Indices) -> Floats:
         if all(self.holds(int(index)) for index in indices):
             return super().block(indices)
-        chosen, places = np.unique(np.asarray(indices, dtype=np.intp), return_inverse=True)
-        block = self._passes.block(chosen)
-        self._require_same_variances(chosen, block.diagonal())
-        return block if np.array_equal(chosen, indices) else block[np.ix_(places, places)]
+        chosen = np.unique(np.asarray(indices, dtype=np.intp))
+        whole = np.union1d(chosen, np.flatnonzero(self.diagonal()))
+        fills_cache = len(chosen) >= _NEARLY_ALL * len(whole) and len(chosen) <= self._capacity
+        columns = whole if fills_cache else chosen
+        block = self._passes.block(columns)
+        self._require_same_variances(columns, block.diagonal())
+        if fills_cache:
+            self._cache_rows(chosen, columns, block)
+        places = np.searchsorted(columns, indices)
+        return block if np.array_equal(columns, indices) else block[np.ix_(places, places)]
+
+    def _cache_rows(self, chosen: Ints, columns: Ints, block: Floats) -> None:
+        """From the ``block`` of ``columns``, which are all that vary. It spares a later pass."""
+        for index, place in zip(chosen.tolist(), np.searchsorted(columns, chosen), strict=True):
+            if not self.holds(index):
+                self._used[index] = np.zeros(len(self.diagonal()))
+                self._used[index][columns] = block[place]
 
     def _fetch(self, indices: Ints) -> list[Floats]:
         rows = [np.empty(len(self.diagonal())) for _ in indices]
