@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__)
+_ALREADY_SAID: set[str] = set()
 
 
 class DaskCCAError(ValueError):
@@ -134,6 +135,25 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, DaskCCAWarning, stacklevel=level)
+
+
+def warn_once(message: str) -> None:
+    """Warn of an expected outcome, such as land cells left out, only the first time in a process.
+
+    Python's own memory of warnings goes by the caller's line, which is new in each notebook cell.
+    A filter for our warnings, such as "always" or "error", still sees every one.
+    """
+    has_filter = any(
+        issubclass(DaskCCAWarning, category)
+        and (text is None or text.match(message))
+        and (module is None or action != "ignore")
+        for action, text, category, module, _ in warnings.filters
+    )
+    if has_filter:
+        warn(message)
+    elif message not in _ALREADY_SAID:
+        _ALREADY_SAID.add(message)
+        warn(message)
 
 
 def printable(text: object) -> str:

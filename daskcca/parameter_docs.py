@@ -21,6 +21,7 @@ strategy : {"auto", "stored", "on-demand"}, default "auto"
     otherwise chooses by the data's shape and the free disk.
 sample_dim : str, int or a pair of them, optional
     The dimension or axis of the samples, for both views or for each. By default it is the first.
+    Samples may span dimensions that both views have: "time+member", or ("time", "member").
 center : bool, default True
     Subtract each feature's mean. False gives second moments about zero.
 align : {"exact", "inner", "position", "year", "month", "day"}, default "exact"
@@ -76,7 +77,13 @@ random_state : int, numpy.random.Generator or RandomState, optional
 component : int, default 0
     Which pair of variates, counted from 0.
 kind : {"auto", "bars"}, default "auto"
-    "auto" draws a view on a 2-D grid as a map, and any other as named bars.
+    "auto" draws a grid as maps, one for each variable, level or lag, and the rest as named bars.
+components : (int, int), default (0, 1)
+    The component that runs across the page, and the one that runs up it.
+classes : Series, DataFrame, array, path or File, optional
+    One label or number for each sample, to colour it by. They are paired by ids, as confounds are.
+ax : matplotlib Axes or an array of them, optional
+    Where to draw: one for each panel. By default a new figure is made.
 x_weights_, y_weights_ : ndarray of shape (features, components)
     In data units, and zero for the features that were not chosen. Each variate has variance 1.
 correlations_ : ndarray of shape (components,)

@@ -1,15 +1,13 @@
 """Two views and their confounds, opened, paired and checked: what every job starts from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from daskcca.arrays import Floats, Index, Ints, as_array, as_key
+from daskcca.arrays import Floats, Index, Ints, as_array
 from daskcca.data import visibility
-from daskcca.data.alignment import ALIGNMENTS, pair, table_rows
+from daskcca.data.alignment import pair
 from daskcca.data.confounds import (
     Confound,
     describe_confounds,
@@ -18,69 +16,13 @@ from daskcca.data.confounds import (
     timed_columns,
 )
 from daskcca.data.graphs.lazy_inputs import ready_to_open
-from daskcca.data.ids import Axis
+from daskcca.data.input_options import InputOptions
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.matching import label_text
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import Samples
-from daskcca.data.view import View, open_view, report_time_as_features
-from daskcca.errors import InputError, check_choice, printable
-from daskcca.readers import open_side_table
-
-
-@dataclass(frozen=True)
-class InputOptions:
-    """The user's choices on how inputs are opened and paired."""
-
-    sample_dim: Any = None
-    align: str = "exact"
-    storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
-
-    def __post_init__(self) -> None:
-        check_choice("align", self.align, ALIGNMENTS)
-        if isinstance(self.sample_dim, tuple | list) and len(self.sample_dim) != 2:
-            raise InputError(
-                "sample_dim must be one name or axis, or a pair with one for each view."
-            )
-
-    def open(
-        self,
-        data: Any,
-        view: int,
-        likely_dim: str | None = None,
-        features: FeatureLabels | None = None,
-    ) -> View:
-        """Open X (``view`` 0) or Y (1)."""
-        is_pair = isinstance(self.sample_dim, tuple | list)
-        dim = self.sample_dim[view] if is_pair else self.sample_dim
-        opened = open_view(
-            data, "XY"[view], dim, self.storage_options, likely_dim, features, self.align
-        )
-        if dim is None and features is None:
-            report_time_as_features(opened)
-        return opened
-
-    def open_table(
-        self, data: Any, name: str, known: list[Confound] | None = None
-    ) -> tuple[pd.DataFrame, Axis]:
-        """A side table (rows, columns) and its rows' labels. ``known`` are a fit's confounds."""
-        variables = [confound.name for confound in known or []]
-        frame, coords, dim = open_side_table(data, name, self.storage_options, variables)
-        if frame.shape[1] == 0:
-            raise InputError(f"{name} has no columns. Pass None for no {name}.")
-        return frame, Axis(name=name, dim=dim, count=len(frame), coords=coords)
-
-    def table(
-        self,
-        data: Any,
-        name: str,
-        views: Sequence[tuple[View, Index]],
-        known: list[Confound] | None = None,
-    ) -> pd.DataFrame:
-        """Side information with one row for each paired sample. Each view comes with its rows."""
-        frame, axis = self.open_table(data, name, known)
-        paired = [(view.axis, rows) for view, rows in views]
-        return frame.iloc[as_key(table_rows(axis, paired, self.align))]
+from daskcca.data.view import View
+from daskcca.errors import InputError, printable
 
 
 @dataclass(frozen=True)
@@ -136,7 +78,7 @@ class AlignedViews:
         """All that decides the table besides the views' values."""
         # The minus sign tells a range from two positions.
         rows = [np.array([r.start, -r.stop]) if isinstance(r, range) else r for r in self.rows]
-        axes = [f.dims.index(view.sample_dim) for view in self.views for f in view.fields]
+        axes = [axis for view in self.views for axis in view.sample_axes]
         confounds = [] if self.confound_values is None else [self.confound_values]
         # Fields that were paired with the others of their view.
         moved = [
@@ -161,8 +103,7 @@ def open_aligned(
     ``known`` and ``features`` are the confounds and feature labels of an earlier fit.
     """
     x, y, confounds = ready_to_open([x, y], [confounds])
-    first = options.open(x, 0, features=features and features[0])
-    second = options.open(y, 1, first.sample_dim, features and features[1])
+    first, second = options.open_both(x, y, features)
     x_rows, y_rows, pairing = pair(first.axis, second.axis, options.align)
     require_samples(len(x_rows))
     views = [(first, x_rows), (second, y_rows)]

@@ -1,7 +1,8 @@
 """Which sample of one input goes with which sample of another."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,28 +13,19 @@ from daskcca.data.matching import (
     are_same,
     find,
     is_default,
-    label_text,
     report_other_level_names,
+    some_labels,
 )
-from daskcca.errors import InputError, a_few, printable, warn
+from daskcca.data.periods import PERIODS, keys_if_any, keys_of
+from daskcca.data.spanning_tables import along_one_level
+from daskcca.errors import InputError, a_few, printable, warn, warn_once
 
-PERIODS = ("year", "month", "day")
 ALIGNMENTS = ("exact", "inner", "position", *PERIODS)
 _CHOICES = (
     "Choose align='inner' to keep the samples that both have, 'position' if they are already in "
     "the same order, or 'year', 'month' or 'day' for time stamps that differ within that period."
 )
 _IF_A_VARIABLE = " If a file's column of ids is a variable, give id_column=False (--no-id-column)."
-_LABELS_SHOWN = 3  # a message may quote two such lists, and should stay readable
-
-
-def _some(index: pd.Index) -> str:
-    """The first labels, for a message. Only those are turned into text."""
-    if not len(index):
-        return "none"
-    shown = a_few([label_text(label) for label in index[:_LABELS_SHOWN]], most=_LABELS_SHOWN)
-    more = len(index) - _LABELS_SHOWN
-    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 class Pairing(NamedTuple):
@@ -50,13 +42,7 @@ def ids_to_pair_by(first: Axis, second: Axis, align: str) -> tuple[Ids, Ids] | N
     Labels that both sides declare as such are given even if none match, which is an error.
     """
 
-    def keys(labels: pd.Index) -> pd.Index | None:
-        try:
-            return _keys(labels, align, "")
-        except InputError:
-            return None
-
-    if (shared := shared_ids(first, second, keys)) is not None:
+    if (shared := shared_ids(first, second, partial(keys_if_any, align=align))) is not None:
         return shared
     ours, theirs = first.declared, second.declared
     if ours is None or theirs is None:
@@ -79,37 +65,13 @@ def _are_comparable(first: Ids, second: Ids) -> bool:
     return not any(is_counted)
 
 
-def _keys(index: pd.Index, align: str, name: str) -> pd.Index:
-    """The labels that are compared: as they are, or cut to the period."""
-    if align not in PERIODS:
-        return index
-    times: Any = index
-    if align == "year" and index.inferred_type == "integer" and not is_default(index):
-        return index.map("{:04d}".format)
-    try:
-        if index.inferred_type in ("string", "date", "datetime"):
-            times = pd.to_datetime(index, format="ISO8601")
-        units = PERIODS[: PERIODS.index(align) + 1]
-        parts = [np.asarray(getattr(times, unit), float) for unit in units]
-        periods = [_period_text(*map(int, date)) for date in zip(*parts, strict=True)]
-    except (AttributeError, ValueError):
-        raise InputError(
-            f"align='{align}' needs time stamps, but the samples of {name} are labelled "
-            f"{_some(index)}. Label every sample with a date (in text, as YYYY-MM-DD)."
-        ) from None
-    return pd.Index(periods)
-
-
-def _period_text(year: int, *finer: int) -> str:
-    return f"{year:04d}" + "".join(f"-{part:02d}" for part in finer)
-
-
 def _require_unique(keys: pd.Index, align: str, name: str) -> None:
     if not keys.is_unique:
         remedy = "Use a finer period or resample" if align in PERIODS else "Remove or rename them"
+        repeated = some_labels(keys[keys.duplicated()].unique())
         raise InputError(
             f"{name} has duplicate sample labels under align='{align}' "
-            f"({_some(keys[keys.duplicated()].unique())}), so the pairing is ambiguous. {remedy}, "
+            f"({repeated}), so the pairing is ambiguous. {remedy}, "
             "or use align='position' if the samples are already in the same order."
         )
 
@@ -167,7 +129,7 @@ def _report_unused_ids(first: Axis, second: Axis, remedy: str = "") -> None:
     has = []
     for axis in first, second:
         ids = axis.telling_ids
-        own = "none" if ids is None else f"the ids {_some(ids.labels)}{_called(ids)}"
+        own = "none" if ids is None else f"the ids {some_labels(ids.labels)}{_called(ids)}"
         has.append(f"{axis.name} has {own}")
     warn(
         f"The samples of {first.name} and {second.name} are paired by position, as they share no "
@@ -179,8 +141,8 @@ def _report_unused_ids(first: Axis, second: Axis, remedy: str = "") -> None:
 def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Index]:
     """Samples without a partner are an error under "exact", and are otherwise reported."""
     (x, x_labels), (y, y_labels) = labels.items()
-    x_keys = _keys(x_labels, align, x)
-    y_keys = _keys(y_labels, align, y)
+    x_keys = keys_of(x_labels, align, x)
+    y_keys = keys_of(y_labels, align, y)
     _require_unique(x_keys, align, x)
     _require_unique(y_keys, align, y)
     found = find(x_keys, y_keys)
@@ -189,13 +151,13 @@ def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Inde
     only_x = x_labels.delete(x_rows)
     only_y = y_labels.delete(y_rows)
     if len(only_x) or len(only_y):
-        unmatched = f"Only in {x}: {_some(only_x)}. Only in {y}: {_some(only_y)}."
+        unmatched = f"Only in {x}: {some_labels(only_x)}. Only in {y}: {some_labels(only_y)}."
         if align == "exact" or not len(x_rows):
             raise InputError(
                 f"The samples of {x} ({len(x_labels):,}) and {y} ({len(y_labels):,}) do not match: "
                 f"{len(x_rows):,} labels are in both. {unmatched} {_CHOICES}"
             )
-        warn(
+        warn_once(
             f"align='{align}' paired {len(x_rows):,} samples, and dropped {len(only_x):,} of {x} "
             f"and {len(only_y):,} of {y}. {unmatched}"
         )
@@ -211,8 +173,8 @@ def _require_agreeing_coordinates(first: Axis, second: Axis) -> None:
             if not ours.equals(theirs):
                 raise InputError(
                     f"The samples' coordinate '{printable(name)}' differs between {first.name} "
-                    f"({_some(ours)}) and {second.name} ({_some(theirs)}). To pair by it, make it "
-                    "the index with swap_dims; to ignore it, use align='position'."
+                    f"({some_labels(ours)}) and {second.name} ({some_labels(theirs)}). To pair "
+                    "by it, make it the index with swap_dims; to ignore it, use align='position'."
                 )
 
 
@@ -221,6 +183,10 @@ def table_rows(table: Axis, views: Sequence[tuple[Axis, Index]], align: str) -> 
 
     ``views`` gives each view's samples with its paired rows. The labels may be those of any.
     """
+    for view, rows in views:
+        if (found_level := along_one_level(table, view, rows, align)) is not None:
+            level, places, rule = found_level
+            return table_rows(table, [(level, places)], rule)
     unmatched = None
     for view, rows in views:
         # Under align="month", a table may still have the view's ids in place of dates.
@@ -233,15 +199,15 @@ def table_rows(table: Axis, views: Sequence[tuple[Axis, Index]], align: str) -> 
         report_other_level_names(labels, own)
         if are_same(labels, own):
             return rows
-        keys = _keys(own, rule, table.name)
+        keys = keys_of(own, rule, table.name)
         wanted = labels[as_key(rows)]
         _require_unique(keys, rule, table.name)
-        found = find(_keys(wanted, rule, view.name), keys)
+        found = find(keys_of(wanted, rule, view.name), keys)
         if (found >= 0).all():
             return found
         unmatched = (
-            f"{table.name} has no row for the samples {_some(wanted[found < 0])}; its labels are "
-            f"{_some(own)}."
+            f"{table.name} has no row for the samples {some_labels(wanted[found < 0])}; its "
+            f"labels are {some_labels(own)}."
         )
     if unmatched and align != "position":
         raise InputError(f"{unmatched} Give a row for every sample, or pass it without labels.")

@@ -35,6 +35,7 @@ def group_codes(table: pd.DataFrame, table_name: str = "groups") -> Ints:
     for name, column in table.items():
         if column.dtype.kind not in "biufmM":
             _report_look_alikes(_levels(column), f"The column '{printable(name)}' of {table_name}")
+    table = table.reset_index(drop=True)  # it may share its name with a column
     return table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
 
 

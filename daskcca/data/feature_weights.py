@@ -30,7 +30,7 @@ def _latitude_names(grid: Grid) -> list[str]:
     ]
 
 
-def _why_not_degrees(latitude: xr.DataArray) -> str | None:
+def why_not_degrees(latitude: xr.DataArray) -> str | None:
     """None for latitudes in degrees."""
     if latitude.dtype.kind not in "iuf":
         return "it does not hold numbers"
@@ -55,7 +55,7 @@ def _are_round(values: Floats) -> bool:
 
 def _area(grid: Grid) -> Floats | None:
     """√cos(latitude) of each cell (cells,); None if the grid has no latitude."""
-    faults = {name: _why_not_degrees(grid.coords[name]) for name in _latitude_names(grid)}
+    faults = {name: why_not_degrees(grid.coords[name]) for name in _latitude_names(grid)}
     for name, fault in faults.items():
         if fault is None:
             latitudes = grid.coordinates(np.arange(grid.size))[name]

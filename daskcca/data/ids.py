@@ -39,12 +39,16 @@ class Ids(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """One dimension of an input. `name` is the input's, for messages, and `coords` lie along it."""
+    """One dimension of an input. `name` is the input's, for messages, and `coords` lie along it.
+
+    If it stands for several of the input's, it `spans` them, and they are the levels of its index.
+    """
 
     name: str
     dim: str
     count: int
     coords: xr.Dataset
+    spans: tuple[str, ...] = ()
 
     @cached_property
     def declared(self) -> Ids | None:

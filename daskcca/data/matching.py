@@ -11,6 +11,7 @@ from daskcca.arrays import Ints
 from daskcca.errors import a_few, warn
 
 _MADE_UP_LEVEL_NAME = re.compile(r".*_level_\d+")  # by `index_coordinates`
+_LABELS_SHOWN = 3  # a message may quote two such lists, and should stay readable
 
 
 def values_of(coordinate: xr.DataArray) -> np.ndarray:
@@ -27,6 +28,15 @@ def label_text(value: Any) -> str:
     if isinstance(value, np.datetime64 | pd.Timestamp):
         return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def some_labels(index: pd.Index) -> str:
+    """The first labels, for a message. Only those are turned into text."""
+    if not len(index):
+        return "none"
+    shown = a_few([label_text(label) for label in index[:_LABELS_SHOWN]], most=_LABELS_SHOWN)
+    more = len(index) - _LABELS_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def is_default(index: pd.Index) -> bool:

@@ -1,9 +1,8 @@
 """One view: its variables as matrices, and the labels of its samples and features."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
-from numbers import Integral
+from math import prod
 from typing import Any
 
 import pandas as pd
@@ -14,8 +13,10 @@ from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.data.matching import values_of
 from daskcca.data.matrix import Matrix
+from daskcca.data.sample_dims import is_named, sample_dims
+from daskcca.data.stacking import stacked_field
 from daskcca.errors import InputError, a_few, printable, warn
-from daskcca.readers import Field, id_names, is_list_of_fields, plain_index, to_fields
+from daskcca.readers import Field, id_names, plain_index, to_fields
 
 _TIME_NAMES = ("time", "times", "valid_time", "date", "dates")
 
@@ -26,12 +27,14 @@ class View:
 
     ``axis`` has the samples' labels, and the view's name in messages. Each field calls their
     dimension ``sample_dim``, and each matrix selects its field's rows in the order of ``axis``.
+    ``sample_axes`` are those that hold the samples in the arrays as given, field by field.
     """
 
     fields: list[Field]
     matrices: list[Matrix]
     labels: FeatureLabels
     axis: Axis
+    sample_axes: tuple[int, ...]
 
     @property
     def name(self) -> str:
@@ -46,92 +49,78 @@ class View:
         return self.axis.dim
 
 
-def _is_named(field: Field) -> bool:
-    """Whether any axis came with a name of its own."""
-    return any(dim != f"dim_{axis}" for axis, dim in enumerate(field.dims))
-
-
-def _sample_dim(fields: list[Field], name: str, asked: str | int | None, likely: str | None) -> str:
-    """The dimension that was ``asked`` for by name or axis, else ``likely``, else the first."""
-    first = fields[0]
-    dims = list(dict.fromkeys(dim for field in fields for dim in field.dims))
-    if asked is None:
-        return likely if likely in dims and _is_named(first) else first.dims[0]
-    if isinstance(asked, Integral) and -len(first.dims) <= int(asked) < len(first.dims):
-        return first.dims[int(asked)]
-    if asked in dims:
-        return str(asked)
-    if isinstance(asked, str) and (not _is_named(first) or first.dims == ("sample", "feature")):
-        return first.dims[0]  # a plain array or a table, paired with a labelled array
-    raise InputError(
-        f"{name} has no dimension '{printable(asked)}'. Set sample_dim to one of {a_few(dims, 8)}, "
-        "or to a pair with one name for each view."
-    )
-
-
 def _coords_on(coords: xr.Dataset, dims: set[str]) -> xr.Dataset:
     """The coordinates that lie along these dimensions and no others, in memory."""
     other = [name for name, c in coords.coords.items() if not c.dims or not set(c.dims) <= dims]
     return coords.drop_vars(other).compute()
 
 
-def _grid(field: Field, name: str, sample_dim: str) -> Grid:
+def _grid(field: Field, name: str, sample_dims: tuple[str, ...]) -> Grid:
     """The labels of a field's features. Raises if the field is empty."""
     sizes = dict(zip(field.dims, map(int, field.array.shape), strict=True))
-    count = sizes.pop(sample_dim)
+    count = prod(map(sizes.pop, sample_dims))
     if count == 0 or 0 in sizes.values():
         raise InputError(
             f"{name} is empty: it has 0 {'feature' if count else 'sample'}(s) "
             f"(shape={tuple(field.array.shape)}) while a minimum of 1 is required."
         )
     coords = _coords_on(field.coords, set(sizes))
-    is_bare = len(sizes) == 1 and not _is_named(field) and not coords.coords
+    is_bare = len(sizes) == 1 and not is_named(field) and not coords.coords
     dims = ("feature",) if is_bare else tuple(sizes)
     return Grid(name=field.name, dims=dims, shape=tuple(sizes.values()), coords=coords)
 
 
-def open_view(
-    data: Any,
+def open_view(data: Any, name: str) -> View:
+    """Open whatever the user gave as a view, with its samples along the first dimension."""
+    return view_of(to_fields(data, name, None), name)
+
+
+def view_of(
+    fields: list[Field],
     name: str,
-    sample_dim: str | int | None = None,
-    storage_options: Mapping[str, Any] | None = None,
+    sample_dim: Any = None,
     likely_dim: str | None = None,
     features: FeatureLabels | None = None,
     align: str = "exact",
 ) -> View:
-    """Open whatever the user gave as a view, without reading its values.
+    """A view of these fields. None of their values is read.
 
     With no ``sample_dim``, it is the one that a fit's ``features`` lack, or ``likely_dim``. Fields
     with samples of their own are paired by the rule ``align``.
     """
-    fields = to_fields(data, name, storage_options, features or ())
     parts: list[View] = []
     for _, of_member in groupby(fields, lambda field: field.member):
         own = list(of_member)
         likely = parts[0].sample_dim if parts else likely_dim
-        dim = _sample_dim(own, name, sample_dim, _dim_beyond(features, own[0]) or likely)
-        if fixed := [field.name for field in own if dim not in field.dims]:
-            warn(
-                f"Left out of {name}, as they have no dimension '{printable(dim)}': {a_few(fixed)}."
-            )
-        parts += [_view_of(field, name, dim) for field in own if dim in field.dims]
-    view = _joined(parts, align)
-    return replace(view, labels=replace(view.labels, is_list=is_list_of_fields(data)))
+        dims = sample_dims(own, name, sample_dim, likely, features)
+        for dim in dims:
+            if fixed := [field.name for field in own if dim not in field.dims]:
+                lacking = f"they have no dimension '{printable(dim)}'"
+                warn(f"Left out of {name}, as {lacking}: {a_few(fixed)}.")
+            own = [field for field in own if dim in field.dims]
+        parts += [_view_of_one(field, name, dims) for field in own]
+    return _joined(parts, align)
 
 
-def _dim_beyond(features: FeatureLabels | None, field: Field) -> str | None:
-    """The field's only dimension that a fit's features do not have."""
-    if features is None:
-        return None
-    others = set(field.dims) - {dim for grid in features.grids for dim in grid.dims}
-    return others.pop() if len(others) == 1 else None
-
-
-def _view_of(field: Field, name: str, dim: str) -> View:
-    grid = _grid(field, name, dim)
-    matrix = Matrix.of(field.array, field.dims.index(dim), field.chunks)
-    axis = Axis(name=name, dim=dim, count=matrix.shape[0], coords=_coords_on(field.coords, {dim}))
-    return View(fields=[field], matrices=[matrix], labels=FeatureLabels((grid,)), axis=axis)
+def _view_of_one(field: Field, name: str, dims: tuple[str, ...]) -> View:
+    grid = _grid(field, name, dims)
+    axes = tuple(map(field.dims.index, dims))
+    spans = dims if len(dims) > 1 else ()
+    if not spans:
+        (dim,) = dims
+        matrix = Matrix.of(field.array, axes[0], field.chunks)
+    else:
+        field, rows = stacked_field(field, dims, name)
+        dim = field.dims[0]
+        matrix = Matrix.of(field.array, 0, field.chunks).take(rows)
+    coords = _coords_on(field.coords, {dim})
+    return View(
+        fields=[field],
+        matrices=[matrix],
+        labels=FeatureLabels((grid,)),
+        axis=Axis(name=name, dim=dim, count=matrix.shape[0], coords=coords, spans=spans),
+        sample_axes=axes,
+    )
 
 
 def _joined(parts: list[View], align: str) -> View:
@@ -153,6 +142,7 @@ def _joined(parts: list[View], align: str) -> View:
         matrices=matrices,
         labels=FeatureLabels(tuple(part.labels.grids[0] for part in parts)),
         axis=replace(axis, name=name),
+        sample_axes=tuple(at for part in parts for at in part.sample_axes),
     )
 
 

@@ -14,11 +14,13 @@ import xarray as xr
 from daskcca.arrays import Floats, Ints, as_key, inverse_root, subindex
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
-from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned, require_samples
+from daskcca.data.aligned_views import AlignedViews, open_aligned, require_samples
 from daskcca.data.alignment import ids_to_pair_by, table_rows
 from daskcca.data.confounds import encode_confounds
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.graphs.spill import compute_within_memory
+from daskcca.data.input_options import InputOptions
+from daskcca.data.stacking import unstacked
 from daskcca.data.view import View
 from daskcca.errors import InputError, a_few, warn
 from daskcca.execution.executor import active_executor
@@ -135,7 +137,7 @@ def _confounds_by_view(
 ) -> list[Floats]:
     """The coded confounds of each view's samples. As in a fit, unlabelled rows are those of X."""
     known = fitted.data_info.confounds
-    table, axis = options.open_table(confounds, "confounds", known)
+    table, axis = options.open_table(confounds, "confounds", views, known)
     axes = [view.axis for view in views]
     first, last = axes[0], axes[-1]
     align = options.align
@@ -182,7 +184,7 @@ def _labelled_like(data: Any, view: View, scores: Any) -> Any:
         dims=(view.sample_dim, "component"),
         name=f"{view.name.lower()}_scores",
     )
-    return labelled.assign_coords(component=components.to_numpy())
+    return unstacked(labelled.assign_coords(component=components.to_numpy()), view.axis)
 
 
 def _require_finite(fitted: FittedModel, at: int, view: View) -> None:

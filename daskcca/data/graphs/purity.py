@@ -26,6 +26,7 @@ from distributed import Future
 from daskcca.data.graphs.pieces import Piece, piece_values
 from daskcca.data.graphs.spill import SpillFolder
 from daskcca.data.object_walk import walk
+from daskcca.data.stacked_arrays import stacked_values
 
 _PLAIN_TYPES = frozenset(
     [
@@ -122,7 +123,7 @@ def _only_decodes(lazy_array: Any) -> bool:
 @cache
 def _known_functions() -> dict[int, Any]:
     """By their ids. Dask's own are private and vary by version, so they are taken from examples."""
-    known = [piece_values, np.load, list, tuple, dict, bool, int, float]
+    known = [piece_values, stacked_values, np.load, list, tuple, dict, bool, int, float]
     known += [getattr(operator, name) for name in [*_OPERATORS.split(), "getitem"]]
     with warnings.catch_warnings(action="ignore"):
         for example in _examples():
