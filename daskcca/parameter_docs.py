@@ -65,13 +65,24 @@ n_starts : int, default 16
 y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
     scikit-learn's name for `Y`.
 n_permutations : int, default 999
-    The number of shuffles. The smallest possible p-value is 1 / (1 + n_permutations).
+    The number of shuffles. The smallest possible p-value is 1 / (1 + n_permutations). One series
+    has only as many circular shifts as samples, and none is taken twice.
 groups : Series, DataFrame, array, path or File, optional
-    A label for each sample. In a shuffle, samples change places only within their group.
+    A label for each sample. In a shuffle, samples change places only within their group, unless
+    `scheme` says otherwise.
 classes : Series, DataFrame, array, path or File, optional
     A class for each sample, by which the folds of a `SparseCCACV` are stratified.
 block_size : int, default 1
-    This many consecutive samples move together in a shuffle, as time series need.
+    This many consecutive samples move together in a shuffle. Above 1, the scheme is
+    "blocks", or "circular" shifts go in steps of this size.
+scheme : {"auto", "free", "within-groups", "whole-groups", "blocks", "circular"}, default "auto"
+    What is shuffled: single samples, freely or within their `groups`; whole groups, among those
+    of the same size; blocks of consecutive samples; or each series by a circular shift. "auto"
+    shuffles single samples within any groups. It takes a scheme for series if both views are
+    serially dependent, and stays within a confound's levels if those differ in spread.
+permutations : array of shape (permutations, samples), optional
+    Your own shuffles, in place of `scheme` and `n_permutations`. Row i gives the samples of Y
+    that face those of X in shuffle i, numbered from 0 in the order of X.
 random_state : int, numpy.random.Generator or RandomState, optional
     Makes the result repeatable, on any number of workers.
 component : int, default 0
