@@ -9,10 +9,9 @@ from typing import Any
 
 import click
 import pandas as pd
-from click.core import ParameterSource
 
 import daskcca
-from daskcca.cli.inputs import Options, opened_data
+from daskcca.cli.inputs import Options, opened_data, saved_model
 from daskcca.cli.outputs import Outputs, by_view_and_label, model_json
 from daskcca.errors import InputError
 from daskcca.estimators.procedure import plan_fit, search_settings
@@ -105,12 +104,7 @@ def permutation_test(options: Options) -> None:
 
 
 def holdout_test(options: Options) -> None:
-    model = daskcca.load(options["saved_model"], storage_options=options["storage_options"])
-    context = click.get_current_context()
-    for name in "align", "sample_dim":  # the model's own apply unless a flag was given
-        if context.get_parameter_source(name) != ParameterSource.DEFAULT:
-            model.set_params(**{name: options[name]})
-    _test(daskcca.holdout_test, model, options, n_fits=1)
+    _test(daskcca.holdout_test, saved_model(options), options, n_fits=1)
 
 
 def stability(options: Options) -> None:

@@ -1,4 +1,4 @@
-"""The commands' names, flags and help. What they do is in `actions` and `demo`."""
+"""The commands' names, flags and help. They act in `actions`, `saved_models` and `demo`."""
 
 from importlib import import_module
 from typing import Any
@@ -142,3 +142,17 @@ def holdout_test(**options: Any) -> None:
 def stability(**options: Any) -> None:
     """Count how often each variable is chosen over subsamples."""
     _run("stability", options)
+
+
+@main.command()
+@click.argument("saved_model", metavar="MODEL")
+@click.argument("x")
+@click.argument("y", required=False)
+@click.option("-o", "--output", metavar="FILE", required=True, help="The .csv table to write.")
+@flags.overwrite
+@flags.reading
+@flags.pairing
+@flags.cluster
+def transform(**options: Any) -> None:
+    """Write a saved model's scores for the samples of X, or of X paired with Y."""
+    _run("transform", options, "saved_models")

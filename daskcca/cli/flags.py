@@ -70,9 +70,7 @@ storage = click.option(
     help="For URLs, passed to fsspec. Repeatable. Give secrets through the environment.",
 )
 
-inputs = _together(
-    click.argument("x"),
-    click.argument("y"),
+reading = _together(
     click.option(
         "--x-var", multiple=True, help="The array, or a column, to take from X. Repeatable."
     ),
@@ -103,6 +101,7 @@ inputs = _together(
     ),
     storage,
 )
+inputs = _together(click.argument("x"), click.argument("y"), reading)
 
 pairing = _together(
     click.option(

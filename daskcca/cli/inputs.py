@@ -5,6 +5,10 @@ from contextlib import contextmanager
 from math import prod
 from typing import Any
 
+import click
+from click.core import ParameterSource
+
+import daskcca
 from daskcca.cli.cluster import cluster_for
 from daskcca.errors import InputError
 from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
@@ -70,8 +74,19 @@ def _is_large(views: list[Opened], n_fits: int) -> bool:
 @contextmanager
 def opened_data(options: Options, n_fits: int = 1) -> Iterator[Options]:
     """The keyword arguments X, Y, and the side tables that the command has."""
-    x, y = _view(options, "x"), _view(options, "y")
+    x, y = (None if options[view] is None else _view(options, view) for view in "xy")
     names = [name for name in _COLUMN_FLAGS if name in options]
     side_tables: Options = {name: _side_table(options, name) for name in names}
-    with cluster_for(options, _is_large([x, y], n_fits)):
+    views = [view for view in (x, y) if view is not None]
+    with cluster_for(options, bool(views) and _is_large(views, n_fits)):
         yield {"X": x, "Y": y, **side_tables}
+
+
+def saved_model(options: Options) -> Any:
+    """The model that MODEL names. It pairs samples as in its fit, unless a flag says otherwise."""
+    model = daskcca.load(options["saved_model"], storage_options=options["storage_options"])
+    context = click.get_current_context()
+    for name in "align", "sample_dim":
+        if context.get_parameter_source(name) != ParameterSource.DEFAULT:
+            model.set_params(**{name: options[name]})
+    return model

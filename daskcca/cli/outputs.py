@@ -74,7 +74,7 @@ class Outputs:
         self._as_json = options["as_json"]
         self._overwrite = options["overwrite"]
         self._storage_options = options["storage_options"]
-        taken = [absolute(options[name]) for name in _OTHER_PATHS if options.get(name)]
+        taken = _inputs(options)
         for path in [*self._paths, self._plot] if self._plot else self._paths:
             self._check(path, taken, takes_models)
             taken.append(absolute(path))
@@ -118,6 +118,19 @@ class Outputs:
             draw().savefig(picture, format=self._plot[-3:].lower(), dpi=150)
             write_file(self._plot, picture.getvalue(), self._overwrite, self._storage_options)
             say(f"Wrote {redact(self._plot)}")
+
+
+def _inputs(options: dict[str, Any]) -> list[str]:
+    paths = [*map(options.get, _OTHER_PATHS), *options.get("results", ())]
+    return [absolute(path) for path in paths if path]
+
+
+def require_new_output(path: str, options: dict[str, Any]) -> None:
+    """For a command that writes one file: raise unless it can."""
+    location = StoreLocation(path, options["storage_options"])
+    location.refuse_overlap(_inputs(options))
+    _require_writable(location)
+    require_new_file(path, options["overwrite"], options["storage_options"])
 
 
 def _require_writable(location: StoreLocation) -> None:

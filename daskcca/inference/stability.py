@@ -169,7 +169,7 @@ def _run(resampler: Resampler, work: _Subsamples, n_draws: int) -> Iterator[Ints
         yield _chosen(refit(work.procedure_for(rows), subsample, resampler.job))
 
 
-def _result(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
+def stability_of(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
     """``frequency`` has shape (n_x + n_y,)."""
     labels = data_info.labels
     grids, frames = [], []
@@ -237,4 +237,4 @@ def stability(
     work = _subsamples(resampler, fraction, seed)
     chosen = np.concatenate(list(_run(resampler, work, n_draws)))
     counts = np.bincount(chosen, minlength=work.n_x + work.n_y)
-    return _result(counts / n_draws, data_info, n_draws)
+    return stability_of(counts / n_draws, data_info, n_draws)

@@ -59,6 +59,10 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.fullmatch(cell) else cell
 
 
+def _with_text_guarded(column: pd.Series) -> pd.Series:
+    return column if column.dtype.kind == "f" else column.map(_as_text)
+
+
 def _folder_and_name(
     path: Any, storage_options: Mapping[str, Any] | None
 ) -> tuple[StoreLocation, str]:
@@ -83,8 +87,15 @@ def write_file(
     folder.put(name, content)
 
 
+def read_file(path: Any, storage_options: Mapping[str, Any] | None) -> bytes:
+    folder, name = _folder_and_name(path, storage_options)
+    if (content := folder.get(name)) is None:
+        raise StoreError(f"There is no file {redact(os.fspath(path))}. Check the path.")
+    return content
+
+
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark, which spreadsheets need in order to see it as such."""
-    safe = frame.map(_as_text).rename(columns=_as_text)
+    safe = frame.apply(_with_text_guarded).rename(columns=_as_text)
     text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     return text.encode("utf-8-sig", "backslashreplace")

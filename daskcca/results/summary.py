@@ -1,13 +1,12 @@
 """A fitted model in words and tables, with a caution where noise alone could explain it."""
 
-from itertools import zip_longest
 from math import lgamma, log
 
 import numpy as np
 from scipy.optimize import brentq
 
 from daskcca.display import Facts, Table
-from daskcca.results.fitted_model import FittedModel
+from daskcca.results.fitted_model import NEEDS_REFIT, FittedModel
 from daskcca.search.sketch import SKETCH_CAVEAT
 
 _MOST_ROWS = 25  # of a view's variables; more would bury the caution below them
@@ -62,23 +61,32 @@ def _caution(fitted: FittedModel) -> str:
     return "The correlations are training figures; on new samples they are usually lower."
 
 
-def _variable_cells(fitted: FittedModel, view: int, component: int) -> list[tuple[str, str]]:
-    """The name and weight of each chosen variable, the largest standardised weight first."""
+def _variable_rows(fitted: FittedModel, view: int, component: int) -> list[tuple[str, ...]]:
+    """The chosen variables, the largest standardised weight first."""
     positions, weights = fitted.chosen(view, component)
-    order = np.argsort(-np.abs(weights * fitted.spreads(view, positions)), kind="stable")
-    names = fitted.data_info.labels[view].names(positions[order])
-    cells = [(name, f"{weight: .4g}") for name, weight in zip(names, weights[order], strict=True)]
-    if len(cells) > _MOST_ROWS:
-        return [*cells[:_MOST_ROWS], (f"… {len(cells) - _MOST_ROWS:,} more", "")]
-    return cells
+    standardised = weights * fitted.spreads(view, positions)
+    shown = np.argsort(-np.abs(standardised), kind="stable")[:_MOST_ROWS]
+    columns = [
+        ["xy"[view]] * len(shown),
+        fitted.data_info.labels[view].names(positions[shown]),
+        [f"{weight: .4f}" for weight in standardised[shown]],
+        [f"{weight: .4g}" for weight in weights[shown]],
+    ]
+    if fitted.patterns is not None:
+        loadings = fitted.patterns.loadings(view)[component, positions[shown]]
+        columns.append([f"{loading: .3f}" for loading in loadings])
+    rows = list(zip(*columns, strict=True))
+    if hidden := len(positions) - len(shown):
+        rows.append(("xy"[view], f"… {hidden:,} more", *[""] * (len(columns) - 2)))
+    return rows
 
 
 def _component_table(fitted: FittedModel, component: int) -> Table:
-    x, y = (_variable_cells(fitted, view, component) for view in (0, 1))
+    rows = [row for view in (0, 1) for row in _variable_rows(fitted, view, component)]
     return Table(
         caption=f"Component {component}: training correlation {fitted.correlations[component]:.6f}",
-        header=("x", "weight", "y", "weight"),
-        rows=[(*left, *right) for left, right in zip_longest(x, y, fillvalue=("", ""))],
+        header=("view", "variable", "standardised weight", "weight", "loading")[: len(rows[0])],
+        rows=rows,
     )
 
 
@@ -91,6 +99,7 @@ def model_facts(fitted: FittedModel, title: str, rule: str | None, dashboard: st
     if (tuned := fitted.cross_validation) is not None:
         rows |= tuned.facts(rule)
     caveats = [SKETCH_CAVEAT] if attributes.get("start") == "sketch" else []
+    caveats += [NEEDS_REFIT] if fitted.patterns is None else []
     return Facts(
         title=title,
         rows=rows,

@@ -84,3 +84,14 @@ def test_tuned_model_version_1(unpack):
         model.cv_results_.test_correlation, expected.cv_results_.test_correlation
     )
     assert (model.k_x_, model.k_y_, model.ridge_) == (expected.k_x_, expected.k_y_, expected.ridge_)
+
+
+def test_a_model_of_version_1_says_what_needs_a_refit_even_if_saved_again(unpack):
+    store = unpack("model-v1")
+    daskcca.load(store).save(store, overwrite=True)
+    model = daskcca.load(store)
+    for call in model.loadings, model.stand_ins, model.explained_variance, lambda: model.predict(X):
+        with pytest.raises(daskcca.InputError, match="need a refit"):
+            call()
+    assert "need a refit" in model.summary()
+    assert model.fit(X, Y).loadings()[0].shape == (2, 5)

@@ -227,3 +227,15 @@ def test_all_of_it_survives_saving_and_pickling(tmp_path):
     model.loadings()[0][:] = 0  # a copy
     for copy in model, daskcca.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
         assert_plain(copy, confounds=CONFOUNDS)
+
+
+def test_the_summary_prints_the_standardised_weight_that_it_sorts_by_and_the_loading():
+    model = ROUTES["greedy"]().fit(X, Y)
+    rows = [line.split() for line in model.summary().splitlines()]
+    assert ["view", "variable", "standardised", "weight", "weight", "loading"] in rows
+    printed = np.array([row[1:] for row in rows if len(row) == 5 and row[0] == "x"], float)
+    weights = model.x_weights_[:, 0]
+    standardised = weights * X.std(axis=0)
+    loadings = [oracle.correlation(column, X @ weights) for column in X.T]
+    expected = np.column_stack([range(16), standardised, weights, loadings])
+    assert_allclose(printed, expected[np.argsort(-np.abs(standardised))[:3]], atol=6e-4)
