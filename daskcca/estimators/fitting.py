@@ -9,10 +9,12 @@ from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.build import build
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
+from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.estimators.uneven_folds import warning_of_uneven_folds
+from daskcca.execution.blas_threads import threads_for_fit
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.patterns import Patterns
@@ -24,6 +26,16 @@ from daskcca.search.solver import Settings
 def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) -> None:
     aligned, procedure = prepare_fit(estimator, X, Y, **side_tables)
     warn_of_idle_weights(_with_any_ridge(procedure))
+    with threads_for_fit(aligned.samples.count, aligned.samples.width):
+        _fit_aligned(estimator, aligned, procedure, side_tables)
+
+
+def _fit_aligned(
+    estimator: BaseSparseCCA,
+    aligned: AlignedViews,
+    procedure: Procedure,
+    side_tables: dict[str, Any],
+) -> None:
     job = Job(procedure.options, active_executor())
     computed, data_info = build(aligned, job, procedure.folds)
     kept = computed.missing_values.kept(aligned.samples.count)

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -19,10 +18,10 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, default_client, get_worker
 from distributed.system import MEMORY_LIMIT
-from threadpoolctl import ThreadpoolController
 
 from daskcca._version import __version__
 from daskcca.errors import warn
+from daskcca.execution import blas_threads
 from daskcca.execution.backlog import Backlog
 from daskcca.execution.interrupts import shield_own_workers
 from daskcca.execution.progress import Progress
@@ -122,11 +121,6 @@ def _memory_per_thread(limit: int, threads: int) -> float:
     return max(_WORKER_SHARE * limit - _WORKER_BASE, _LEAST_WORKER_SHARE * limit) / threads
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 class LocalExecutor(Executor):
     """Any scheduler that is not ``distributed``. Tasks go in waves."""
 
@@ -142,7 +136,7 @@ class LocalExecutor(Executor):
         """Run up to one task for each thread, with the cores shared out among their BLAS calls."""
         limit: AbstractContextManager[Any] = nullcontext()
         if (busy := min(len(tasks), self.threads)) > 1:
-            limit = _thread_pools().limit(limits=max(1, CPU_COUNT // busy), user_api="blas")
+            limit = blas_threads.limited_to(max(1, CPU_COUNT // busy))
         graph = {unique_key(task.name): (Runner(task),) for task in tasks}
         with limit:
             return [unwrapped(result) for result in self.hold(graph, list(graph))]
