@@ -16,6 +16,7 @@ from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldCh
 from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
+from daskcca.readers.field import ReadsInPlace
 from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
 
@@ -129,10 +130,28 @@ class Matrix:
                 ) from None
 
     def fill(self, buffer: Floats, read_rows: int) -> Iterator[None]:
-        """In a task: each step copies the next rows to ``buffer``, of shape (slab rows, columns).
+        """In a task: each step copies the next rows to ``buffer``, shape (slab rows, columns)."""
+        if not self._can_read_in_place(len(buffer)):
+            yield from self._fill_from_reads(buffer, read_rows)
+            return
+        for rows in spans(len(self.rows), len(buffer)):
+            part, slab = self.take(rows), buffer[: len(rows)]
+            if not self.array.read_into(outer_key(part.rows, part.columns), slab):
+                next(part._fill_from_reads(slab, read_rows))
+            yield
 
-        What is left of a read is kept for the next step, so chunks need not line up with slabs.
-        """
+    def _can_read_in_place(self, slab_rows: int) -> bool:
+        """Whether each slab is a box of the array, and no chunk lies in two slabs."""
+        if self.chunking is None or not isinstance(self.array, ReadsInPlace):
+            return False
+        if not (isinstance(self.rows, range) and isinstance(self.columns, range)):
+            return False
+        is_table = self.chunking.sample_axis == 0 and len(self.chunking.feature_edges) == 1
+        cuts = self.rows[slab_rows::slab_rows]
+        return is_table and all(cut % self.chunk_rows == 0 for cut in cuts)
+
+    def _fill_from_reads(self, buffer: Floats, read_rows: int) -> Iterator[None]:
+        """What is left of a read is kept for the next step, so chunks need not fit the slabs."""
         reads = self.reads(read_rows)
         left_over: np.ndarray | None = None
         for rows in spans(len(self.rows), len(buffer)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import dask.array as da
 import numpy as np
@@ -29,6 +29,14 @@ class LazyArray(Protocol):
 
     def __getitem__(self, key: tuple[slice, ...], /) -> np.ndarray:
         """The decoded values within one slice for each axis, with NaN where they are missing."""
+
+
+@runtime_checkable
+class ReadsInPlace(Protocol):
+    """What a `LazyArray` may offer as well, to spare a copy of every value."""
+
+    def read_into(self, key: tuple[slice, ...], out: np.ndarray) -> bool:
+        """Do ``out[...] = self[key]``, or give False and leave anything in ``out``."""
 
 
 @dataclass(frozen=True)

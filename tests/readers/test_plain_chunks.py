@@ -1,5 +1,7 @@
 """Large plain chunks are decoded without Zarr's buffers, to the same values and errors."""
 
+import warnings
+
 import numcodecs
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, TransposeCodec, ZstdCodec
 
 import daskcca
+from daskcca.data.matrix import Matrix
 from daskcca.readers import File, to_fields
 from daskcca.readers.formats.zarrs import plain_chunks
 
@@ -93,3 +96,23 @@ def test_a_damaged_chunk_is_never_read_as_values(codec, harm, tmp_path):
     if harm == "shorter values":
         with pytest.raises(daskcca.InputError, match="Cannot read"):
             array[ALL]
+
+
+@pytest.mark.parametrize("case", ["plain", "absent chunk", "packed", "chunks across slabs"])
+def test_slabs_of_whole_plain_chunks_are_filled_in_place(case, tmp_path, monkeypatch):
+    values = VALUES.reshape(450, -1).astype("f4")
+    attributes = {"scale_factor": 2.0} if case == "packed" else {}
+    zarr.create_array(tmp_path, name="v", data=values, chunks=(100, 200), attributes=attributes)
+    if case == "absent chunk":
+        (tmp_path / "v/c/2/1").unlink()
+        values[200:300, 200:] = 0
+    with warnings.catch_warnings(action="ignore"):
+        array = to_fields(File(tmp_path, var="v"), "X", None)[0].array
+    matrix = Matrix.of(array, chunks=(100, 200)).take(range(100, 450)).select(range(10, 250))
+    copied, read = [], type(array).__getitem__
+    monkeypatch.setattr(type(array), "__getitem__", lambda *a: copied.append(a[1][0]) or read(*a))
+    buffer = np.empty((150 if case == "chunks across slabs" else 200, 240))
+    found = np.vstack([buffer.copy() for _ in matrix.fill(buffer, 200)])[:350]
+    np.testing.assert_array_equal(found, values[100:, 10:250] * (2 if case == "packed" else 1))
+    first_rows = {"plain": [], "absent chunk": [100]}.get(case, [100, 300])
+    assert [rows.start for rows in copied] == first_rows

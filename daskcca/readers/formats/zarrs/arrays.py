@@ -47,6 +47,12 @@ class LazyZarrArray:
                 raise
         return self.packing.decode(raw)
 
+    def read_into(self, key: tuple[slice, ...], out: np.ndarray) -> bool:
+        """See `ReadsInPlace`."""
+        as_stored = Packing(stored=self.array.dtype, missing=(), scale=1.0, offset=0.0)
+        plain = PlainChunks.of(self.array) if self.packing == as_stored else None
+        return plain is not None and plain.read_into(key, out)
+
 
 def zarr_field(array: zarr.Array) -> Field:
     """For an array that the user opened. Reads its metadata and coordinates, but no chunks."""

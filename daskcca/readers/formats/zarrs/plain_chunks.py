@@ -75,21 +75,29 @@ class PlainChunks:
         """The box that the slices select; None if it or any of its chunks is not as expected."""
         if len(key) != self.array.ndim:
             return None
-        box = [range(size)[part] for part, size in zip(key, self.array.shape, strict=True)]
+        values = np.empty([len(axis) for axis in self._box(key)], self.array.dtype)
+        return values if self.read_into(key, values) else None
+
+    def read_into(self, key: tuple[slice, ...], out: np.ndarray) -> bool:
+        """Copy the box to ``out``, of any dtype. False, with ``out`` spoilt, as for `read`."""
+        box = self._box(key)
         if any(axis.step != 1 or not axis for axis in box):
-            return None
+            return False
         chunk = np.empty(self.array.chunks, self.array.dtype)
         encoded = np.empty(2 * chunk.nbytes, np.uint8)  # no compressor doubles the size
+        is_like_a_chunk = (out.shape, out.dtype) == (chunk.shape, chunk.dtype) and out.flags.carray
         by_axis = [_overlaps(*axis) for axis in zip(box, chunk.shape, strict=True)]
-        values = np.empty([len(axis) for axis in box], chunk.dtype)
         for overlap in product(*by_axis):
             index, in_chunk, in_box = zip(*overlap, strict=True)
-            is_whole_box = values.shape == chunk.shape == chunk[in_chunk].shape
-            if not self._decode(index, encoded, values if is_whole_box else chunk):
-                return None
+            is_whole_box = is_like_a_chunk and chunk[in_chunk].shape == chunk.shape
+            if not self._decode(index, encoded, out if is_whole_box else chunk):
+                return False
             if not is_whole_box:
-                values[in_box] = chunk[in_chunk]
-        return values
+                out[in_box] = chunk[in_chunk]
+        return True
+
+    def _box(self, key: tuple[slice, ...]) -> list[range]:
+        return [range(size)[part] for part, size in zip(key, self.array.shape, strict=True)]
 
     def _decode(self, index: tuple[int, ...], encoded: np.ndarray, out: np.ndarray) -> bool:
         store: Any = self.array.store
