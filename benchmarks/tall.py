@@ -22,6 +22,7 @@ from benchmarks.harness import (
 from benchmarks.releases import RELEASE, python_in, released_tree
 
 SAMPLES, FEATURES, CHUNKS = 131_072, 2_000, (8192, 500)
+_ROUNDS = 3  # times are the medians
 # `_stored` as a script, for a process that imports the first release.
 _STORE = """
 import shutil, sys, daskcca
@@ -45,15 +46,10 @@ def _whole(store: Path) -> np.ndarray:
     return daskcca.open_covariance(store).rows(np.arange(2 * FEATURES))
 
 
-def _median(paths: list[str], store: Path) -> Measured:
-    runs = [_stored(paths, store) for _ in range(3)]
-    return sorted(runs, key=lambda cost: cost.seconds)[1]
-
-
 def _floor(paths: list[str]) -> float:
-    """Seconds for a float64 ``A.T @ A`` on both cores, with the data in memory; a median."""
+    """Seconds for a float64 ``A.T @ A`` on both cores, with the data in memory."""
     values = np.hstack([zarr.open_array(path)[:] for path in paths], dtype=float)
-    return float(np.median([blas_seconds(lambda: values.T @ values) for _ in range(3)]))
+    return blas_seconds(lambda: values.T @ values)
 
 
 def _genotypes(folder: Path) -> list[str]:
@@ -89,20 +85,25 @@ def tall(folders: Folders) -> None:
     """Storing Σ of floats and of small integers, against bare BLAS and the first release."""
     paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
     integers, store = _genotypes(folders.scratch), folders.scratch / "sigma.zarr"
-    ours, floor, whole_numbers = _median(paths, store), _floor(paths), _median(integers, store)
-    error = _error_of_integers(integers, store)
     release = released_tree(folders.scratch)
-    before = np.median([float(python_in(release, "-c", _STORE, store, *paths)) for _ in range(3)])
-    report("BLAS floor: float64 A.T @ A in memory (median of 3)", floor, "s")
-    report("daskcca.covariance, store write included (median of 3)", ours.seconds, "s")
-    report("  over the floor", ours.seconds / floor, "×", "<= 1.3")
-    report("  peak RSS of all processes", ours.peak_bytes / GIB, "GiB", "<= 2.5")
-    report(f"{RELEASE} (median of 3)", before, "s")
-    share = (ours.seconds - floor) / (before - floor)
+    rounds, peak_bytes = [], 0
+    for _ in range(_ROUNDS):  # in turns, since a shared machine's speed drifts
+        floor, ours = _floor(paths), _stored(paths, store)
+        before = float(python_in(release, "-c", _STORE, store, *paths))
+        rounds.append([floor, ours.seconds, before, _stored(integers, store).seconds])
+        peak_bytes = max(peak_bytes, ours.peak_bytes)
+        print("  a round's seconds:", np.round(rounds[-1], 1), flush=True)
+    floor, floats, before, whole_numbers = np.median(rounds, axis=0)
+    report("BLAS floor: float64 A.T @ A in memory", floor, "s")
+    report("daskcca.covariance, store write included", floats, "s")
+    report("  over the floor", floats / floor, "×", "<= 1.3")
+    report("  peak RSS of all processes", peak_bytes / GIB, "GiB", "<= 2.5")
+    report(RELEASE, before, "s")
+    share = (floats - floor) / (before - floor)
     report("  our time above the floor, over its", share, "×", "<= 0.667")
-    report("int8 values 0, 1, 2 (median of 3)", whole_numbers.seconds, "s")
-    report("  over the float64 floor", whole_numbers.seconds / floor, "×", "<= 0.85")
-    report("  largest error, as a correlation", error, "", "<= 1e-13")
+    report("int8 values 0, 1, 2", whole_numbers, "s")
+    report("  over the float64 floor", whole_numbers / floor, "×", "<= 0.85")
+    report("  largest error, as a correlation", _error_of_integers(integers, store), "", "<= 1e-13")
 
 
 def tall_variants(folders: Folders) -> None:
