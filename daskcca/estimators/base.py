@@ -384,12 +384,12 @@ def set_fit(estimator: BaseSparseCCA, fitted: FittedModel) -> None:
     estimator.x_weights_ = fitted.dense_weights(0)
     estimator.y_weights_ = fitted.dense_weights(1)
     estimator.correlations_ = fitted.correlations
+    estimator.ridge_ = tuple(map(float, fitted.path_attributes["ridge"]))
     estimator.path_ = path_dataset(fitted.path, labels, fitted.path_attributes)
     if (names := _column_names(fitted)) is not None:
         estimator.feature_names_in_ = names
     if (tuned := fitted.cross_validation) is not None:
         estimator.k_x_, estimator.k_y_ = tuned.sizes
-        estimator.ridge_ = tuned.ridge
         estimator.best_score_ = float(tuned.scores.mean())
         estimator.cv_results_ = tuned.to_dataset()
 

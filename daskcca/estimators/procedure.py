@@ -26,6 +26,7 @@ from daskcca.estimators.uneven_folds import warning_of_uneven_classes
 from daskcca.execution.executor import active_executor
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import CrossValidationResult
+from daskcca.results.ridges import settle_ridge
 from daskcca.results.searches import for_data
 from daskcca.search.progress import no_bar
 from daskcca.search.solver import FoundComponents, Settings, checked_model, find_components
@@ -79,10 +80,10 @@ class Procedure:
 
     def run(self, computed: ComputedCovariance, job: Job) -> Outcome:
         """Search the Σ of the samples that this procedure is for."""
-        if self.tuning is None:
-            return Outcome(find_components(computed.sigma.source, self.settings), self.settings)
-        found, result = self.tuning.run(computed, job)
-        return Outcome(found, self.tuning.with_ridge(result.ridge_index), result)
+        if self.tuning is not None:
+            return Outcome(*self.tuning.run(computed, job))
+        settings = settle_ridge(self.settings, computed.sigma, computed.unfilled, job)
+        return Outcome(found=find_components(computed.sigma.source, settings), settings=settings)
 
 
 def is_tuned(estimator: Any) -> bool:
@@ -197,6 +198,9 @@ def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, float]]
     grid = estimator.ridge_grid
     if grid is None:
         return [settings.model.ridge]
+    values = grid if isinstance(grid, Collection) and not isinstance(grid, str) else [grid]
+    if any(isinstance(value, str) and value == "auto" for value in values):
+        raise InputError("ridge_grid takes only numbers. Pass ridge='auto' instead of a grid.")
     if not isinstance(grid, Collection) or not len(grid) or any(settings.model.ridge):
         raise InputError("ridge_grid must be a list of ridge values, given instead of ridge.")
     return [checked_model(estimator.model, ridge, estimator.scale).ridge for ridge in grid]

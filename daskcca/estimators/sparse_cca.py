@@ -8,6 +8,7 @@ from daskcca.estimators.base import BaseSparseCCA
 from daskcca.estimators.fitting import fit_samples, keep_outcome
 from daskcca.estimators.procedure import Outcome, search_settings
 from daskcca.parameter_docs import with_parameter_docs
+from daskcca.results.ridges import settle_ridge_without_samples
 from daskcca.results.searches import for_covariance
 from daskcca.search.solver import find_components
 
@@ -48,6 +49,9 @@ class SparseCCA(BaseSparseCCA):
     <x_weights_, y_weights_>
     <correlations_>
     <path_>
+    ridge_ : (float, float)
+        The ridge of each view. If it was "auto", it is a share of each feature's variance, and
+        `summary` tells how many features got more for their tails.
     <n_features_in_>
     <feature_names_in_>
 
@@ -85,7 +89,7 @@ class SparseCCA(BaseSparseCCA):
         method: str = "bound",
         direction: str = "forward",
         model: str = "cca",
-        ridge: float | tuple[float, float] = 0.0,
+        ridge: float | tuple[float, float] | str = 0.0,
         scale: bool = False,
         feature_weights: Any = None,
         store: Any = None,
@@ -153,7 +157,8 @@ class SparseCCA(BaseSparseCCA):
     def fit_covariance(self, cov: Covariance) -> Self:
         """Search a covariance, without the samples.
 
-        Its own `center`, `missing` and confounds apply, and not this estimator's.
+        Its own `center`, `missing` and confounds apply, and not this estimator's. Without the
+        samples, ``ridge="auto"`` cannot see heavy tails, and warns of that.
 
         Parameters
         ----------
@@ -173,6 +178,8 @@ class SparseCCA(BaseSparseCCA):
         [4, 10]
         """
         settings = for_covariance(search_settings(self), cov, self.feature_weights)
+        settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
         outcome = Outcome(found=find_components(cov._sigma.source, settings), settings=settings)
+        outcome.found.notes.extend(notes)
         keep_outcome(self, outcome, cov._sigma, cov._data_info)
         return self

@@ -14,6 +14,7 @@ from daskcca.estimators.splits import Splits
 from daskcca.estimators.training_sets import OpenSplit, TrainingSets
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
+from daskcca.results.ridges import settle_ridge
 from daskcca.search.solver import ComponentSearch, FoundComponents, Settings, missing_components
 from daskcca.search.stages import Path
 from daskcca.search.ties import first_best
@@ -34,8 +35,11 @@ class Tuning:
 
     def run(
         self, computed: ComputedCovariance, job: Job
-    ) -> tuple[FoundComponents, CrossValidationResult]:
-        """The refit and the choice. ``splits`` must be of the samples that ``computed`` kept."""
+    ) -> tuple[FoundComponents, Settings, CrossValidationResult]:
+        """The refit, its settings and the choice.
+
+        ``splits`` must be of the samples that ``computed`` kept.
+        """
         # Where the splits run tasks of their own, those show the progress.
         sets = TrainingSets.of(computed, job, self.splits)
         runs_tasks = computed.strategy != "in-memory" and sets.job is job
@@ -48,9 +52,10 @@ class Tuning:
             tried = trials.try_paths(candidates)
             ridge_index, stage = self._choose(tried)
             candidates = [ridge_index]
-            search = ComponentSearch(
-                computed.sigma.source, self.with_ridge(ridge_index), components
-            )
+            if not components:
+                refit = self.with_ridge(ridge_index)
+                refit = settle_ridge(refit, computed.sigma, sets.samples, sets.job)
+            search = ComponentSearch(computed.sigma.source, refit, components)
             if search.is_spent:
                 break
             component = search.component(stage)
@@ -67,13 +72,14 @@ class Tuning:
             paths.append(search.path)
         notes = missing_components(len(components), self.settings)
         found = FoundComponents(path=paths[0], components=components, notes=notes)
-        return found, CrossValidationResult(
+        result = CrossValidationResult(
             choices=choices,
-            ridges=self.ridges,
+            ridges=[refit.model.ridge] if refit.model.is_auto else self.ridges,
             ridge_index=ridge_index,
             is_pooled=trials.is_pooled,
             has_components=self.settings.n_components > 1,
         )
+        return found, refit, result
 
     def _choose(self, tried: "_Tried") -> tuple[int, int]:
         """The ridge's place in the grid, and the stage."""
@@ -104,6 +110,7 @@ class _Trials:
     is_shown: bool
     is_pooled: bool = False
     earlier: dict[int, list[Path]] = field(default_factory=dict)  # by split
+    settled: dict[int, Settings] = field(default_factory=dict)  # by split, for an automatic ridge
 
     def try_paths(self, ridge_indices: Sequence[int]) -> _Tried:
         """The next component's path in every training set."""
@@ -156,6 +163,11 @@ class _Trials:
 
     def _search(self, at: int, split: OpenSplit, ridge_index: int) -> ComponentSearch:
         settings = self.tuning.with_ridge(ridge_index)
+        if settings.model.is_auto:
+            if at not in self.settled:
+                samples = split.train_samples()
+                self.settled[at] = settle_ridge(settings, split.train, samples, self.sets.job)
+            settings = self.settled[at]
         return ComponentSearch(split.train.source, settings, self.earlier.get(at, []))
 
     def _test(self, at: int, split: OpenSplit, path: Path) -> HeldOut:

@@ -11,6 +11,7 @@ from daskcca.data.labels import FeatureLabels
 from daskcca.errors import InputError, check_count, warn
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.path_dataset import path_dataset
+from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
 from daskcca.search.exhaustive import best_subset
 from daskcca.search.solver import Settings, checked_model, find_path
 from daskcca.search.source import X, Y
@@ -58,9 +59,20 @@ def path_attributes(settings: Settings) -> dict[str, Any]:
         "method": "dense" if settings.is_dense else settings.method,
         "direction": settings.direction,
     }
+    if model.is_auto:
+        attributes |= {"ridge_rule": "auto", "raised_ridges": list(model.n_raised)}
     if settings.start != "exact" and not settings.is_dense:
         attributes["start"] = settings.start
     return attributes
+
+
+def _ready(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
+    """`for_covariance`, with the ridge settled and warned of."""
+    settings = for_covariance(settings, cov, feature_weights)
+    settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
+    for message in notes + scale_cautions(settings, cov._sigma.source, cov._data_info):
+        warn(message)
+    return settings
 
 
 def _labelled(path: Path, cov: Covariance, attributes: dict[str, Any]) -> xr.Dataset:
@@ -80,7 +92,7 @@ def greedy_path(
     method: str = "bound",
     direction: str = "forward",
     model: str = "cca",
-    ridge: float | tuple[float, float] = 0.0,
+    ridge: float | tuple[float, float] | str = 0.0,
     scale: bool = False,
     feature_weights: Any = None,
 ) -> xr.Dataset:
@@ -123,7 +135,7 @@ def greedy_path(
         method=method,
         direction=direction,
     )
-    settings = for_covariance(settings, cov, feature_weights)
+    settings = _ready(settings, cov, feature_weights)
     path = find_path(settings.problem(cov._sigma.source), settings)
     return _labelled(path, cov, path_attributes(settings))
 
@@ -135,7 +147,7 @@ def exhaustive(
     k_y: int,
     *,
     model: str = "cca",
-    ridge: float | tuple[float, float] = 0.0,
+    ridge: float | tuple[float, float] | str = 0.0,
     scale: bool = False,
     feature_weights: Any = None,
     max_subsets: int = 10_000_000,
@@ -170,7 +182,7 @@ def exhaustive(
     """
     sizes = check_count("k_x", k_x), check_count("k_y", k_y)
     settings = Settings(k_x=sizes[X], k_y=sizes[Y], model=checked_model(model, ridge, scale))
-    settings = for_covariance(settings, cov, feature_weights)
+    settings = _ready(settings, cov, feature_weights)
     problem = settings.problem(cov._sigma.source)
     path = best_subset(problem, sizes, check_count("max_subsets", max_subsets))
     path.notes = shortfall_notes(problem, path, sizes)

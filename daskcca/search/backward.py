@@ -18,7 +18,7 @@ MAX_BACKWARD_FEATURES = 4096  # a stage for each feature, and each costs at leas
 def _singular(what: str) -> InputError:
     return InputError(
         f"The backward search needs a non-singular Σ, but {what} is singular: there are collinear "
-        "variables, or more features than samples. Add a ridge, or use direction='forward'."
+        "variables, or more features than samples. Use ridge='auto', or direction='forward'."
     )
 
 

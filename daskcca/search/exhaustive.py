@@ -49,7 +49,8 @@ def best_subset(problem: Problem, sizes: tuple[int, int], max_subsets: int) -> P
                 support = [*usable.indices[many][rows[i]], *usable.indices[few][columns[j]]]
     if support is None:
         raise InputError(
-            f"Every subset of {k[X]}+{k[Y]} variables is collinear. Use a smaller k or a ridge."
+            f"Every subset of {k[X]}+{k[Y]} variables is collinear. "
+            "Use ridge='auto' or a smaller k."
         )
     return solve_support(problem, support)
 

@@ -24,14 +24,18 @@ Sizes = tuple[int | None, int | None]  # k_x and k_y
 
 
 def checked_model(name: str, ridge: Any, scale: bool) -> Model:
-    """A `Model` from a user's options. ``ridge`` is one number, or one for each view."""
+    """A `Model` from a user's options. ``ridge`` is "auto", a number, or one for each view."""
     check_choice("model", name, MODELS)
+    if isinstance(ridge, str) and ridge == "auto":
+        return Model(name=name, ridge=(np.nan, np.nan), scale=True, is_auto=True)
     try:
         x, y = np.broadcast_to(np.asarray(ridge, dtype=float), 2)
     except (TypeError, ValueError):
         x = y = np.nan
     if not (0 <= x < np.inf and 0 <= y < np.inf):
-        raise InputError(f"ridge must be a number ≥ 0 or a pair (x, y) of them, not {ridge!r}.")
+        raise InputError(
+            f"ridge must be 'auto', a number ≥ 0 or a pair (x, y) of numbers, not {ridge!r}."
+        )
     return Model(name=name, ridge=(float(x), float(y)), scale=bool(scale))
 
 
@@ -190,7 +194,7 @@ def _dense_components(problem: Problem, count: int) -> FoundComponents:
     if problem.is_perfect(first.objective[0]):
         notes.append(
             "The correlation is 1: either the views share a variable, or there are too few "
-            "samples for this many features. Use a ridge, or choose k_x and k_y."
+            "samples for this many features. Use ridge='auto', or choose k_x and k_y."
         )
     return FoundComponents(path=first, components=[first, *later], notes=notes)
 

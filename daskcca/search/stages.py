@@ -115,7 +115,9 @@ def shortfall_notes(
         if reached == np.count_nonzero(problem.diagonal()[problem.views[view]]):
             cause = "all its other variables are constant or left out"
         elif reached == problem.max_rank:
-            cause = f"the samples allow only {reached} independent variables (a ridge lifts this)"
+            cause = (
+                f"the samples allow only {reached} independent variables (ridge='auto' lifts this)"
+            )
         else:
             cause = "all its other variables are constant or collinear with those chosen"
         notes.append(
@@ -128,6 +130,6 @@ def shortfall_notes(
         notes.append(
             f"The correlation reaches 1 with {path.k_x[at]}+{path.k_y[at]} variables, where the "
             "joint rank runs out, so later variables get weight zero. Either the views share a "
-            "variable or there are too few samples: use a smaller k or a ridge."
+            "variable or there are too few samples: use ridge='auto' or a smaller k."
         )
     return notes

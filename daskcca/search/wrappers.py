@@ -1,6 +1,6 @@
 """Thin changes to a Source: each corrects rows as they pass, and none rewrites Σ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -119,6 +119,10 @@ class Model:
     name: str = "cca"  # one of MODELS
     ridge: tuple[float, float] = (0.0, 0.0)  # added to the diagonals of Σx and Σy
     scale: bool = False  # ridge and PLS act on standardised features
+    is_auto: bool = False  # the ridge is chosen for each Σ, and is NaN until then
+    # Once it is chosen: each feature's own ridge, at least that of its view; shape (features,).
+    by_feature: Floats | None = field(default=None, repr=False, compare=False)
+    n_raised: tuple[int, int] = (0, 0)  # the features of each view that have more than its ridge
 
     def is_diagonal(self, view: int) -> bool:
         """Whether covariances within the view are ignored."""
@@ -139,6 +143,7 @@ class Problem(Wrapper):
 
     def __init__(self, data: Source, model: Model, importance: Floats | None = None) -> None:
         super().__init__(data)
+        assert model.by_feature is not None or not model.is_auto, "the ridge is not settled yet"
         self.model = model
         variances = data.diagonal()
         unit = variances.copy() if model.scale else np.ones_like(variances)
@@ -150,7 +155,8 @@ class Problem(Wrapper):
         for view, part in enumerate(self.views):
             if model.is_diagonal(view) and model.name != "dcca":
                 self._diagonal[part] = unit[part]
-            self._diagonal[part] += model.ridge[view] * unit[part]
+            ridge = model.ridge[view] if model.by_feature is None else model.by_feature[part]
+            self._diagonal[part] += ridge * unit[part]
         self._diagonal[~usable] = 0.0
         self.pair_scale = inverse_root(self._diagonal)
         # Above this the objective is a correlation of 1. A ridge or another model has no top.
