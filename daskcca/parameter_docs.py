@@ -52,8 +52,10 @@ direction : {"forward", "backward"}, default "forward"
 model : {"cca", "pls", "dcca", "mlr"}, default "cca"
     What stands for Σx and Σy in the objective: themselves ("cca"), the identity ("pls"), their
     diagonals ("dcca"), or Σx and the identity ("mlr").
-ridge : float or (float, float), default 0.0
-    Added to the diagonals of Σx and Σy: one value for both, or one for each.
+ridge : "auto", float or (float, float), default 0.0
+    Added to the diagonals of Σx and Σy. "auto" is recommended: it follows the numbers of samples
+    and variables, is higher for features that few samples carry, and implies `scale`. Or one
+    value for both views, or one for each.
 scale : bool, default False
     Let the ridge, and the identity of "pls" and "mlr", refer to standardised variables.
 feature_weights : "sqrt-cos-lat" or (for_x, for_y), optional

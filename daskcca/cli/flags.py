@@ -38,7 +38,9 @@ def _folds(value: str) -> int | str:
     return value if value == "leave-one-out" else int(value)
 
 
-def _ridge(value: str) -> float | tuple[float, ...]:
+def _ridge(value: str) -> float | tuple[float, ...] | str:
+    if value == "auto":
+        return value
     return tuple(map(float, value.split(","))) if "," in value else float(value)
 
 
@@ -203,8 +205,9 @@ def search(refine: bool) -> Decorator:
             "--ridge",
             type=_ridge,
             default="0",
-            metavar="R[,R]",
-            help="For both views, or for each.",
+            metavar="auto|R[,R]",
+            help="'auto' chooses it from the data, and usually holds best on new samples. Or a "
+            "number for both views, or one for each.",
         ),
         click.option("--scale", is_flag=True, help="Ridge and PLS act on standardised variables."),
         click.option(

@@ -13,7 +13,7 @@ import click
 from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 
 # Options that messages spell as name=value, and those that they also mention by name alone.
-_VALUED = "k_x|k_y|align|missing|strategy|start|direction|model|cv|feature_weights"
+_VALUED = "k_x|k_y|align|missing|strategy|start|direction|model|cv|feature_weights|ridge"
 _BARE = "k_x|k_y|sample_dim|n_components|n_starts|n_permutations|n_resamples|block_size|ridge_grid"
 
 
@@ -27,6 +27,7 @@ def in_flags(message: str) -> str:
     message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: _flag(m[1]), message)
     for python, flag in (
         ("overwrite=True", "--overwrite"),
+        ("scale=True", "--scale"),
         ("storage_options", "--storage-option"),
         ("confounds=", "--confounds"),
         ("holdout_test", "daskcca holdout-test"),

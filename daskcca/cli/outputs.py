@@ -46,7 +46,8 @@ def model_json(model: Any) -> dict[str, Any]:
         weights = by_view_and_label(table[table.component == component], "weight")
         components.append({"correlation": float(correlation), **weights})
     if not hasattr(model, "cv_results_"):
-        return {"components": components}
+        chosen = {"ridge": model.ridge_} if model.ridge == "auto" else {}
+        return {"components": components, **chosen}
     results = model.cv_results_
     curves = results.mean_test_correlation.isel(ridge=results.attrs["chosen_ridge"])
     if "component" in curves.dims:

@@ -28,7 +28,7 @@ class SparseCCACV(BaseSparseCCA):
     random_state : int, numpy.random.Generator, RandomState or None, default 0
         For shuffled folds. None gives other folds in every fit.
     ridge_grid : list of float or of (float, float), optional
-        Values of `ridge` to search as well.
+        Values of `ridge` to search as well. ``ridge="auto"`` needs none.
     rule : {"best", "one-se"}, default "best"
         Take the stage with the highest held-out correlation, or the sparsest within one standard
         error of it.
@@ -56,7 +56,8 @@ class SparseCCACV(BaseSparseCCA):
     k_x_, k_y_ : int, or tuple of int for several components
         The numbers of variables that were chosen.
     ridge_ : (float, float)
-        The ridge of each view that was chosen.
+        The ridge of each view that was chosen. With "auto" it is the refit's, for the largest
+        sizes; each training set chose its own.
     best_score_ : float
         The held-out correlation of the procedure that was refitted, averaged over the components.
         A later component is scored without what the earlier ones explain.
@@ -102,7 +103,7 @@ class SparseCCACV(BaseSparseCCA):
         start: str = "exact",
         method: str = "bound",
         model: str = "cca",
-        ridge: float | tuple[float, float] = 0.0,
+        ridge: float | tuple[float, float] | str = 0.0,
         scale: bool = False,
         feature_weights: Any = None,
         store: Any = None,

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from daskcca.display import Facts, Table
 from daskcca.results.fitted_model import NEEDS_REFIT, FittedModel
+from daskcca.results.ridges import ridge_in_words
 from daskcca.search.sketch import SKETCH_CAVEAT
 
 _MOST_ROWS = 25  # of a view's variables; more would bury the caution below them
@@ -95,7 +96,7 @@ def model_facts(fitted: FittedModel, title: str, rule: str | None, dashboard: st
     attributes = fitted.path_attributes
     rows = {**fitted.data_info.facts(), "model": attributes["model"]}
     if any(attributes["ridge"]):
-        rows["model"] += ", ridge {:g} and {:g}".format(*attributes["ridge"])
+        rows["model"] += f", {ridge_in_words(attributes)}"
     if (tuned := fitted.cross_validation) is not None:
         rows |= tuned.facts(rule)
     caveats = [SKETCH_CAVEAT] if attributes.get("start") == "sketch" else []
