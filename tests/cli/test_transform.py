@@ -71,3 +71,16 @@ def test_the_output_never_replaces_an_input_or_an_earlier_file():
     assert ".csv file" in run("model genes.csv -o scores.xlsx", code=1)
     run("model genes.csv -o scores.csv")
     assert "--overwrite" in run("model genes.csv -o scores.csv", code=1)
+
+
+@pytest.mark.parametrize("views", ["x.nc", "x.nc x.nc"])
+def test_samples_that_span_two_dimensions_get_a_column_for_each(views):
+    coords = {"year": range(2000, 2020), "member": [7, 3]}
+    x = xr.DataArray(X.reshape(20, 2, 12), coords, (*coords, "cell"), "v")
+    x.to_netcdf("x.nc")
+    model = daskcca.SparseCCA(1, 1, sample_dim="year+member").fit(x, x)
+    model.save("ensemble")
+    scores = run(f"ensemble {views} -o scores.csv").set_index(["year", "member"])
+    expected = model.transform(x).sel(component=0).to_series()
+    assert len(scores) == 40
+    assert_allclose(scores.x_0, expected[scores.index])

@@ -239,3 +239,12 @@ def test_the_summary_prints_the_standardised_weight_that_it_sorts_by_and_the_loa
     loadings = [oracle.correlation(column, X @ weights) for column in X.T]
     expected = np.column_stack([range(16), standardised, weights, loadings])
     assert_allclose(printed, expected[np.argsort(-np.abs(standardised))[:3]], atol=6e-4)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "on-demand"])
+def test_a_stand_in_is_refitted_under_the_ridge_that_was_chosen(strategy, costs):
+    x, y = np.hstack([X[:, :3], X[:, :3]]) ** 3, Y[:, :6]
+    model = daskcca.SparseCCA(1, 3, 2, ridge="auto", strategy=strategy).fit(x, y)
+    twins = model.stand_ins().query("similarity > 0.999")
+    assert costs == [0] and min(model.ridge_) > 0
+    assert_allclose(twins.change, [0, 0], atol=1e-9)

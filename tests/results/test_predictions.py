@@ -103,3 +103,12 @@ def test_a_pipeline_predicts_and_still_scores_by_correlation():
     assert pipeline.score(GENES, LIPIDS) == pytest.approx(pipeline[-1].correlations_.mean())
     held_out = cross_val_predict(pipeline, X, Y, cv=3)
     assert r2_score(Y, held_out) < r2_score(Y, EXPECTED)
+
+
+def test_samples_that_span_two_dimensions_keep_them():
+    coords = {"year": range(2000, 2020), "member": list("abc")}
+    x = xr.DataArray(X.reshape(20, 3, 12), coords, (*coords, "cell"))
+    y = xr.DataArray(Y.reshape(20, 3, 6), coords, (*coords, "station"))
+    model = daskcca.SparseCCA(3, 2, 2, refine=False, sample_dim="year+member").fit(x, y)
+    for given in x, x.chunk(year=7):
+        xr.testing.assert_allclose(model.predict(given), y.copy(data=EXPECTED.reshape(y.shape)))
