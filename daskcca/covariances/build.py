@@ -37,7 +37,7 @@ from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.spill import temporary_folder
 from daskcca.data.samples import Samples
 from daskcca.data.visibility import require_all
-from daskcca.errors import warn
+from daskcca.errors import warn, warn_once
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
 
@@ -99,7 +99,7 @@ def build(
     else:
         computed = _on_demand(aligned.samples, job, names, _watch(aligned))
     if report := computed.missing_values.report(names):
-        warn(report)
+        warn_once(report)
     return computed, DataInfo.of(aligned, computed.missing_values, job.options)
 
 

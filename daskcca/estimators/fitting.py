@@ -17,6 +17,7 @@ from daskcca.estimators.uneven_folds import warning_of_uneven_folds
 from daskcca.execution.blas_threads import threads_for_fit
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
+from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
 from daskcca.results.searches import path_attributes, warn_of_idle_weights
 from daskcca.results.stand_ins import StandIns
@@ -70,6 +71,7 @@ def _with_patterns(fitted: FittedModel, outcome: Outcome, sigma: AdjustedCovaria
         return replace(
             fitted,
             patterns=Patterns.of(components, sigma),
+            links=Links.of(components, source),
             stand_ins=StandIns.of(components, source, outcome.settings),
         )
     finally:

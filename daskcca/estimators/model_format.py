@@ -14,6 +14,7 @@ from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.estimators.cv_format import decode_choices, encode_choices
 from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
 from daskcca.results.fitted_model import FittedModel, Variates
+from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.stages import Path
@@ -33,7 +34,7 @@ _PATH_ARRAYS = (
 )
 _NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
 # The fields of `FittedModel` that are records of arrays, or None. Each array is "<field>_<name>".
-_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns, "stand_ins": StandIns}
+_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns, "stand_ins": StandIns, "links": Links}
 
 
 def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:

@@ -18,7 +18,7 @@ from daskcca.covariances.survey import survey
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.samples import ReadSizes, Samples, Window
-from daskcca.errors import check_count, warn
+from daskcca.errors import check_count, warn_once
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.execution.executor import Executor, active_executor, inline_executor, unique_key
@@ -109,7 +109,7 @@ class Resampler:
         names = MessageNames.of(self.aligned)
         missing = survey(self.samples, self.job, names).missing_values
         if report := missing.report(names):
-            warn(report)
+            warn_once(report)
         kept = missing.kept(self.samples.count)
         resampler = replace(
             self,

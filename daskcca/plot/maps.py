@@ -1,65 +1,148 @@
-"""One value for each cell of a 2-D grid, drawn as a map."""
+"""One value for each cell of a grid, or for each station, drawn as a map."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from daskcca.data.labels import FeatureLabels, Grid
+from daskcca.arrays import Floats, Ints
+from daskcca.plot import geography
 from daskcca.plot.canvas import literal
+from daskcca.plot.coastlines import coastlines
+from daskcca.plot.panels import Plane, Ruler
+from daskcca.plot.shading import Shading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+LEFT_OUT_COLOUR = "0.78"
+_COAST_COLOUR = "0.15"
 # One cell of a fine grid is too small to see, so a few such cells also get a dot.
 _MOST_DOTS = 100
 _FINEST_WITHOUT_DOTS = 25  # cells along the longer side
+_DOT_AREA, _CROWDED_DOT_AREA = 45, 4  # square points
+_STATIONS_AREA = 15_000  # square points that all the stations' dots share
+_MOST_VECTOR_CELLS = 5_000  # more would bloat an SVG or a PDF
+_DEGREE_STEPS = (1, 1.5, 2, 3, 6, 10)  # so that ticks fall on 30°, 60° and the like
+_MOST_DEGREE_TICKS = 6
+_MOST_LEVEL_CHARACTERS = 50  # of names side by side, before they are turned upright
 
 
-def map_grid(labels: FeatureLabels) -> Grid | None:
-    """The view's grid, if it is one variable with two dimensions of more than one cell."""
-    grid, *others = labels.grids
-    is_flat = sum(size > 1 for size in grid.shape) == 2
-    return grid if is_flat and not others else None
+def _is_cartopys(axes: Axes) -> bool:
+    return hasattr(axes, "coastlines")
 
 
-def _on_grid(flat: np.ndarray, grid: Grid) -> xr.DataArray:
-    """Two dimensions, of which the second runs across the page."""
-    array = xr.DataArray(flat.reshape(grid.shape), grid.coords.coords, grid.dims).squeeze()
-    return array.T if str(array.dims[0]).lower() in ("lon", "longitude", "x") else array
+def _placing(axes: Axes, plane: Plane) -> dict[str, Any]:
+    """What tells cartopy's axes that the coordinates are degrees."""
+    if not (plane.is_geographic and _is_cartopys(axes)):
+        return {}
+    from cartopy.crs import PlateCarree
+
+    return {"transform": PlateCarree()}
 
 
-def _is_numeric(field: xr.DataArray, dim: Any) -> bool:
-    return field[dim].dtype.kind in "iuf"
+def _centres(plane: Plane, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Of every cell."""
+    x, y = plane.x.centres, plane.y.centres
+    if x.shape == shape:
+        return x, y
+    return np.broadcast_to(x, shape), np.broadcast_to(y[:, None], shape)
 
 
-def _centres(field: xr.DataArray, dim: Any) -> np.ndarray:
-    return field[dim].values if _is_numeric(field, dim) else np.arange(field.sizes[dim])
+def _fill(axes: Axes, plane: Plane, values: np.ma.MaskedArray, **colours: Any) -> Any:
+    """Colour each cell that is not masked."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import Normalize
+
+    x, y = plane.x.centres, plane.y.centres
+    style = {"rasterized": values.size > _MOST_VECTOR_CELLS, **_placing(axes, plane)}
+    if values.ndim == 1 or not np.isfinite(x).all() or not np.isfinite(y).all():
+        x, y = _centres(plane, values.shape)
+        area = np.clip(_STATIONS_AREA / values.size, 1, _DOT_AREA)
+        return axes.scatter(x, y, area, values.filled(np.nan), linewidths=0, **colours, **style)
+    if x.ndim == 1:
+        rows, columns = np.argsort(y, kind="stable"), np.argsort(x, kind="stable")
+        in_order = values[np.ix_(rows, columns)]
+        return axes.pcolormesh(x[columns], y[rows], in_order, shading="nearest", **colours, **style)
+    if not geography.has_a_seam(x):
+        edges = geography.corners(x), geography.corners(y)
+        return axes.pcolormesh(*edges, values, **colours, **style)
+    cells = PolyCollection(
+        geography.cell_outlines(x, y),  # type: ignore[arg-type]
+        array=values.ravel(),
+        cmap=colours["cmap"],
+        norm=Normalize(colours["vmin"], colours["vmax"]),
+        linewidths=0,
+        antialiased=False,
+        **style,
+    )
+    axes.add_collection(cells)
+    axes.margins(0)
+    axes.autoscale_view()
+    return cells
 
 
-def draw_map(
-    axes: Axes, grid: Grid, values: np.ndarray, is_left_out: np.ndarray, label: str
-) -> None:
-    """``values`` and ``is_left_out`` have shape (cells,). Cells whose value is 0 stay blank."""
-    field = _on_grid(values, grid)
-    down, across = field.dims
-    x, y = _centres(field, across), _centres(field, down)
-    axes.set_facecolor("0.97")
-    grey = np.ma.masked_equal(_on_grid(is_left_out.astype(float), grid).values, 0)
-    axes.pcolormesh(x, y, grey, cmap="Greys", vmin=0, vmax=2.5)
-    colours: dict[str, Any] = {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
-    if label != "frequency":
-        top = float(np.abs(values).max()) or 1.0
-        colours = {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
-    mesh = axes.pcolormesh(x, y, np.ma.masked_equal(field.values, 0), **colours)
-    if np.count_nonzero(values) <= _MOST_DOTS and max(field.shape) > _FINEST_WITHOUT_DOTS:
-        rows, columns = np.nonzero(field.values)
-        dots = field.values[rows, columns]
-        axes.scatter(x[columns], y[rows], s=60, c=dots, edgecolors="0.2", **colours)
-    axes.figure.colorbar(mesh, ax=axes, label=label)
-    axes.set(ylabel=literal(down), xlabel=literal(across))
-    is_picture = not _is_numeric(field, down) or not field.coords or down == "row"
-    if is_picture:
-        axes.invert_yaxis()
+def _mark_chosen(axes: Axes, plane: Plane, cells: Ints, shading: Shading) -> None:
+    is_chosen = shading.is_chosen[cells]
+    x, y = (centres[is_chosen] for centres in _centres(plane, cells.shape))
+    style = {"zorder": 3, "clip_on": _is_cartopys(axes), **_placing(axes, plane)}
+    if not shading.is_sparse:
+        area = _DOT_AREA if len(x) <= _MOST_DOTS else _CROWDED_DOT_AREA
+        width = 1 if len(x) <= _MOST_DOTS else 0.3
+        axes.scatter(x, y, area, "white", edgecolors="black", linewidths=width, **style)
+    elif len(x) <= _MOST_DOTS and max(cells.shape) > _FINEST_WITHOUT_DOTS:
+        values = shading.values[cells][is_chosen]
+        axes.scatter(x, y, _DOT_AREA, values, edgecolors="0.2", **shading.colours, **style)
+
+
+def _frame_the_earth(axes: Any, plane: Plane) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.ticker import MaxNLocator
+
+    style = {"linewidths": 0.6, "zorder": 2}
+    if _is_cartopys(axes):
+        from shapely import LineString
+
+        shapes = [LineString(line) for line in coastlines(-180, 179)]
+        crs = _placing(axes, plane)["transform"]
+        axes.add_geometries(shapes, crs, facecolor="none", edgecolor=_COAST_COLOUR, **style)
+        return
+    west, east = axes.get_xlim()
+    if lines := coastlines(west, east):
+        axes.add_collection(LineCollection(lines, colors=_COAST_COLOUR, **style), autolim=False)
+    south, north = axes.get_ylim()
+    axes.set(xlim=(west, east), ylim=(max(south, -90), min(north, 90)), aspect=plane.stretch)
+    texts = geography.longitude_text, geography.latitude_text
+    for axis, text in zip((axes.xaxis, axes.yaxis), texts, strict=True):
+        axis.set_major_locator(MaxNLocator(_MOST_DEGREE_TICKS, steps=_DEGREE_STEPS))
+        axis.set_major_formatter(text)
+    axes.tick_params(labelsize="small")
+
+
+def _label(axis: Any, ruler: Ruler, is_across: bool) -> None:
+    axis.set_label_text(literal(ruler.title))
+    if ruler.names is not None:
+        width = len(ruler.names) * (1 + max(map(len, ruler.names)))
+        turn = 90 if is_across and width > _MOST_LEVEL_CHARACTERS else 0
+        axis.set_ticks(ruler.centres, [literal(name) for name in ruler.names], rotation=turn)
+    elif (ruler.centres % 1 == 0).all():
+        axis.get_major_locator().set_params(integer=True)
+
+
+def draw_map(axes: Axes, plane: Plane, cells: Ints, shading: Shading) -> Any:
+    """Draw the values of these cells, and return what a colour bar should explain."""
+    axes.spines[:].set_visible(True)
+    if (is_left_out := shading.is_left_out[cells]).any():
+        grey = np.ma.array(np.full(cells.shape, float(LEFT_OUT_COLOUR)), mask=~is_left_out)
+        _fill(axes, plane, grey, cmap="gray", vmin=0, vmax=1)
+    values = np.ma.array(shading.values[cells], mask=~shading.is_shown[cells])
+    filled = _fill(axes, plane, values, **shading.colours)
+    _mark_chosen(axes, plane, cells, shading)
+    if plane.is_geographic:
+        _frame_the_earth(axes, plane)
+        return filled
+    _label(axes.xaxis, plane.x, is_across=True)
+    _label(axes.yaxis, plane.y, is_across=False)
+    axes.yaxis.set_inverted(plane.runs_down)
+    return filled

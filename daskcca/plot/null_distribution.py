@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from daskcca.errors import printable
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.canvas import POSITIVE, row_of_axes
+from daskcca.plot.canvas import POSITIVE, check_component, row_of_axes
 from daskcca.search.ties import TIE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BINS = 30
+_TITLE_CHARACTERS = 72  # to a line
 _LONE_BIN = np.array([-0.005, 0.005])  # around a null that is one value, as of a saturated fit
 
 
 @with_parameter_docs
-def significance(result: Any, component: int = 0) -> Figure:
+def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     """Plot the observed statistic against its permutations.
 
     Parameters
@@ -26,11 +29,12 @@ def significance(result: Any, component: int = 0) -> Figure:
     result : Significance
         From `permutation_test` or `holdout_test`.
     <component>
+    <ax>
 
     Returns
     -------
     matplotlib.figure.Figure
-        With one histogram.
+        With one histogram, whose title says what was shuffled.
 
     Examples
     --------
@@ -40,7 +44,8 @@ def significance(result: Any, component: int = 0) -> Figure:
     >>> daskcca.plot.significance(result)
     <Figure size ... with 1 Axes>
     """
-    figure, (axes,) = row_of_axes(1)
+    check_component(component, result.null.sizes["component"])
+    figure, (axes,), _ = row_of_axes(ax, 1)
     null = result.null.isel(component=component).values
     varies = np.ptp(null) > TIE * np.abs(null).max()
     bins = _BINS if varies else null[0] + _LONE_BIN
@@ -48,5 +53,8 @@ def significance(result: Any, component: int = 0) -> Figure:
     label = f"observed, p = {float(result.pvalues[component]):.3g}"
     axes.axvline(float(result.statistic[component]), color=POSITIVE, label=label)
     axes.set(xlabel=result.statistic.name, ylabel="count")
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    if shuffled := result.null.attrs.get("shuffled"):
+        title = fill(f"Shuffled: {printable(shuffled)}", _TITLE_CHARACTERS)
+        axes.set_title(title, loc="left", fontsize="small", parse_math=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
     return figure

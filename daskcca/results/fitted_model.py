@@ -10,6 +10,7 @@ from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import InputError
 from daskcca.results.cv_results import CrossValidationResult
+from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import FoundComponents, stacked_weights
@@ -17,7 +18,7 @@ from daskcca.search.stages import Path
 
 NEEDS_REFIT = (
     "This model comes from a version of daskcca that kept no loadings (model format 1). Loadings, "
-    "explained variance, stand-ins and predictions need a refit: fit the model again."
+    "explained variance, stand-ins, predictions and heat maps need a refit: fit the model again."
 )
 
 
@@ -65,6 +66,7 @@ class FittedModel:
     # Model format 1 lacks the fields below, so each has a default.
     patterns: Patterns | None = None
     stand_ins: StandIns | None = None
+    links: Links | None = None
 
     @classmethod
     def of(
