@@ -12,6 +12,7 @@ from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
+from daskcca.estimators.fragility import Fragility, examine
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.estimators.uneven_folds import warning_of_uneven_folds
 from daskcca.execution.blas_threads import threads_for_fit
@@ -19,6 +20,7 @@ from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
+from daskcca.results.ridges import scale_cautions
 from daskcca.results.searches import path_attributes, warn_of_idle_weights
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import Settings
@@ -48,17 +50,28 @@ def _fit_aligned(
         if note := warning_of_uneven_folds(components, computed, job, splits, aligned):
             outcome.found.notes.append(note)
     _warn_of_short_curves(outcome)
-    keep_outcome(estimator, outcome, computed.sigma, data_info)
+    fragility = examine(outcome.found.components, computed, job, aligned)
+    keep_outcome(estimator, outcome, computed.sigma, data_info, fragility)
 
 
 def keep_outcome(
-    estimator: BaseSparseCCA, outcome: Outcome, sigma: AdjustedCovariance, data_info: DataInfo
+    estimator: BaseSparseCCA,
+    outcome: Outcome,
+    sigma: AdjustedCovariance,
+    data_info: DataInfo,
+    fragility: Fragility | None = None,
 ) -> None:
-    """Warn of whatever fell short, and make the outcome the estimator's fit."""
-    for note in outcome.found.notes:
-        warn(note)
+    """Warn of whatever fell short or is fragile, and make the outcome the estimator's fit."""
+    fragility = fragility or Fragility()
+    cautions = (
+        *fragility.cautions,
+        *scale_cautions(_with_largest_ridge(outcome), sigma.source, data_info),
+    )
+    for message in (*outcome.found.notes, *cautions):
+        warn(message)
     attributes = path_attributes(outcome.settings)
     fitted = FittedModel.of(outcome.found, sigma, data_info, attributes, outcome.cross_validation)
+    fitted = replace(fitted, cautions=cautions, departures=fragility.departures)
     set_fit(estimator, _with_patterns(fitted, outcome, sigma))
 
 
@@ -86,6 +99,15 @@ def _with_any_ridge(procedure: Procedure) -> Settings:
     return procedure.tuning.with_ridge(int(np.argmax(is_ridged)))
 
 
+def _with_largest_ridge(outcome: Outcome) -> Settings:
+    """Units that spoil the other ridges of a grid spoil the choice among them."""
+    settings = outcome.settings
+    if outcome.cross_validation is None:
+        return settings
+    x, y = np.max(outcome.cross_validation.ridges, axis=0).tolist()
+    return replace(settings, model=replace(settings.model, ridge=(x, y)))
+
+
 def _warn_of_short_curves(outcome: Outcome) -> None:
     if outcome.cross_validation is None:
         return
@@ -97,6 +119,6 @@ def _warn_of_short_curves(outcome: Outcome) -> None:
         if compared < own.k_x + own.k_y - 1:
             warn(
                 f"The rank ran out in a training set, so only the first {compared} stages were "
-                "compared. A ridge lifts this limit."
+                "compared. ridge='auto' lifts this limit."
             )
             return

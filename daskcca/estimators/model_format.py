@@ -15,6 +15,7 @@ from daskcca.estimators.cv_format import decode_choices, encode_choices
 from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
 from daskcca.results.fitted_model import FittedModel, Variates
 from daskcca.results.links import Links
+from daskcca.results.noise import Departures
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.stages import Path
@@ -34,12 +35,18 @@ _PATH_ARRAYS = (
 )
 _NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
 # The fields of `FittedModel` that are records of arrays, or None. Each array is "<field>_<name>".
-_OPTIONAL_RECORDS: dict[str, Any] = {"patterns": Patterns, "stand_ins": StandIns, "links": Links}
+_OPTIONAL_RECORDS: dict[str, Any] = {
+    "departures": Departures,
+    "patterns": Patterns,
+    "stand_ins": StandIns,
+    "links": Links,
+}
 
 
 def encode_fit(fitted: FittedModel) -> tuple[Attributes, Arrays]:
     attributes, arrays = fitted.data_info.encode()
     attributes |= {"path": fitted.path_attributes, "notes": fitted.notes}
+    attributes["cautions"] = list(fitted.cautions)
     arrays |= {"correlations": fitted.correlations, "objectives": fitted.objectives}
     arrays |= {f"path_{name}": getattr(fitted.path, name) for name in _PATH_ARRAYS}
     for view, variates in zip("xy", fitted.variates, strict=True):
@@ -66,6 +73,7 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
         path=Path(**path_arrays),
         path_attributes=attributes["path"],
         notes=attributes["notes"],
+        cautions=tuple(attributes.get("cautions", ())),
         cross_validation=decode_choices(attributes, arrays) if "choice" in attributes else None,
         **_decode_records(arrays),
     )

@@ -78,7 +78,7 @@ def warning_of_uneven_folds(
             f"The contiguous folds are unlike each other: {share:.0%} of the variates' variance "
             "lies between them, which the held-out correlation does not see."
         )
-        is_dated = _is_in_time_order(aligned)
+        is_dated = is_in_time_order(aligned)
         if not (is_dated or _is_serial(link, weights.columns, computed, job)):
             return (
                 f"{finding} If the samples are sorted by class, it is too low. {_REMEDY} If they "
@@ -94,7 +94,7 @@ def warning_of_uneven_folds(
     return None
 
 
-def _is_in_time_order(aligned: AlignedViews) -> bool:
+def is_in_time_order(aligned: AlignedViews) -> bool:
     labels = aligned.views[0].axis.declared
     return labels is not None and id_names.is_dates(labels.labels)
 

@@ -11,6 +11,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import InputError
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.links import Links
+from daskcca.results.noise import Departures
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import FoundComponents, stacked_weights
@@ -64,6 +65,8 @@ class FittedModel:
     notes: list[str]  # why it is not quite what was asked for
     cross_validation: CrossValidationResult | None = None
     # Model format 1 lacks the fields below, so each has a default.
+    cautions: tuple[str, ...] = ()  # why it may not hold on new samples
+    departures: Departures | None = None  # also None for a fit to a covariance
     patterns: Patterns | None = None
     stand_ins: StandIns | None = None
     links: Links | None = None

@@ -1,0 +1,89 @@
+"""The closing remark of a summary: how far the training correlations can be trusted."""
+
+from daskcca.results.fitted_model import FittedModel
+from daskcca.results.noise import noise_ceiling
+
+_ADVICE = (
+    "Check it with SparseCCACV, permutation_test and stability (on the command line: "
+    "daskcca cv, permutation-test and stability)."
+)
+_USUALLY_LOWER = "The correlations are training figures; on new samples they are usually lower."
+
+
+def closing_remark(fitted: FittedModel) -> str:
+    """A caution for the first component that noise alone could explain, if there is one."""
+    if fitted.data_info.n_samples is None:
+        return (
+            f"The correlations are training figures, from an unknown number of samples. {_ADVICE}"
+        )
+    doubts = [_Doubts(fitted, at) for at in range(len(fitted.correlations))]
+    for doubt in doubts:
+        if reason := doubt.reason():
+            return (
+                f"Caution: the correlation{doubt.which}, {doubt.correlation:.3f}, is a training "
+                f"figure. {reason}, so it is no proof of a link. {_ADVICE}"
+            )
+    if fitted.departures is None:
+        return (
+            f"{_USUALLY_LOWER} They are beyond the reach of independent Gaussian noise. The "
+            "samples were not checked for outliers, skew or autocorrelation, with which noise "
+            "reaches more."
+        )
+    for doubt in doubts:
+        if reason := doubt.order_reason():
+            return (
+                f"{_USUALLY_LOWER} The variates{doubt.which} drift along the samples. That is "
+                f"harmless if those are sorted by class. If they are in time order, {reason}."
+            )
+    return _USUALLY_LOWER
+
+
+class _Doubts:
+    """The ways in which noise could have reached one component's correlation."""
+
+    def __init__(self, fitted: FittedModel, at: int) -> None:
+        assert fitted.data_info.n_samples is not None
+        self.correlation = fitted.correlations[at]
+        self.which = f" of component {at}" if len(fitted.correlations) > 1 else ""
+        self._count = fitted.data_info.n_samples
+        self._n_confounds = len(fitted.variates[0].confound_mean)
+        x, y = fitted.data_info.labels
+        self._features = x.size, y.size
+        self._sizes = len(fitted.chosen(0, at)[0]), len(fitted.chosen(1, at)[0])
+        self._tamed, self._inflation, self._is_series = self.correlation, 1.0, False
+        if (departures := fitted.departures) is not None:
+            self._tamed, self._inflation = departures.tamed[at], departures.inflation[at]
+            self._is_series = departures.is_series[at]
+
+    def reason(self) -> str | None:
+        """The start of a sentence, or None if noise is no likely explanation."""
+        ceiling = self._ceiling(1.0)
+        if self.correlation <= ceiling:
+            return f"With {self._count:,} samples, {self._search_reaches(ceiling)}"
+        if self._tamed <= ceiling:
+            return (
+                f"The variates have heavy tails, and with those tamed it is {self._tamed:.3f}. "
+                f"With {self._count:,} samples, {self._search_reaches(ceiling)}"
+            )
+        if self._is_series and (reason := self.order_reason()):
+            return f"The samples are autocorrelated: {reason}"
+        return None
+
+    def order_reason(self) -> str | None:
+        """What noise reaches in a time series like this one; None if that is not enough."""
+        ceiling = self._ceiling(self._inflation)
+        if self._tamed > ceiling:
+            return None
+        worth = max(1, round(self._count / self._inflation))
+        return (
+            f"the {self._count:,} are worth about {worth:,} independent ones, with which "
+            f"{self._search_reaches(ceiling)}"
+        )
+
+    def _ceiling(self, inflation: float) -> float:
+        freedom = (self._count - self._n_confounds) / inflation
+        return noise_ceiling(freedom, self._features, self._sizes)
+
+    def _search_reaches(self, ceiling: float) -> str:
+        k_x, k_y = self._sizes
+        return f"a search for {k_x}+{k_y} variables could reach about {ceiling:.3f} in pure noise"
