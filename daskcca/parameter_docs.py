@@ -38,6 +38,9 @@ overwrite : bool, default False
 confounds : DataFrame, Series, dict, array, xarray data, path or File, optional
     Values to regress out of both views, with one row for each sample. Numbers and dates enter
     linearly; text and categorical columns get one indicator for each level.
+missing_confounds : {"error", "drop"}, default "error"
+    For a sample whose confounds are NaN or absent: stop, or leave it out with a warning. A model's
+    `transform` then gives it NaN.
 storage_options : dict, optional
     Passed to fsspec for every URL. It is never saved or shown.
 start : {"exact", "sketch"}, default "exact"

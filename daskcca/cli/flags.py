@@ -101,6 +101,7 @@ reading = _together(
         metavar="NAME",
         help="A numeric confound that is a category. Repeatable.",
     ),
+    _choice("--missing-confounds", "error", "drop", help="What to do about samples without them."),
     storage,
 )
 inputs = _together(click.argument("x"), click.argument("y"), reading)

@@ -86,7 +86,7 @@ def saved_model(options: Options) -> Any:
     """The model that MODEL names. It pairs samples as in its fit, unless a flag says otherwise."""
     model = daskcca.load(options["saved_model"], storage_options=options["storage_options"])
     context = click.get_current_context()
-    for name in "align", "sample_dim":
+    for name in "align", "sample_dim", "missing_confounds":
         if context.get_parameter_source(name) != ParameterSource.DEFAULT:
             model.set_params(**{name: options[name]})
     return model

@@ -13,8 +13,14 @@ import click
 from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 
 # Options that messages spell as name=value, and those that they also mention by name alone.
-_VALUED = "k_x|k_y|align|missing|strategy|start|direction|model|cv|feature_weights|ridge"
-_BARE = "k_x|k_y|sample_dim|n_components|n_starts|n_permutations|n_resamples|block_size|ridge_grid"
+_VALUED = (
+    "k_x|k_y|align|missing|missing_confounds|strategy|start|direction|model|cv|feature_weights"
+    "|ridge"
+)
+_BARE = (
+    "k_x|k_y|sample_dim|n_components|n_starts|n_repeats|n_permutations|n_resamples|block_size"
+    "|ridge_grid"
+)
 
 
 def _flag(name: str) -> str:

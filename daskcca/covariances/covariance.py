@@ -205,6 +205,7 @@ def covariance(
     precision: str = "float64",
     overwrite: bool = False,
     confounds: Any = None,
+    missing_confounds: str = "error",
     storage_options: Mapping[str, Any] | None = None,
 ) -> Covariance:
     """Compute the joint covariance of two views on the active Dask client or scheduler.
@@ -221,6 +222,7 @@ def covariance(
     <precision>
     <overwrite>
     <confounds>
+    <missing_confounds>
     <storage_options>
 
     Returns
@@ -264,7 +266,12 @@ def covariance(
         overwrite=overwrite,
         store=store,
     )
-    inputs = InputOptions(sample_dim=sample_dim, align=align, storage_options=storage_options)
+    inputs = InputOptions(
+        sample_dim=sample_dim,
+        align=align,
+        storage_options=storage_options,
+        missing_confounds=missing_confounds,
+    )
     return covariance_of(open_aligned(X, Y, inputs, confounds), options)
 
 
@@ -282,6 +289,7 @@ def plan(
     precision: str = "float64",
     overwrite: bool = False,
     confounds: Any = None,
+    missing_confounds: str = "error",
     storage_options: Mapping[str, Any] | None = None,
 ) -> Plan:
     """Tell what `covariance` would do with these arguments. Reads no samples and writes nothing.
@@ -298,6 +306,7 @@ def plan(
     <precision>
     <overwrite>
     <confounds>
+    <missing_confounds>
     <storage_options>
 
     Returns
@@ -327,7 +336,12 @@ def plan(
         overwrite=overwrite,
         store=store,
     )
-    inputs = InputOptions(sample_dim=sample_dim, align=align, storage_options=storage_options)
+    inputs = InputOptions(
+        sample_dim=sample_dim,
+        align=align,
+        storage_options=storage_options,
+        missing_confounds=missing_confounds,
+    )
     X, Y, confounds = ready_to_open([X, Y], [confounds], for_plan=True)
     aligned = open_aligned(X, Y, inputs, confounds)
     return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]

@@ -5,24 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from daskcca.arrays import Floats, Index, Ints, as_array
+from daskcca.arrays import Floats, Index, Ints, as_array, as_key, subindex
 from daskcca.data import visibility
-from daskcca.data.alignment import pair
+from daskcca.data.alignment import pair, table_rows
 from daskcca.data.confounds import (
     Confound,
     describe_confounds,
     encode_confounds,
     group_codes,
+    rows_with_confounds,
     timed_columns,
+    with_new_levels,
 )
 from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.data.ids import Axis
 from daskcca.data.input_options import InputOptions
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.matching import label_text
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import Samples
 from daskcca.data.view import View
-from daskcca.errors import InputError, printable
+from daskcca.errors import InputError, a_few, printable, warn
+
+_NAMED_SAMPLES = 4  # examples in a message
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,8 @@ class AlignedViews:
     """X and Y on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v.
 
     ``pairing`` says in words how they were paired. ``timed_confounds`` names the confounds that
-    are dates or durations.
+    are dates or durations. ``with_confounds`` tells for each paired sample whether it stayed, if
+    any were left out for missing confounds.
     """
 
     views: tuple[View, View]
@@ -40,6 +46,7 @@ class AlignedViews:
     options: InputOptions
     pairing: str
     timed_confounds: list[str]
+    with_confounds: np.ndarray | None = None
 
     @property
     def confound_values(self) -> Floats | None:
@@ -48,10 +55,7 @@ class AlignedViews:
 
     def sample_name(self, row: int) -> str:
         """For messages: the sample's label in X, or its position there."""
-        axis = self.views[0].axis
-        ids = axis.declared or axis.telling_ids
-        position = self.rows[0][row]
-        return printable(position if ids is None else label_text(ids.labels[position]))
+        return _sample_name(self.views[0].axis, self.rows[0][row])
 
     def feature_names(self, columns: Ints) -> list[str]:
         """For messages, from rising columns of ``samples``."""
@@ -62,6 +66,10 @@ class AlignedViews:
 
     def groups(self, data: Any, name: str = "groups") -> Ints:
         """A number for each sample's label, shape (samples,). ``name`` is the parameter's."""
+        if (stayed := self.with_confounds) is not None and len(stayed) < self.views[0].axis.count:
+            frame, axis = self.options.open_table(data, name, self.views)
+            if not axis.ids and axis.count == len(stayed):  # a row for each pair, in order
+                return group_codes(frame[stayed], name)
         views = list(zip(self.views, self.rows, strict=True))
         return group_codes(self.options.table(data, name, views), name)
 
@@ -100,20 +108,34 @@ def open_aligned(
 ) -> AlignedViews:
     """Open and pair the views, without reading their values.
 
-    ``known`` and ``features`` are the confounds and feature labels of an earlier fit.
+    ``known`` and ``features`` are the confounds and feature labels of an earlier fit. Levels that
+    it never saw are added to its own.
     """
     x, y, confounds = ready_to_open([x, y], [confounds])
     first, second = options.open_both(x, y, features)
     x_rows, y_rows, pairing = pair(first.axis, second.axis, options.align)
     require_samples(len(x_rows))
-    views = [(first, x_rows), (second, y_rows)]
-    matrices = [matrix.take(rows) for view, rows in views for matrix in view.matrices]
     described: list[Confound] = []
     timed: list[str] = []
+    coded, with_confounds = [], None
     if confounds is not None:
-        table = options.table(confounds, "confounds", views, known)
-        described, timed = known or describe_confounds(table), timed_columns(table)
-        matrices.append(Matrix.of(encode_confounds(table, described)))
+        frame, axis = options.open_table(confounds, "confounds", [first, second], known)
+        paired = [(first.axis, x_rows), (second.axis, y_rows)]
+        rows = table_rows(axis, paired, options.align, allows_absent=options.drops_samples)
+        kept = (
+            rows_with_confounds(frame, rows, known) if options.drops_samples else range(len(rows))
+        )
+        if len(kept) < len(rows):
+            with_confounds = np.isin(np.arange(len(rows)), as_array(kept))
+            _report_dropped(first.axis, as_array(x_rows)[~with_confounds], len(kept))
+            pairing += f"; {len(rows) - len(kept):,} left out for missing confounds"
+            x_rows, y_rows, rows = (subindex(own, kept) for own in (x_rows, y_rows, rows))
+        table = frame.iloc[as_key(rows)]
+        described = with_new_levels(table, known) if known else describe_confounds(table)
+        timed = timed_columns(table)
+        coded = [Matrix.of(encode_confounds(table, described))]
+    views = [(first, x_rows), (second, y_rows)]
+    matrices = [matrix.take(own) for view, own in views for matrix in view.matrices] + coded
     samples = Samples.of(
         matrices=matrices,
         n_x=first.labels.size,
@@ -128,7 +150,24 @@ def open_aligned(
         options=options,
         pairing=pairing,
         timed_confounds=timed,
+        with_confounds=with_confounds,
     )
+
+
+def _sample_name(axis: Axis, position: int) -> str:
+    ids = axis.declared or axis.telling_ids
+    return printable(position if ids is None else label_text(ids.labels[position]))
+
+
+def _report_dropped(axis: Axis, dropped: Ints, n_left: int) -> None:
+    some = a_few([_sample_name(axis, position) for position in dropped[:_NAMED_SAMPLES]])
+    found = f"{len(dropped):,} sample(s) with missing confounds (such as {some})"
+    if n_left < 2:
+        raise InputError(
+            f"Only {n_left} sample is left without the {found}. Leave out the confounds that are "
+            "mostly missing."
+        )
+    warn(f"Left out {found}.")
 
 
 def require_samples(count: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daskcca.arrays import Index, as_index, as_key
+from daskcca.data.confounds import DROP_REMEDY
 from daskcca.data.ids import Axis, Ids, Standing, shared_ids
 from daskcca.data.matching import (
     are_same,
@@ -178,16 +179,20 @@ def _require_agreeing_coordinates(first: Axis, second: Axis) -> None:
                 )
 
 
-def table_rows(table: Axis, views: Sequence[tuple[Axis, Index]], align: str) -> Index:
+def table_rows(
+    table: Axis, views: Sequence[tuple[Axis, Index]], align: str, allows_absent: bool = False
+) -> Index:
     """A side table's row for each paired sample: by its labels where it can, else in order.
 
-    ``views`` gives each view's samples with its paired rows. The labels may be those of any.
+    ``views`` gives each view's samples with its paired rows. The labels may be those of any. With
+    ``allows_absent``, a sample whose label the table lacks gets -1.
     """
     for view, rows in views:
         if (found_level := along_one_level(table, view, rows, align)) is not None:
             level, places, rule = found_level
-            return table_rows(table, [(level, places)], rule)
+            return table_rows(table, [(level, places)], rule, allows_absent)
     unmatched = None
+    incomplete = []
     for view, rows in views:
         # Under align="month", a table may still have the view's ids in place of dates.
         rule, ids = align, ids_to_pair_by(view, table, align)
@@ -205,12 +210,19 @@ def table_rows(table: Axis, views: Sequence[tuple[Axis, Index]], align: str) -> 
         found = find(keys_of(wanted, rule, view.name), keys)
         if (found >= 0).all():
             return found
+        if allows_absent and (found >= 0).any():
+            incomplete.append(found)
         unmatched = (
             f"{table.name} has no row for the samples {some_labels(wanted[found < 0])}; its "
             f"labels are {some_labels(own)}."
         )
+    if incomplete and align != "position":
+        return max(incomplete, key=lambda found: np.count_nonzero(found >= 0))
     if unmatched and align != "position":
-        raise InputError(f"{unmatched} Give a row for every sample, or pass it without labels.")
+        remedy = f" {DROP_REMEDY}" if table.name == "confounds" and not allows_absent else ""
+        raise InputError(
+            f"{unmatched} Give a row for every sample, or pass it without labels.{remedy}"
+        )
     view, rows = views[0]
     if table.count not in (view.count, len(rows)):
         raise InputError(

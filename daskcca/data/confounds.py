@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from daskcca.arrays import Floats, Ints
+from daskcca.arrays import Floats, Index, Ints, as_array, as_index
 from daskcca.data.matching import label_text
 from daskcca.errors import InputError, a_few, printable, warn
 
+DROP_REMEDY = "With missing_confounds='drop', samples without confounds are left out."
 _SECONDS_PER_DAY = 86_400
 # Spaces, also of no width; a terminal's colour codes; a closing stop.
 _TYPING_NOISE = re.compile(r"[\s\u200b-\u200d]|\x1b\[[\d;]*m|[.,;]\s*$")
@@ -22,11 +23,20 @@ def _require_complete(table: pd.DataFrame, name: str) -> None:
     if is_missing.any(axis=None):
         count = int(is_missing.sum().sum())
         row, column = np.argwhere(is_missing.to_numpy())[0]
+        can_drop = name == "confounds" and table.isna().any(axis=None)
         raise InputError(
             f"{name} has {count:,} missing or infinite values, first for sample "
             f"'{printable(table.index[row])}' in column '{printable(table.columns[column])}'. Fill "
-            "them in, or drop those samples."
+            "them in, or drop those samples." + (f" {DROP_REMEDY}" if can_drop else "")
         )
+
+
+def rows_with_confounds(table: pd.DataFrame, rows: Index, known: list["Confound"] | None) -> Index:
+    """The positions within ``rows`` that have every confound. A row of -1 is absent."""
+    if known:
+        table = _in_fitted_order(table, known)
+    is_complete = np.append(table.notna().all(axis=1).to_numpy(), False)
+    return as_index(np.flatnonzero(is_complete[as_array(rows)]))
 
 
 def group_codes(table: pd.DataFrame, table_name: str = "groups") -> Ints:
@@ -109,8 +119,8 @@ def _numbers(column: pd.Series) -> Floats | None:
 
 def encode_confounds(table: pd.DataFrame, confounds: list[Confound]) -> Floats:
     """Floats (samples, columns): numbers as they are, times in days, an indicator for a level."""
+    table = _in_fitted_order(table, confounds)
     _require_complete(table, "confounds")
-    table = _in_fitted_order(table, [confound.name for confound in confounds])
     columns = (column for _, column in table.items())
     return np.hstack(list(map(_encoded, confounds, columns))).astype(float)
 
@@ -123,8 +133,21 @@ def by_confound(confounds: list[Confound], values: Floats | None) -> list[tuple[
     return list(zip(confounds, np.split(values, np.cumsum(widths)[:-1], axis=1), strict=True))
 
 
-def _in_fitted_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def with_new_levels(table: pd.DataFrame, known: list[Confound]) -> list[Confound]:
+    """A fit's confounds, each with any levels that it never saw after its own."""
+    extended = []
+    for confound, (_, column) in zip(known, _in_fitted_order(table, known).items(), strict=True):
+        if confound.levels is not None:
+            present = column.dropna()
+            new = _levels(present[_level_codes(confound.levels, present) < 0])
+            confound = confound._replace(levels=[*confound.levels, *new])
+        extended.append(confound)
+    return extended
+
+
+def _in_fitted_order(table: pd.DataFrame, confounds: list[Confound]) -> pd.DataFrame:
     """The columns of the fit: by name, or by position if either side has only 0, 1, 2, …"""
+    names = [confound.name for confound in confounds]
     table = table.rename(columns=str)
     given = list(table.columns)
     if table.columns.is_unique and set(names) <= set(given):
@@ -139,6 +162,16 @@ def _in_fitted_order(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     )
 
 
+def _level_codes(levels: list[str], column: pd.Series) -> Ints:
+    """Each sample's place among the levels, or -1."""
+    texts = pd.Index([label_text(value) for value in column], dtype=object)
+    codes = pd.Index(levels).get_indexer(texts)
+    if (codes < 0).any():  # a file gives the code 1 as 1.0
+        respelled = texts.map(lambda text: text[:-2] if text.endswith(".0") else f"{text}.0")
+        codes = np.where(codes < 0, pd.Index(levels).get_indexer(respelled), codes)
+    return codes
+
+
 def _encoded(confound: Confound, column: pd.Series) -> np.ndarray:
     """Of shape (samples, 1), or (samples, levels) for a category."""
     name = printable(confound.name)
@@ -147,15 +180,11 @@ def _encoded(confound: Confound, column: pd.Series) -> np.ndarray:
         if numbers is None:
             raise InputError(f"The confound '{name}' must be numeric, as at fit time.")
         return numbers[:, None]
-    texts = pd.Index([label_text(value) for value in column])
-    codes = pd.Index(confound.levels).get_indexer(texts)
-    if (codes < 0).any():  # a file gives the code 1 as 1.0
-        respelled = texts.map(lambda text: text[:-2] if text.endswith(".0") else f"{text}.0")
-        codes = np.where(codes < 0, pd.Index(confound.levels).get_indexer(respelled), codes)
+    codes = _level_codes(confound.levels, column)
     if (codes < 0).any():
         raise InputError(
             f"The confound '{name}' has levels that the fit never saw: "
-            f"{a_few(list(texts[codes < 0].unique()))}. Their effect is unknown; drop those "
+            f"{a_few(_levels(column[codes < 0]))}. Their effect is unknown; drop those "
             "samples, or fit again with them."
         )
     return codes[:, None] == np.arange(len(confound.levels))

@@ -27,15 +27,22 @@ class InputOptions:
     sample_dim: Any = None
     align: str = "exact"
     storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
+    missing_confounds: str = "error"
 
     def __post_init__(self) -> None:
         check_choice("align", self.align, ALIGNMENTS)
+        check_choice("missing_confounds", self.missing_confounds, ("error", "drop"))
         is_sequence = isinstance(self.sample_dim, tuple | list)
         if is_sequence and not (self._is_pair or is_names(self.sample_dim)):
             raise InputError(
                 "sample_dim must be one name or axis, a pair with one for each view, or the names "
                 "of the dimensions that the samples span."
             )
+
+    @property
+    def drops_samples(self) -> bool:
+        """Whether samples without confounds are left out."""
+        return self.missing_confounds == "drop"
 
     @property
     def _is_pair(self) -> bool:
@@ -99,14 +106,8 @@ class InputOptions:
             raise InputError(f"{name} has no columns. Pass None for no {name}.")
         return frame, Axis(name=name, dim=dim, count=len(frame), coords=coords)
 
-    def table(
-        self,
-        data: Any,
-        name: str,
-        views: Sequence[tuple[View, Index]],
-        known: list[Confound] | None = None,
-    ) -> pd.DataFrame:
+    def table(self, data: Any, name: str, views: Sequence[tuple[View, Index]]) -> pd.DataFrame:
         """Side information with one row for each paired sample. Each view comes with its rows."""
-        frame, axis = self.open_table(data, name, [view for view, _ in views], known)
+        frame, axis = self.open_table(data, name, [view for view, _ in views])
         paired = [(view.axis, rows) for view, rows in views]
         return frame.iloc[as_key(table_rows(axis, paired, self.align))]

@@ -20,7 +20,7 @@ from daskcca.estimators.interpretation import InterpretationMixin
 from daskcca.estimators.model_format import encode_model
 from daskcca.estimators.model_store import write_model
 from daskcca.estimators.pickling import pack_fit, unpack_fit
-from daskcca.estimators.procedure import input_options, refuse_vector
+from daskcca.estimators.procedure import input_options, refuse_vector, require_confounds_of_all
 from daskcca.estimators.released_pickles import fitted_model_in
 from daskcca.execution.executor import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
@@ -117,7 +117,9 @@ class BaseSparseCCA(
             [X, Y], list(fit_params.values()), is_used_twice=True, stays_lazy=True
         )
         fit_params = dict(zip(fit_params, given, strict=True))
-        return self.fit(X, Y, **fit_params).transform(X, confounds=fit_params.get("confounds"))
+        confounds = fit_params.get("confounds")
+        require_confounds_of_all(self, X, Y, confounds)
+        return self.fit(X, Y, **fit_params).transform(X, confounds=confounds)
 
     @with_parameter_docs
     def score(self, X: Any, Y: Any = None, *, confounds: Any = None, y: Any = None) -> float:

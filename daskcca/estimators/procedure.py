@@ -25,6 +25,7 @@ from daskcca.estimators.tuning import Tuning
 from daskcca.estimators.uneven_folds import warning_of_uneven_classes
 from daskcca.execution.executor import active_executor
 from daskcca.execution.progress import Progress
+from daskcca.results.confound_effects import confounds_by_view
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.ridges import settle_ridge
 from daskcca.results.searches import for_data
@@ -95,6 +96,7 @@ def input_options(estimator: Any) -> InputOptions:
         sample_dim=estimator.sample_dim,
         align=estimator.align,
         storage_options=estimator.storage_options,
+        missing_confounds=estimator.missing_confounds,
     )
 
 
@@ -171,6 +173,20 @@ def plan_fit(estimator: Any, X: Any, Y: Any, **side_tables: Any) -> Plan:
     if procedure.settings.start == "sketch":
         return with_sketched_start(plan, aligned.samples, job.executor)
     return plan
+
+
+def require_confounds_of_all(estimator: Any, X: Any, Y: Any, confounds: Any) -> None:
+    """Raises before a fit if the samples of X that have no partner could not be scored after it."""
+    options = input_options(estimator)
+    if confounds is None or options.align in ("exact", "position"):
+        return
+    aligned = open_aligned(X, Y, options, confounds)
+    try:
+        confounds_by_view(aligned.confounds, [aligned.views[0]], options, confounds)
+    except InputError as error:
+        raise InputError(
+            f"fit_transform scores all of X, also the samples without a partner in Y. {error}"
+        ) from None
 
 
 def refuse_vector(X: Any) -> None:

@@ -40,6 +40,7 @@ class SparseCCA(BaseSparseCCA):
     <center>
     <align>
     <missing>
+    <missing_confounds>
     <precision>
     <overwrite>
     <storage_options>
@@ -98,6 +99,7 @@ class SparseCCA(BaseSparseCCA):
         center: bool = True,
         align: str = "exact",
         missing: str = "error",
+        missing_confounds: str = "error",
         precision: str = "float64",
         overwrite: bool = False,
         storage_options: Mapping[str, Any] | None = None,
@@ -120,6 +122,7 @@ class SparseCCA(BaseSparseCCA):
         self.center = center
         self.align = align
         self.missing = missing
+        self.missing_confounds = missing_confounds
         self.precision = precision
         self.overwrite = overwrite
         self.storage_options = storage_options

@@ -47,6 +47,7 @@ class SparseCCACV(BaseSparseCCA):
     <center>
     <align>
     <missing>
+    <missing_confounds>
     <precision>
     <overwrite>
     <storage_options>
@@ -112,6 +113,7 @@ class SparseCCACV(BaseSparseCCA):
         center: bool = True,
         align: str = "exact",
         missing: str = "error",
+        missing_confounds: str = "error",
         precision: str = "float64",
         overwrite: bool = False,
         storage_options: Mapping[str, Any] | None = None,
@@ -139,6 +141,7 @@ class SparseCCACV(BaseSparseCCA):
         self.center = center
         self.align = align
         self.missing = missing
+        self.missing_confounds = missing_confounds
         self.precision = precision
         self.overwrite = overwrite
         self.storage_options = storage_options

@@ -3,7 +3,6 @@
 Views are numbered 0 for X and 1 for Y; ``at`` is such a number.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -15,8 +14,6 @@ from daskcca.arrays import Floats, Ints, as_key, inverse_root, subindex
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, open_aligned, require_samples
-from daskcca.data.alignment import ids_to_pair_by, table_rows
-from daskcca.data.confounds import encode_confounds
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.graphs.spill import compute_within_memory
 from daskcca.data.input_options import InputOptions
@@ -25,6 +22,7 @@ from daskcca.data.view import View
 from daskcca.errors import InputError, a_few, warn
 from daskcca.execution.executor import active_executor
 from daskcca.readers.computed_frame import ComputedFrame
+from daskcca.results.confound_effects import confound_effect, confounds_by_view, without_confounds
 from daskcca.results.fitted_model import FittedModel
 
 
@@ -93,13 +91,6 @@ def _flagged_scores(fitted: FittedModel, at: int, view: View) -> Any:
     return values.map_blocks(scorer, chunks=chunks, meta=np.empty((0, 0)), token="scores")
 
 
-def _confound_effect(fitted: FittedModel, at: int, confounds: Floats) -> Floats:
-    """What is added to a view's scores to remove the confounds, shape (samples, components)."""
-    variates = fitted.variates[at]
-    centred = confounds - variates.confound_mean * fitted.data_info.center
-    return centred @ variates.confound_weights
-
-
 def require_same_confounds(fitted: FittedModel, confounds: Any) -> None:
     """Raise unless confounds are given exactly if the model was fitted with them."""
     known = fitted.data_info.confounds
@@ -122,40 +113,17 @@ def scores_of(
     views = [options.open(data, at, features=labels[at]) for at, data in enumerate(inputs)]
     effects: list[Any] = [0.0] * len(views)
     if confounds is not None:
-        by_view = _confounds_by_view(fitted, views, options, confounds)
-        effects = [_confound_effect(fitted, at, values) for at, values in enumerate(by_view)]
+        by_view = confounds_by_view(fitted.data_info.confounds, views, options, confounds)
+        effects = [confound_effect(fitted, at, values) for at, values in enumerate(by_view)]
+        for view, values in zip(views, by_view, strict=True):
+            if count := np.isnan(values[:, 0]).sum():
+                warn(f"{count:,} sample(s) of {view.name} lack confounds, so their scores are NaN.")
     results = []
     for at, (data, view) in enumerate(zip(inputs, views, strict=True)):
         if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
             _require_finite(fitted, at, view)
         results.append(_labelled_like(data, view, _scores(fitted, at, view) + effects[at]))
     return results
-
-
-def _confounds_by_view(
-    fitted: FittedModel, views: list[View], options: InputOptions, confounds: Any
-) -> list[Floats]:
-    """The coded confounds of each view's samples. As in a fit, unlabelled rows are those of X."""
-    known = fitted.data_info.confounds
-    table, axis = options.open_table(confounds, "confounds", views, known)
-    axes = [view.axis for view in views]
-    first, last = axes[0], axes[-1]
-    align = options.align
-    are_in_step = len(views) == 1 or align == "position"
-    if are_in_step or (first.count == last.count and ids_to_pair_by(first, last, align) is None):
-        rows = table_rows(axis, [(own, range(own.count)) for own in axes], align)
-        return [encode_confounds(table.iloc[as_key(rows)], known)] * len(views)
-    # A view that shares no ids with the table finds its rows through the other view.
-    has_ids = [ids_to_pair_by(own, axis, align) is not None for own in axes]
-    lead = int(has_ids == [False, True])
-    leader, other = axes[lead], axes[1 - lead]
-    led = table.iloc[as_key(table_rows(axis, [(leader, range(leader.count))], align))]
-    if not has_ids[1 - lead]:
-        table, axis = led, replace(leader, name=axis.name)
-    following = table.iloc[as_key(table_rows(axis, [(other, range(other.count))], align))]
-    return [
-        encode_confounds(own, known) for own in ((following, led) if lead else (led, following))
-    ]
 
 
 def _scores(fitted: FittedModel, at: int, view: View) -> Any:
@@ -240,8 +208,7 @@ def paired_scores(
     require_samples(len(kept))
     scores = [values[kept, :-1] for values in flagged]
     if aligned.confound_values is not None:
-        for at, own in enumerate(scores):
-            own += _confound_effect(fitted, at, aligned.confound_values[kept])
+        scores = without_confounds(fitted, scores, aligned.confounds, aligned.confound_values[kept])
     return PairedScores(
         x=scores[0], y=scores[1], aligned=aligned, kept=kept, center=data_info.center
     )

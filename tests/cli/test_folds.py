@@ -66,3 +66,19 @@ def test_flags_that_cannot_work():
     assert "or leave-one-out" in run("cv x.csv y.csv --cv loo", code=2).stderr
     assert "a number of folds" in run("cv x.csv y.csv --cv leave-one-out --shuffle", code=1).stderr
     assert "overlap" in run(f"cv x.csv y.csv {CLASSES} -o about.csv --overwrite", code=1).stderr
+
+
+def test_blank_confounds_can_be_dropped():
+    dates = pd.date_range("2000", periods=48)
+    table = ABOUT.assign(family=ABOUT.family % 3, visit=dates[np.arange(48) * 7 % 40])
+    for row, column in enumerate(table):
+        table[column] = table[column].where(f"s{row}" != IDS)
+    table.to_csv("gaps.csv")
+    data = "x.csv y.csv --confounds gaps.csv --categorical family"
+    assert "missing" in run(f"fit {data} --k-x 2 --k-y 2", code=1).stderr
+    result = run(f"fit {data} --k-x 2 --k-y 2 --missing-confounds drop -o model")
+    assert "3 sample(s) with missing confounds" in result.stderr
+    confounds = table[3:].astype({"family": "category"})
+    expected = daskcca.SparseCCA(2, 2).fit(X[3:], Y[3:], confounds=confounds)
+    assert_same_model(daskcca.load("model"), expected)
+    assert "3 sample(s)" in run(f"holdout-test model {data} --n-permutations 9").stderr

@@ -1,0 +1,103 @@
+"""Removing a fit's confounds from the scores of other samples."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from daskcca.arrays import Floats, Index, as_array, as_key, subindex
+from daskcca.data.alignment import ids_to_pair_by, table_rows
+from daskcca.data.confounds import Confound, encode_confounds, rows_with_confounds
+from daskcca.data.ids import Axis
+from daskcca.data.input_options import InputOptions
+from daskcca.data.view import View
+from daskcca.errors import a_few, warn
+from daskcca.results.fitted_model import FittedModel
+
+
+def confound_effect(fitted: FittedModel, at: int, confounds: Floats) -> Floats:
+    """What is added to a view's scores to remove the confounds, shape (samples, components)."""
+    variates = fitted.variates[at]
+    centred = confounds - variates.confound_mean * fitted.data_info.center
+    return centred @ variates.confound_weights
+
+
+def confounds_by_view(
+    known: list[Confound], views: list[View], options: InputOptions, confounds: object
+) -> list[Floats]:
+    """The coded confounds of each view's samples; NaN for those that may lack them and do."""
+    table, axis = options.open_table(confounds, "confounds", views, known)
+    by_view = []
+    for rows in _rows_by_view(axis, [view.axis for view in views], options):
+        kept = (
+            rows_with_confounds(table, rows, known) if options.drops_samples else range(len(rows))
+        )
+        coded = np.full((len(rows), len(_is_known(known, known))), np.nan)
+        if len(kept):
+            coded[as_key(kept)] = encode_confounds(table.iloc[as_key(subindex(rows, kept))], known)
+        by_view.append(coded)
+    return by_view
+
+
+def _rows_by_view(table: Axis, axes: list[Axis], options: InputOptions) -> list[Index]:
+    """The table's row for each sample, or -1. As in a fit, unlabelled rows are those of X."""
+    align = options.align
+
+    def rows_in(source: Axis, *own: Axis) -> Index:
+        whole = [(axis, range(axis.count)) for axis in own]
+        return table_rows(source, whole, align, allows_absent=options.drops_samples)
+
+    first, last = axes[0], axes[-1]
+    are_in_step = len(axes) == 1 or align == "position"
+    if are_in_step or (first.count == last.count and ids_to_pair_by(first, last, align) is None):
+        return [rows_in(table, *axes)] * len(axes)
+    # A view that shares no ids with the table finds its rows through the other view.
+    has_ids = [ids_to_pair_by(own, table, align) is not None for own in axes]
+    lead = int(has_ids == [False, True])
+    leader, other = axes[lead], axes[1 - lead]
+    led = rows_in(table, leader)
+    if has_ids[1 - lead]:
+        following = rows_in(table, other)
+    else:
+        in_leader = rows_in(replace(leader, name=table.name), other)
+        following = np.append(as_array(led), -1)[as_array(in_leader)]
+    return [following, led] if lead else [led, following]
+
+
+def _is_known(confounds: list[Confound], known: list[Confound]) -> np.ndarray:
+    """For each coded column of ``confounds``, whether the fit had it."""
+    return np.concatenate(
+        [
+            np.arange(len(own.levels or [0])) < len(fitted.levels or [0])
+            for own, fitted in zip(confounds, known, strict=True)
+        ]
+    )
+
+
+def without_confounds(
+    fitted: FittedModel, scores: list[Floats], confounds: list[Confound], values: Floats
+) -> list[Floats]:
+    """Both views' paired scores. Levels that the fit never saw are removed within these samples.
+
+    That suits a correlation, as on a new site, but not `transform`, where a sample's score must not
+    depend on the others.
+    """
+    known = fitted.data_info.confounds
+    is_known = _is_known(confounds, known)
+    scores = [
+        own + confound_effect(fitted, at, values[:, is_known]) for at, own in enumerate(scores)
+    ]
+    if is_known.all():
+        return scores
+    new_levels = [
+        level
+        for own, old in zip(confounds, known, strict=True)
+        for level in (own.levels or [])[len(old.levels or []) :]
+    ]
+    warn(
+        f"The confounds have levels that the fit never saw: {a_few(new_levels)}. Their effect is "
+        "estimated from these samples, and removed."
+    )
+    design = values[:, ~is_known]
+    if fitted.data_info.center:
+        design = np.column_stack([design, np.ones(len(design))])
+    return [own - design @ np.linalg.lstsq(design, own, rcond=None)[0] for own in scores]
