@@ -29,6 +29,8 @@ BENCHMARKS = {
     "permutations": "refinement",
     "large_refinement": "refinement",
     "cold_start": "refinement",
+    "auto_ridge": "ridge",
+    "ridge_cost": "ridge",
     "peers": "peers",
 }
 

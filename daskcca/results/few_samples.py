@@ -14,7 +14,7 @@ _FEWEST_OTHERS = 4  # that a spread and a correlation can be taken from
 _MOST_OF_IT = 0.5  # of the covariance; with less, the other samples decide
 _NEARLY_ALL = 0.8  # then the weights are fitted to the few, whatever the others' correlation is
 _KEPT = 0.75  # of the correlation: if the others keep less, the few are no part of their link
-_OUTLIER_LEVEL = 0.01  # the chance that any Gaussian sample is as far out
+_OUTLIER_LEVEL = 0.001  # the chance that any Gaussian sample is as far out
 _LEAST_VARIANCE = 1e-6  # what is left of a variance of 1 is round-off below this
 
 

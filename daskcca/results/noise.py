@@ -18,7 +18,7 @@ _LIGHT_TAILS = 0.95  # of a correlation, which clipping leaves to all but heavy-
 _LAG_ERRORS = 2.5  # standard errors, below which an autocorrelation counts as none
 _LAG_SHARE = 1 / 4  # of the samples; longer lags have too few pairs
 _FAR_LAG = 3  # far enough for AR(1) to show, and too near to cross many borders between classes
-_GROWTH_ERRORS, _LEAST_GROWTH = 1.5, 0.08  # for changes that grow with the lag to count
+_GROWTH_ERRORS, _LEAST_GROWTH = 1.5, 0.08  # for a dependence on the lag to count
 
 
 def noise_ceiling(n_samples: float, counts: tuple[int, int], sizes: tuple[int, int]) -> float:
@@ -58,7 +58,7 @@ class Departures(NamedTuple):
         return cls(
             tamed=_tamed(scores, correlations),
             inflation=np.array([_inflation(pair) for pair in by_component]),
-            is_series=np.array([is_dated or _moves_gradually(pair) for pair in by_component]),
+            is_series=np.array([is_dated or _moves_as_series(pair) for pair in by_component]),
         )
 
 
@@ -95,10 +95,12 @@ def _inflation(pair: Floats) -> float:
     return max(1.0, 1 + 2 * lagged.prod(axis=0).sum(), variance_inflation(*lagged[:, 0]))
 
 
-def _moves_gradually(pair: Floats) -> bool:
-    """Whether changes grow with the lag. Within a class of independent samples they do not."""
+def _moves_as_series(pair: Floats) -> bool:
+    """Whether changes depend on the lag. Within a class of independent samples they do not."""
     count = pair.shape[1]
     if count <= _FAR_LAG:
         return False
-    near, far = (np.abs(pair[:, lag:] - pair[:, :-lag]).mean() for lag in (1, _FAR_LAG))
-    return bool(far > near * np.exp(max(_GROWTH_ERRORS / np.sqrt(count), _LEAST_GROWTH)))
+    lags = 1, 2, _FAR_LAG
+    near, second, far = (np.abs(pair[:, lag:] - pair[:, :-lag]).mean() for lag in lags)
+    factor = np.exp(max(_GROWTH_ERRORS / np.sqrt(count), _LEAST_GROWTH))
+    return bool(far > near * factor or near > second * factor)  # it drifts, or it alternates

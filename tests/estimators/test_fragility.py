@@ -133,6 +133,7 @@ def test_noise_gets_its_caution_even_if_skewed_or_autocorrelated(rng):
         ],
         "autocorrelated": [
             lambda: autoregressive(rng, 0.8, (2, 240, 20)),
+            lambda: autoregressive(rng, -0.8, (2, 240, 20)),
             lambda: autoregressive(rng, 1.0, (2, 500, 20)),
             lambda: (
                 rng.normal(size=(2, 240, 20)) + 2 * np.sin(month + rng.uniform(0, 7, (2, 1, 20)))
