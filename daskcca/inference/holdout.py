@@ -6,26 +6,27 @@ import numpy as np
 
 from daskcca.arrays import Floats, inverse_root
 from daskcca.data.graphs.lazy_inputs import ready_to_open
-from daskcca.errors import check_count, warn
+from daskcca.errors import warn
 from daskcca.estimators.base import fit_of
 from daskcca.estimators.procedure import input_options
-from daskcca.inference.resampling import generator_for, seed_of
-from daskcca.inference.shuffles import checked_shuffle
+from daskcca.inference.design import Design, Request, confound_basis
+from daskcca.inference.resampling import seed_of
+from daskcca.inference.schemes import choose_null
 from daskcca.inference.significance import Significance, significance_of
 from daskcca.parameter_docs import with_parameter_docs
+from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores, unit_columns
-from daskcca.search.source import ROUND_OFF
 from daskcca.search.ties import TIE
 
 
-def _confound_basis(scores: PairedScores) -> Floats:
-    """Orthonormal columns that span the held-out samples' confounds, shape (samples, rank)."""
-    confounds = scores.aligned.confound_values
-    if confounds is None:
-        return np.empty((len(scores.kept), 0))
-    columns = unit_columns(confounds[scores.kept], scores.center)
-    basis, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
-    return basis[:, singular_values**2 > ROUND_OFF["float64"]]
+def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]:
+    """A caution, if these samples are not all new."""
+    if np.allclose(scores.correlations(), fitted.correlations, rtol=TIE, atol=0):
+        return [
+            "These look like the samples that the model was fitted on, and then the p-value means "
+            "nothing. Pass new samples, or use permutation_test."
+        ]
+    return []
 
 
 def _unit_residuals(scores: Floats, basis: Floats) -> Floats:
@@ -44,6 +45,8 @@ def holdout_test(
     groups: Any = None,
     block_size: int = 1,
     confounds: Any = None,
+    scheme: str = "auto",
+    permutations: Any = None,
 ) -> Significance:
     """Test a fitted model's fixed weights on samples that it has never seen.
 
@@ -60,11 +63,14 @@ def holdout_test(
     <groups>
     <block_size>
     <confounds>
+    <scheme>
+    <permutations>
 
     Returns
     -------
     Significance
-        The p-values, with the observed and the permuted held-out correlations.
+        The p-values, with the observed and the permuted held-out correlations, and what was
+        shuffled.
 
     Examples
     --------
@@ -76,23 +82,33 @@ def holdout_test(
     0.001
     """
     fitted = fit_of(model)
-    n_draws = check_count("n_permutations", n_permutations)
+    request = Request.checked(
+        scheme=scheme,
+        block_size=block_size,
+        n_permutations=n_permutations,
+        permutations=permutations,
+    )
     seed = seed_of(random_state)
     X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
     scores = paired_scores(fitted, X, Y, input_options(model), confounds)
-    if np.allclose(scores.correlations(), fitted.correlations, rtol=TIE, atol=0):
-        warn(
-            "These look like the samples that the model was fitted on, and then the p-value means "
-            "nothing. Pass new samples, or use permutation_test."
-        )
+    request.require_design(groups is not None, scores.aligned)
     codes = None if groups is None else scores.aligned.groups(groups)[scores.kept]
-    shuffle = checked_shuffle(len(scores.kept), codes, block_size)
+    design = Design.of(scores.aligned, scores.kept, codes)
     # Errors in the training slopes are common to both scores, so the confounds are removed afresh.
-    basis = _confound_basis(scores)
+    basis = confound_basis(scores.aligned, scores.kept, scores.center)
     u = _unit_residuals(unit_columns(scores.x, scores.center), basis)
     v = _unit_residuals(unit_columns(scores.y, scores.center), basis)
-    null = []
-    for draw in range(1, 1 + n_draws):
-        order = shuffle.draw(generator_for(seed, draw))
-        null.append((u * _unit_residuals(v[order], basis)).sum(axis=0))
-    return significance_of("held-out correlation", (u * v).sum(axis=0), np.array(null))
+    v_mean = 0.0 if scores.center else v.mean(axis=0)
+    centred_v = v - v_mean
+    null = choose_null(request, design, (u - u.mean(axis=0), centred_v))
+    account = null.account(request.n_permutations, design.count)
+    account = account._replace(cautions=_on_training_samples(fitted, scores) + account.cautions)
+    for caution in account.cautions:
+        warn(caution)
+    statistics = []
+    for draw in range(1, 1 + account.n_draws):
+        order = null.orders.order(seed, draw)
+        moved = v[order] if null.kept is None else v_mean + null.kept.shuffled(centred_v, order)
+        statistics.append((u * _unit_residuals(moved, basis)).sum(axis=0))
+    observed = (u * v).sum(axis=0)
+    return significance_of("held-out correlation", observed, np.array(statistics), account)

@@ -1,6 +1,8 @@
 """Whether a correlation beats chance, with the whole selection repeated on shuffled samples."""
 
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,21 +11,26 @@ from dask.utils import format_bytes
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import adjusted
 from daskcca.covariances.sources import SigmaShape
-from daskcca.errors import ResourceError, check_count
+from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.errors import ResourceError, warn
 from daskcca.estimators.procedure import Outcome, Procedure
+from daskcca.inference.design import Design, Request
+from daskcca.inference.null import Account, Null
 from daskcca.inference.permuted_source import PermutableSamples, PermutedSource
-from daskcca.inference.resampling import Resampler, generator_for, refit_in_task, seed_of
-from daskcca.inference.shuffles import Shuffle, checked_shuffle
+from daskcca.inference.resampling import Resampler, refit_in_task, seed_of
+from daskcca.inference.schemes import choose_null
 from daskcca.inference.significance import Significance, significance_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.search.solver import find_components
 
 
 class _Prepared(NamedTuple):
-    """The samples as every task gets them."""
+    """The samples and their shuffles, as every task gets them."""
 
     permutable: PermutableSamples
-    values: Floats | None  # as they were read, which only cross-validation needs
+    values: Floats | None  # as they were read; None if a shuffle changes nothing but Σxy
+    null: Null
+    account: Account
 
 
 class _Permutations(NamedTuple):
@@ -31,43 +38,56 @@ class _Permutations(NamedTuple):
 
     procedure: Procedure
     shape: SigmaShape
-    shuffle: Shuffle
     seed: int
 
-    def prepare(self, values: Floats) -> _Prepared:
+    def prepare(self, request: Request, design: Design, values: Floats) -> _Prepared:
+        data = PermutableSamples(self.shape, self.procedure.options.center, values)
+        views = data.centred[:, : data.y.start], data.centred[:, data.y]
+        null = choose_null(request, design, views)
+        needs_values = self.procedure.tuning is not None or null.kept is not None
         return _Prepared(
-            permutable=PermutableSamples(self.shape, self.procedure.options.center, values),
-            values=None if self.procedure.tuning is None else values,
+            permutable=data,
+            values=values if needs_values else None,
+            null=null,
+            account=null.account(request.n_permutations, design.count),
         )
 
     def run_draws(self, prepared: _Prepared, draws: range) -> list[Floats]:
         """The statistics of each draw: of every component for draw 0, else of the first."""
-        if prepared.values is not None:
-            outcomes = (self._tune(prepared.permutable, prepared.values, draw) for draw in draws)
-        else:
-            unchanged: dict[int, Floats] = {}
-            outcomes = (self._search(prepared.permutable, unchanged, draw) for draw in draws)
-        return [outcome.statistics for outcome in outcomes]
+        unchanged: dict[int, Floats] = {}
+        return [self._run(prepared, unchanged, draw).statistics for draw in draws]
 
-    def _order(self, draw: int) -> Ints:
-        if draw == 0:
-            return np.arange(self.shuffle.count)
-        return self.shuffle.draw(generator_for(self.seed, draw))
+    def _run(self, prepared: _Prepared, unchanged: dict[int, Floats], draw: int) -> Outcome:
+        data = prepared.permutable
+        as_it_is = np.arange(len(data.centred))
+        order = prepared.null.orders.order(self.seed, draw) if draw else as_it_is
+        if prepared.values is None:
+            return self._search(PermutedSource(data, order, unchanged), draw)
+        # Σy or the folds' moments change with the order, so nothing is reused between draws.
+        moved = _moved(prepared, order)
+        if self.procedure.tuning is not None:
+            procedure = self.procedure.first_component() if draw else self.procedure
+            return refit_in_task(procedure, moved, self.shape.n_x, self.shape.n_y)
+        data = PermutableSamples(self.shape, self.procedure.options.center, moved)
+        del moved  # the search makes another copy of Y
+        return self._search(PermutedSource(data, as_it_is, {}), draw)
 
-    def _search(self, data: PermutableSamples, unchanged: dict[int, Floats], draw: int) -> Outcome:
-        permuted = PermutedSource(data, self._order(draw), unchanged)
+    def _search(self, permuted: PermutedSource, draw: int) -> Outcome:
         source = adjusted(permuted, self.procedure.options.center).source
-        settings = self.procedure.settings
-        if draw > 0:
-            settings = replace(settings, n_components=1)
+        settings = (self.procedure.first_component() if draw else self.procedure).settings
         return Outcome(found=find_components(source, settings), settings=settings)
 
-    def _tune(self, data: PermutableSamples, values: Floats, draw: int) -> Outcome:
-        """The folds' moments change with the order, so nothing is reused between draws."""
-        explained = values[:, data.y.stop :] @ data.y_slopes
-        moved = values.copy()
-        moved[:, data.y] = explained + (values[:, data.y] - explained)[self._order(draw)]
-        return refit_in_task(self.procedure, moved, self.shape.n_x, self.shape.n_y)
+
+def _moved(prepared: _Prepared, order: Ints) -> Floats:
+    """The samples with Y shuffled, all but what the confounds explain of it."""
+    values, y, kept = prepared.values, prepared.permutable.y, prepared.null.kept
+    assert values is not None
+    explained = values[:, y.stop :] @ prepared.permutable.y_slopes
+    if kept is not None:
+        explained += np.nanmean(values[:, y] - explained, axis=0)
+    moved = values.copy()
+    moved[:, y] = explained + prepared.null.shuffled_values(values[:, y] - explained, order)
+    return moved
 
 
 def _statistic_name(procedure: Procedure, n_components: int) -> str:
@@ -100,6 +120,10 @@ def permutation_test(
     groups: Any = None,
     block_size: int = 1,
     confounds: Any = None,
+    scheme: str = "auto",
+    permutations: Any = None,
+    shuffle_groups: Any = None,
+    classes: Any = None,
 ) -> Significance:
     """Test for any link between the views, repeating the model's whole selection each time.
 
@@ -116,11 +140,16 @@ def permutation_test(
     <groups>
     <block_size>
     <confounds>
+    <scheme>
+    <permutations>
+    shuffle_groups : Series, DataFrame, array, path or File, optional
+        Groups for the shuffles. With them, `groups` serve only the folds of a `SparseCCACV`.
+    <classes>
 
     Returns
     -------
     Significance
-        The p-values, with the observed and the permuted statistics.
+        The p-values, with the observed and the permuted statistics, and what was shuffled.
 
     See Also
     --------
@@ -135,18 +164,33 @@ def permutation_test(
     >>> daskcca.permutation_test(model, X, Y, n_permutations=99, random_state=0).pvalue
     0.01
     """
-    n_draws = 1 + check_count("n_permutations", n_permutations)
+    request = Request.checked(
+        scheme=scheme,
+        block_size=block_size,
+        n_permutations=n_permutations,
+        permutations=permutations,
+    )
     seed = seed_of(random_state)
-    resampler = Resampler.open(model, X, Y, groups, confounds)
+    tables = [groups, confounds, classes, shuffle_groups]
+    X, Y, groups, confounds, classes, shuffle_groups = ready_to_open([X, Y], tables)
+    resampler = Resampler.open(model, X, Y, groups, confounds, classes)
+    aligned = resampler.aligned
+    if shuffle_groups is not None:
+        resampler = replace(resampler, groups=aligned.groups(shuffle_groups, "shuffle_groups"))
+    request.require_design(resampler.groups is not None, aligned)
     _require_room(resampler)
     resampler, _ = resampler.without_missing()
     samples, procedure = resampler.samples, resampler.procedure
     work = _Permutations(
         procedure=procedure,
         shape=SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=procedure.options.precision),
-        shuffle=checked_shuffle(samples.count, resampler.groups, block_size),
         seed=seed,
     )
-    observed, *null = resampler.share_out("permutations", work.prepare, work.run_draws, n_draws)
+    design = Design.of(aligned, resampler.kept, resampler.groups)
+    held = resampler.hold(partial(work.prepare, request, design))
+    account = held.ask("choose-shuffles", attrgetter("account"))
+    for caution in account.cautions:
+        warn(caution)
+    observed, *null = held.share_out("permutations", work.run_draws, 1 + account.n_draws)
     name = _statistic_name(procedure, len(observed))
-    return significance_of(name, observed, np.repeat(null, len(observed), axis=1))
+    return significance_of(name, observed, np.repeat(null, len(observed), axis=1), account)

@@ -1,42 +1,157 @@
 """The orders of the samples that a test's null hypothesis allows."""
 
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from dataclasses import dataclass
-from math import ceil
+from functools import cached_property
+from math import ceil, lgamma, log
 
 import numpy as np
 
 from daskcca.arrays import Ints, grouped
-from daskcca.errors import InputError, check_count
+from daskcca.inference.resampling import generator_for
+
+
+def members_of(count: int, groups: Ints | None, times: Ints | None = None) -> list[Ints]:
+    """The rows of each group, in the order of ``times`` if there are any."""
+    rows = np.arange(count) if times is None else np.argsort(times, kind="stable")
+    return [rows] if groups is None else [rows[own] for own in grouped(groups[rows])]
+
+
+class Orders(ABC):
+    """A set of orders. An order gives, for each place, the sample that moves there."""
+
+    @abstractmethod
+    def order(self, seed: int, draw: int) -> Ints:
+        """Draws are counted from 1."""
+
+    @abstractmethod
+    def log_distinct(self) -> float:
+        """The logarithm of the number of orders, with the one that changes nothing."""
+
+    @abstractmethod
+    def n_movable(self) -> int:
+        """How many samples some order moves."""
+
+    def n_draws(self, wanted: int) -> int:
+        return wanted
 
 
 @dataclass(frozen=True)
-class Shuffle:
+class Shuffle(Orders):
     """Samples change places within their group, in stretches of consecutive ones."""
 
     count: int
     groups: Ints | None  # a code for each sample
     stretch: int  # the number of samples that move together
+    times: Ints | None = None  # what makes samples consecutive, if not their rows
 
-    def members(self) -> list[Ints]:
-        """The rows of each group."""
-        return [np.arange(self.count)] if self.groups is None else grouped(self.groups)
+    @cached_property
+    def _members(self) -> list[Ints]:
+        return members_of(self.count, self.groups, self.times)
+
+    def order(self, seed: int, draw: int) -> Ints:
+        return self.draw(generator_for(seed, draw))
 
     def draw(self, generator: np.random.Generator) -> Ints:
-        """For each place, the sample that moves there."""
         order = np.arange(self.count)
-        for rows in self.members():
+        for rows in self._members:
             stretch_of = np.arange(len(rows)) // self.stretch
             new_place = generator.permutation(stretch_of[-1] + 1)[stretch_of]
             order[rows] = rows[np.argsort(new_place, kind="stable")]
         return order
 
+    def log_distinct(self) -> float:
+        return sum(lgamma(1 + ceil(len(rows) / self.stretch)) for rows in self._members)
 
-def checked_shuffle(count: int, groups: Ints | None, block_size: int) -> Shuffle:
-    """Raises if it would leave every sample where it is."""
-    shuffle = Shuffle(count=count, groups=groups, stretch=check_count("block_size", block_size))
-    if all(ceil(len(rows) / shuffle.stretch) < 2 for rows in shuffle.members()):
-        raise InputError(
-            "No samples can change places: each group is a single block. Use larger groups or a "
-            "smaller block_size."
-        )
-    return shuffle
+    def n_movable(self) -> int:
+        return sum(len(rows) for rows in self._members if len(rows) > self.stretch)
+
+
+@dataclass(frozen=True)
+class Shifts(Orders):
+    """Each series is rotated by a multiple of ``step``: what leaves its end enters at its start."""
+
+    series: list[Ints]  # the rows of each, in the order of time
+    step: int
+
+    @cached_property
+    def _n_shifts(self) -> Ints:
+        return np.array([ceil(len(rows) / self.step) for rows in self.series])
+
+    def order(self, seed: int, draw: int) -> Ints:
+        if len(self.series) == 1:  # it has so few shifts that none is drawn twice
+            shifts = 1 + generator_for(seed, 0).permutation(self._n_shifts[0] - 1)[[draw - 1]]
+        else:
+            shifts = generator_for(seed, draw).integers(self._n_shifts)
+        order = np.arange(sum(map(len, self.series)))
+        for rows, shift in zip(self.series, shifts, strict=True):
+            order[rows] = np.roll(rows, shift * self.step)
+        return order
+
+    def log_distinct(self) -> float:
+        return float(np.log(self._n_shifts).sum())
+
+    def n_movable(self) -> int:
+        return sum(len(rows) for rows in self.series if len(rows) > self.step)
+
+    def n_draws(self, wanted: int) -> int:
+        return min(wanted, int(self._n_shifts[0]) - 1) if len(self.series) == 1 else wanted
+
+
+@dataclass(frozen=True)
+class GroupSwaps(Orders):
+    """Whole groups change places with others of their kind, and keep their members' order."""
+
+    kinds: list[Ints]  # the rows of the groups of each kind, shape (groups, members)
+
+    @classmethod
+    def of(cls, members: list[Ints], levels: Ints | None) -> "GroupSwaps":
+        """Groups are of a kind if they have the same size, and the same ``levels`` in order."""
+        by_kind = defaultdict(list)
+        for rows in members:
+            by_kind[len(rows) if levels is None else levels[rows].tobytes()].append(rows)
+        return cls(kinds=[np.array(groups) for groups in by_kind.values()])
+
+    def without_lone_samples(self) -> "GroupSwaps":
+        """The same, but groups of one sample stay."""
+        kinds = []
+        for rows in self.kinds:
+            kinds += [rows] if rows.shape[1] > 1 else list(rows[:, None])
+        return GroupSwaps(kinds=kinds)
+
+    def order(self, seed: int, draw: int) -> Ints:
+        generator = generator_for(seed, draw)
+        order = np.arange(sum(rows.size for rows in self.kinds))
+        for rows in self.kinds:
+            order[rows] = rows[generator.permutation(len(rows))]
+        return order
+
+    def log_distinct(self) -> float:
+        return sum(lgamma(1 + len(rows)) for rows in self.kinds)
+
+    def n_movable(self) -> int:
+        return sum(rows.size for rows in self.kinds if len(rows) > 1)
+
+
+@dataclass(frozen=True)
+class GivenOrders(Orders):
+    """The user's own."""
+
+    orders: np.ndarray  # (permutations, samples)
+
+    def order(self, seed: int, draw: int) -> Ints:
+        return self.orders[draw - 1].astype(np.intp)
+
+    @property
+    def _unchanged(self) -> np.ndarray:
+        return np.arange(self.orders.shape[1], dtype=self.orders.dtype)
+
+    def log_distinct(self) -> float:
+        return log(len({order.tobytes() for order in (self._unchanged, *self.orders)}))
+
+    def n_movable(self) -> int:
+        return int((self.orders != self._unchanged).any(axis=0).sum())
+
+    def n_draws(self, wanted: int) -> int:
+        return len(self.orders)
