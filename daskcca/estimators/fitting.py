@@ -12,9 +12,9 @@ from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
+from daskcca.estimators.choice_cautions import choice_cautions
 from daskcca.estimators.fragility import Fragility, examine
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
-from daskcca.estimators.uneven_folds import warning_of_uneven_folds
 from daskcca.execution.blas_threads import threads_for_fit
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
@@ -44,13 +44,11 @@ def _fit_aligned(
     kept = computed.missing_values.kept(aligned.samples.count)
     procedure = procedure.take(kept)
     outcome = procedure.run(computed, job)
-    has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
-    if procedure.tuning is not None and not has_labels:
-        splits, components = procedure.tuning.splits, outcome.found.components
-        if note := warning_of_uneven_folds(components, computed, job, splits, aligned):
-            outcome.found.notes.append(note)
     _warn_of_short_curves(outcome)
-    fragility = examine(outcome.found.components, computed, job, aligned)
+    # Groups are meant to differ, and classes were checked against the folds before the fit.
+    has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
+    splits = None if procedure.tuning is None or has_labels else procedure.tuning.splits
+    fragility = examine(outcome.found.components, computed, job, aligned, splits)
     keep_outcome(estimator, outcome, computed.sigma, data_info, fragility)
 
 
@@ -67,6 +65,8 @@ def keep_outcome(
         *fragility.cautions,
         *scale_cautions(_with_largest_ridge(outcome), sigma.source, data_info),
     )
+    if outcome.cross_validation is not None:
+        cautions += tuple(choice_cautions(outcome.cross_validation, outcome.settings, sigma.source))
     for message in (*outcome.found.notes, *cautions):
         warn(message)
     attributes = path_attributes(outcome.settings)

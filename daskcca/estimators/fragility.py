@@ -7,7 +7,8 @@ import numpy as np
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
-from daskcca.estimators.uneven_folds import is_in_time_order
+from daskcca.estimators.splits import Splits
+from daskcca.estimators.uneven_folds import is_in_time_order, warning_of_uneven_folds
 from daskcca.results.few_samples import few_sample_cautions
 from daskcca.results.noise import Departures
 from daskcca.results.training_scores import read_training_scores
@@ -22,8 +23,13 @@ class Fragility(NamedTuple):
 
 
 def examine(
-    components: list[Path], computed: ComputedCovariance, job: Job, aligned: AlignedViews
+    components: list[Path],
+    computed: ComputedCovariance,
+    job: Job,
+    aligned: AlignedViews,
+    splits: Splits | None,
 ) -> Fragility:
+    """``splits`` are those of cross-validation, if they are to be checked too."""
     scores = read_training_scores(components, computed.sigma, computed.unfilled, job)
     if scores is None:
         return Fragility()
@@ -32,7 +38,13 @@ def examine(
     cautions = few_sample_cautions(
         scores, correlations, job.options.center, lambda row: aligned.sample_name(int(kept[row]))
     )
+    is_dated = is_in_time_order(aligned)
+    if splits is not None:
+        if uneven := warning_of_uneven_folds(
+            components, computed, job, splits, scores.head, is_dated
+        ):
+            cautions.append(uneven)
     return Fragility(
         cautions=tuple(cautions),
-        departures=Departures.of(scores, correlations, is_in_time_order(aligned)),
+        departures=Departures.of(scores, correlations, is_dated),
     )

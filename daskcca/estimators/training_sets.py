@@ -42,7 +42,7 @@ def moments_of(source: SampleSource, columns: Ints) -> tuple[Floats, Floats]:
     return block * varies * varies[:, None], source.column_moments.mean[columns]
 
 
-def read_values(samples: Samples, job: Job) -> Floats | None:
+def _read_values(samples: Samples, job: Job) -> Floats | None:
     """Shape (count, width), read by one task. None if they do not fit in it."""
     spare = job.executor.task_memory - 2 * FLOAT_BYTES * samples.count * samples.width
     read_sizes = fit_read_sizes(samples, samples.width, spare)
@@ -74,7 +74,7 @@ class TrainingSets:
             return cls(splits=splits, samples=samples, job=job, kept_folds=computed.folds)
         is_small = samples.count * samples.width**2 <= _FEW_PRODUCTS
         if is_small and job.options.strategy != "on-demand":
-            if (values := read_values(samples, job)) is not None:
+            if (values := _read_values(samples, job)) is not None:
                 at_hand = Samples.in_memory(values, samples.n_x, samples.n_y)
                 return cls(
                     splits=splits, samples=at_hand, job=replace(job, executor=inline_executor())

@@ -12,7 +12,7 @@ from daskcca.covariances.planning.planner import count_folds
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.estimators.held_out import variate_weights
 from daskcca.estimators.splits import LEAST_SAMPLES, Splits
-from daskcca.estimators.training_sets import moments_of, read_values
+from daskcca.estimators.training_sets import moments_of
 from daskcca.readers import id_names
 from daskcca.search.stages import Path
 
@@ -22,7 +22,6 @@ _HARMFUL_SHARE = 0.2
 _DRIFTING_SHARE = 0.5  # the stretches of any smooth series differ, so for one it takes more
 _SERIAL = 0.4  # a lag-one correlation that noise around a few class means hardly ever shows
 _LARGEST_CHANGE = 4  # times the median; a step between classes counts as no more than that
-_SERIAL_ROWS = 10_000  # tell that correlation well enough
 _REMEDY = (
     "Use shuffle=True (--shuffle), or stratify with classes= (--classes) and a number of folds."
 )
@@ -57,12 +56,14 @@ def warning_of_uneven_folds(
     computed: ComputedCovariance,
     job: Job,
     splits: Splits,
-    aligned: AlignedViews,
+    head: Floats,
+    is_dated: bool,
 ) -> str | None:
     """For contiguous folds between which much of a fitted link lies.
 
     A fold's correlation is taken about its own means, so it cannot see that part. The fit on all
     samples does not depend on their order, so in a random order the share is Beta distributed.
+    ``head`` has both variates in the first samples, shape (2, those, components).
     """
     if not (job.options.center and _has_large_contiguous_folds(splits)):
         return None
@@ -78,8 +79,7 @@ def warning_of_uneven_folds(
             f"The contiguous folds are unlike each other: {share:.0%} of the variates' variance "
             "lies between them, which the held-out correlation does not see."
         )
-        is_dated = is_in_time_order(aligned)
-        if not (is_dated or _is_serial(link, weights.columns, computed, job)):
+        if not (is_dated or _is_serial(head[:, :, at].sum(axis=0))):
             return (
                 f"{finding} If the samples are sorted by class, it is too low. {_REMEDY} If they "
                 "are in time order, do not shuffle: give time as a confound to remove the trend."
@@ -120,17 +120,12 @@ def _share_between_folds(
     return float(between / (between + within)) if between > 0 else 0.0
 
 
-def _is_serial(link: Floats, columns: Ints, computed: ComputedCovariance, job: Job) -> bool:
+def _is_serial(series: Floats) -> bool:
     """Whether neighbours resemble each other, besides sharing a class.
 
     In an AR(1) series, the squared change over two rows is 1 + φ times that over one. The few
     steps between classes would pass for a large φ in the usual estimate, but hardly move this.
     """
-    samples = computed.missing_values.apply(computed.samples)
-    values = read_values(samples.take(range(min(samples.count, _SERIAL_ROWS))).select(columns), job)
-    if values is None:
-        return False
-    series = values @ link
     changes = [np.abs(series[lag:] - series[:-lag]) for lag in (1, 2)]
     largest = _LARGEST_CHANGE * np.median(changes[0])
     over_one, over_two = (np.minimum(own, largest).mean() for own in changes)

@@ -196,6 +196,7 @@ def stability(
     random_state: Any = None,
     fraction: float = 0.5,
     groups: Any = None,
+    classes: Any = None,
     confounds: Any = None,
 ) -> Stability:
     """Repeat the model's whole selection on subsamples, drawn without replacement.
@@ -212,6 +213,7 @@ def stability(
         The share of the samples, or of the groups, in each subsample.
     groups : Series, DataFrame, array, path or File, optional
         A label for each sample. Whole groups are drawn.
+    <classes>
     <confounds>
 
     Returns
@@ -233,7 +235,7 @@ def stability(
     seed = seed_of(random_state)
     if not (isinstance(fraction, float | np.floating) and 0 < fraction < 1):
         raise InputError(f"fraction must lie between 0 and 1, not {fraction!r}.")
-    resampler, data_info = Resampler.open(model, X, Y, groups, confounds).without_missing()
+    resampler, data_info = Resampler.open(model, X, Y, groups, confounds, classes).without_missing()
     work = _subsamples(resampler, fraction, seed)
     chosen = np.concatenate(list(_run(resampler, work, n_draws)))
     counts = np.bincount(chosen, minlength=work.n_x + work.n_y)

@@ -10,6 +10,8 @@ import daskcca
 from tests import oracle
 from tests.helpers import STRATEGIES, assert_same_model, chosen, planted, taking
 
+pytestmark = pytest.mark.filterwarnings("ignore:Cross-validation chose the edge")
+
 
 def two_links(samples=300):
     """A strong link of 4+3 variables, and a weaker one of 1+2."""

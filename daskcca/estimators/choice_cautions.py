@@ -1,0 +1,70 @@
+"""Cautions on what cross-validation chose: the edge of its grid, or a score that noise reaches."""
+
+import numpy as np
+
+from daskcca.results.cv_results import CrossValidationResult
+from daskcca.search.solver import Settings
+from daskcca.search.source import Source
+
+# Training sets that differ by one sample choose the same spurious variables, so on noise a pooled
+# score varies two to three times as much as its standard error says. This is twice that.
+_POOLED_ERRORS = 6
+
+
+def choice_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
+    x, y = (int(np.count_nonzero(data.diagonal()[view])) for view in data.views)
+    cautions = [
+        *_size_cautions(result, settings, (x, y)),
+        _ridge_caution(result),
+        _pooled_caution(result),
+    ]
+    return [caution for caution in cautions if caution is not None]
+
+
+def _which(result: CrossValidationResult, component: int) -> str:
+    return f" for component {component}" if result.has_components else ""
+
+
+def _size_cautions(
+    result: CrossValidationResult, settings: Settings, n_usable: tuple[int, int]
+) -> list[str]:
+    """``n_usable`` is the most variables that each view could give at all."""
+    cautions = []
+    for at, choice in enumerate(result.choices):
+        own = settings.for_component(at)
+        by_view = zip("xy", choice.sizes, (own.k_x, own.k_y), n_usable, strict=True)
+        # A limit of 1 leaves nothing to choose, so it is a decision and no grid.
+        reached = [f"k_{view}={size}" for view, size, most, n in by_view if 1 < size == most < n]
+        if reached:
+            which = _which(result, at)
+            cautions.append(
+                f"Cross-validation chose the edge of its grid{which}: {' and '.join(reached)}, "
+                "the most that it was allowed. More variables may do better, so raise the limit."
+            )
+    return cautions
+
+
+def _ridge_caution(result: CrossValidationResult) -> str | None:
+    for view, chosen in enumerate(result.ridge):
+        tried = {ridge[view] for ridge in result.ridges}
+        if len(tried) > 1 and chosen > 0 and chosen in (min(tried), max(tried)):
+            end, beyond = ("largest", "larger") if chosen == max(tried) else ("smallest", "smaller")
+            return (
+                f"Cross-validation chose the edge of its grid: a ridge of {chosen:g}, the {end} "
+                f"that it tried. A {beyond} one may do better, so extend ridge_grid."
+            )
+    return None
+
+
+def _pooled_caution(result: CrossValidationResult) -> str | None:
+    if not result.is_pooled:
+        return None
+    for at, choice in enumerate(result.choices):
+        error = choice.standard_error[result.ridge_index, choice.stage]
+        if 0 < choice.score < _POOLED_ERRORS * error:
+            return (
+                f"The pooled held-out correlation{_which(result, at)}, {choice.score:.3f}, is "
+                "within the reach of noise, where it varies far more than its standard error of "
+                f"{error:.3f} says. Use permutation_test, or a few folds with n_repeats."
+            )
+    return None
