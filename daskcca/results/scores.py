@@ -88,7 +88,7 @@ def _flagged_scores(fitted: FittedModel, at: int, view: View) -> Any:
     if not isinstance(values, da.Array):
         return scorer(values)
     chunks = values.chunks[0], (variates.weights.shape[1] + 1,)
-    return values.map_blocks(scorer, chunks=chunks, meta=np.empty((0, 0)), token="scores")
+    return values.map_blocks(scorer, chunks=chunks, meta=np.empty((0, 0)))
 
 
 def require_same_confounds(fitted: FittedModel, confounds: Any) -> None:

@@ -83,7 +83,7 @@ def test_s3(bucket):
     array = zarr.open_array("s3://data/a.zarr/v", storage_options=options)
     field = zarr_field(array)
     before = field.stamp()
-    array[:2] = np.nan
+    array[:2] = array.fill_value
     assert field.address == "s3://data/a.zarr/v"
     assert field.stamp() != before
     fs.rm("data/a.zarr/v/c/1/0")
