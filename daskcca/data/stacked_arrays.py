@@ -46,12 +46,12 @@ def stacked_dask_array(array: da.Array, axes: tuple[int, ...]) -> da.Array:
     name = "stack-samples-" + tokenize(array.name, axes)
     row_of = np.arange(prod(array.numblocks[axis] for axis in axes))
     row_of = row_of.reshape([array.numblocks[axis] for axis in axes])
-    tasks = {}
+    tasks: dict[Any, Task] = {}
     for index in np.ndindex(array.numblocks):
         others = (at for axis, at in enumerate(index) if axis not in axes)
         key = name, int(row_of[tuple(index[axis] for axis in axes)]), *others
         tasks[key] = Task(key, stacked_values, TaskRef((array.name, *index)), axes)
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[array])
+    graph = HighLevelGraph.from_collections(name, tasks, [array])  # type: ignore[list-item]
     chunks = stacked_chunks(array.chunks, axes)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), array.dtype))
 

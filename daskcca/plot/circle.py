@@ -28,7 +28,7 @@ _MOST_OTHERS = 2_000  # faint points of a view; an even selection shows the same
 _EDGE = 1.08  # of the axes; the names stand in a column at each side
 _LINE_POINTS = 10.5  # the height of a name
 _LEAST_NOTED = 0.2  # correlation between a view's two variates, which lets points leave the circle
-_SIDE, _CHARACTER, _MARGINS = 5.4, 0.07, 1.3  # inches
+_SIDE, _CHARACTER, _MARGINS, _SIDE_MARGINS = 5.4, 0.07, 1.3, 0.4  # inches
 
 
 class _Named(NamedTuple):
@@ -120,19 +120,26 @@ def correlation_circle(
         for view, labels in enumerate(fitted.data_info.labels)
         for at, name in zip(chosen[view], labels.names(chosen[view]), strict=True)
     ]
-    width = _SIDE + 2 * _CHARACTER * max(len(own.name) for own in named) + 0.4
-    canvas = row_of_axes(ax, 1, width, _SIDE + _MARGINS)
+    column = _CHARACTER * max(len(own.name) for own in named)
+    canvas = row_of_axes(ax, 1, _SIDE + 2 * column + _SIDE_MARGINS, _SIDE + _MARGINS)
     (axes,) = canvas.axes
     key = []
     for view, (colour, symbol) in enumerate(zip(VIEW_COLOURS, _SYMBOLS, strict=True)):
         others = np.delete(loadings[view], chosen[view], axis=0)
         others = others[:: 1 + len(others) // _MOST_OTHERS]
         style: dict[str, Any] = {"color": colour, "marker": symbol}
-        axes.scatter(*others.T, s=9, alpha=0.2, linewidths=0, **style)
-        axes.scatter(*loadings[view][chosen[view]].T, s=40, edgecolors="white", zorder=3, **style)
+        axes.scatter(others[:, 0], others[:, 1], s=9, alpha=0.2, linewidths=0, **style)
+        across, up = loadings[view][chosen[view]].T
+        axes.scatter(across, up, s=40, edgecolors="white", zorder=3, **style)
         key.append((marker(symbol, color=colour), f"chosen in {'XY'[view]}"))
     _draw_circles(axes, pair)
-    inches = _SIDE if canvas.is_ours else min(axes.bbox.size) / canvas.figure.dpi
+    inches = _SIDE
+    if not canvas.is_ours:  # the names must fit within the user's axes
+        page = axes.figure.bbox.size / canvas.figure.dpi
+        width, height = axes.get_position(original=True).size * page
+        inches = min(height, max(width - 2 * column, width / 3))
+        reach = _EDGE * (1 + 2 * column / inches)
+        axes.set_xlim(-reach, reach)
     lines = max(1, int(72 * inches / _LINE_POINTS))
     unnamed = sum(
         _name_points(axes, [own for own in named if (own.point[0] < 0) == (side < 0)], side, lines)

@@ -82,7 +82,9 @@ def _draw_points(axes: Axes, points: Floats, classes: pd.Series | None) -> Any:
         axes.scatter(*points[is_member].T, color=colour, marker=symbol, **style)
     if not _is_measured(classes):
         return None
-    return axes.scatter(*points.T, c=classes.to_numpy(float), cmap="viridis", **style)
+    return axes.scatter(
+        points[:, 0], points[:, 1], c=classes.to_numpy(float), cmap="viridis", **style
+    )
 
 
 def draw_samples(canvas: Canvas, by_axes: list[Floats], classes: pd.Series | None) -> None:

@@ -132,7 +132,6 @@ def _label(axis: Any, ruler: Ruler, is_across: bool) -> None:
 
 def draw_map(axes: Axes, plane: Plane, cells: Ints, shading: Shading) -> Any:
     """Draw the values of these cells, and return what a colour bar should explain."""
-    axes.spines[:].set_visible(True)
     if (is_left_out := shading.is_left_out[cells]).any():
         grey = np.ma.array(np.full(cells.shape, float(LEFT_OUT_COLOUR)), mask=~is_left_out)
         _fill(axes, plane, grey, cmap="gray", vmin=0, vmax=1)

@@ -27,6 +27,12 @@ class Ruler(NamedTuple):
     centres: Floats  # along a dimension, or with the shape of the panel's cells
     names: list[str] | None = None
 
+    @property
+    def length(self) -> float:
+        """From the first cell's outer edge to the last one's, if they are evenly spaced."""
+        between = np.nanmax(self.centres) - np.nanmin(self.centres)
+        return float(between * (1 + 1 / max(1, self.centres.size - 1)))
+
 
 class Plane(NamedTuple):
     """The one or two dimensions that a map shows. Of two, the second runs across the page."""
@@ -46,7 +52,7 @@ class Plane(NamedTuple):
     @property
     def aspect(self) -> float:
         """The map's width over its height."""
-        width, height = (np.nanmax(r.centres) - np.nanmin(r.centres) for r in (self.x, self.y))
+        width, height = self.x.length, self.y.length
         if not (self.is_geographic and width and height):
             return _PLAIN_ASPECT
         return float(width / height / self.stretch)
@@ -140,7 +146,8 @@ def _joined(words: list[str | None]) -> str:
 
 def panels_of(labels: FeatureLabels, kind: str, with_profiles: bool = False) -> list[Panel]:
     """The maps and profiles of a view, and then one panel of bars for all its other features."""
-    panels, listed = [], []
+    panels: list[Panel] = []
+    listed = []
     start = 0
     for grid in labels.grids:
         cells = start + np.arange(grid.size)

@@ -151,6 +151,8 @@ def _draw_view(
         place: dict[str, Any] = {"shrink": 0.8, "pad": 0.02, "aspect": 25}
         if is_wide:
             place = {"location": "bottom", "shrink": 0.7, "pad": 0.04, "aspect": 28}
+        if axes.figure.figure.get_layout_engine() is None:
+            del place["pad"]  # the default leaves room for the labels
         ticks = pyplot().MaxNLocator(_SCALE_STEPS, steps=[1, 2, 5, 10])
         axes.figure.colorbar(filled, ax=list(maps), label=shading.label, ticks=ticks, **place)
 
@@ -191,6 +193,9 @@ def draw_views(
     free_axes = iter(canvas.axes)
     for name, panels, shading, own in zip("XY", by_view, shadings, labels, strict=True):
         by_axes = {next(free_axes): panel for panel in panels}
+        for axes, panel in by_axes.items():
+            if canvas.is_ours and panel.plane is not None:
+                axes.spines[:].set_visible(True)
         _draw_view(by_axes, shading, own, name, is_wide=count == 2)
     if entries := _key(by_view, shadings):
         canvas.add_key(entries)
