@@ -21,6 +21,7 @@ from daskcca.inference.resampling import Resampler, refit_in_task, seed_of
 from daskcca.inference.schemes import choose_null
 from daskcca.inference.significance import Significance, significance_of
 from daskcca.parameter_docs import with_parameter_docs
+from daskcca.search.auto_ridge import with_chosen_ridge
 from daskcca.search.solver import find_components
 
 
@@ -73,9 +74,13 @@ class _Permutations(NamedTuple):
         return self._search(PermutedSource(data, as_it_is, {}), draw)
 
     def _search(self, permuted: PermutedSource, draw: int) -> Outcome:
-        source = adjusted(permuted, self.procedure.options.center).source
+        center = self.procedure.options.center
+        sigma = adjusted(permuted, center)
         settings = (self.procedure.first_component() if draw else self.procedure).settings
-        return Outcome(found=find_components(source, settings), settings=settings)
+        if settings.model.is_auto:
+            concentrations = permuted.concentrations(sigma, center)
+            settings = with_chosen_ridge(settings, sigma.source, concentrations)
+        return Outcome(found=find_components(sigma.source, settings), settings=settings)
 
 
 def _moved(prepared: _Prepared, order: Ints) -> Floats:

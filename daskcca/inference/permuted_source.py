@@ -3,7 +3,8 @@
 import numpy as np
 
 from daskcca.arrays import Floats, Indices, Ints, as_key, spans
-from daskcca.covariances.adjusted import adjusted
+from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
+from daskcca.covariances.concentration import Standardiser
 from daskcca.covariances.cross_maxima import cross_maxima
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.screening import screened_strengths
@@ -136,6 +137,16 @@ class PermutedSource(SampleSource):
     def cross_product(self, view: int, weights: Floats) -> Floats:
         own, other = self._view_values(view), self._view_values(1 - view)
         return (weights @ own.T / len(own)) @ other
+
+    def concentrations(self, sigma: AdjustedCovariance, center: bool) -> Floats:
+        """Those that a fit to the shuffled samples would measure. ``sigma`` is made from this."""
+        standardiser = Standardiser.of(sigma, origin=-sigma.mean * (not center))
+        confounds = self._values[:, self._y.stop :]
+        by_view = [
+            standardiser.part(features).fourth_powers(self._view_values(view), confounds)
+            for view, features in enumerate(self.views)
+        ]
+        return np.concatenate(by_view) / len(self._values) ** 2
 
     def _view_values(self, view: int) -> Floats:
         return self._values[:, : self.n_x] if view == X else self._moved
