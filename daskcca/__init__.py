@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from daskcca.inference.significance import Significance
     from daskcca.inference.stability import Stability, stability
     from daskcca.readers.file import File
+    from daskcca.reporting.page import report
     from daskcca.results.searches import exhaustive, greedy_path
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "permutation_test",
     "plan",
     "plot",
+    "report",
     "stability",
 ]
 
@@ -59,6 +61,7 @@ _HOMES = {
     "inference.stability": ("Stability", "stability"),
     "readers.file": ("File",),
     "estimators.sparse_cca": ("SparseCCA",),
+    "reporting.page": ("report",),
     "results.searches": ("exhaustive", "greedy_path"),
 }
 

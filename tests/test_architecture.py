@@ -11,8 +11,8 @@ import daskcca
 PACKAGE = Path(daskcca.__file__).parent
 LAYERS = [
     "_version", "errors", "parameter_docs", "arrays", "display", "search", "storage", "execution",
-    "readers", "data", "covariances", "results", "estimators", "inference", "plot", "cli",
-    "released_modules", "__main__",
+    "readers", "data", "covariances", "results", "estimators", "inference", "plot",
+    "reporting", "cli", "released_modules", "__main__",
 ]  # fmt: skip
 
 
@@ -48,7 +48,7 @@ def test_no_private_name_of_a_dependency_is_imported():
 def test_only_the_estimators_touch_an_estimators_private_members():
     members = {name for name in dir(daskcca.SparseCCACV) if re.fullmatch("_[a-z_]*[a-z]", name)}
     members = members - {"_facts"} | {"_fitted"}
-    for layer in "results", "inference", "plot", "cli":
+    for layer in "results", "inference", "plot", "reporting", "cli":
         for file in (PACKAGE / layer).rglob("*.py"):
             nodes = ast.walk(ast.parse(file.read_text()))
             assert not members & {node.attr for node in nodes if isinstance(node, ast.Attribute)}
@@ -59,5 +59,5 @@ def test_the_public_names():
         "Covariance", "DaskCCAError", "DaskCCAWarning", "File", "InputError", "Plan",
         "ResourceError", "Significance", "SparseCCA", "SparseCCACV", "Stability", "StoreError",
         "__version__", "covariance", "exhaustive", "greedy_path", "holdout_test", "load",
-        "open_covariance", "permutation_test", "plan", "plot", "stability",
+        "open_covariance", "permutation_test", "plan", "plot", "report", "stability",
     }  # fmt: skip

@@ -47,7 +47,7 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
         document=model_json(model),
         table=model.to_frame(),
         draw=partial(plot, model),
-        model=model,
+        result=model,
     )
 
 
@@ -95,6 +95,7 @@ def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
         document={"statistic": result.statistic.name, "components": table.to_dict("records")},
         table=table.rename_axis("component").reset_index(),
         draw=partial(daskcca.plot.significance, result),
+        result=result,
     )
 
 
@@ -118,4 +119,5 @@ def stability(options: Options) -> None:
         document=by_view_and_label(table, "frequency"),
         table=table,
         draw=partial(daskcca.plot.stability, result),
+        result=result,
     )

@@ -10,7 +10,7 @@ from daskcca.cli import flags
 from daskcca.cli.messages import plain_messages
 
 _MODEL_OUTPUT = "Save the model (a Zarr folder), or its weights (.csv)."
-_TABLE_OUTPUT = "Save the result as a .csv table."
+_TABLE_OUTPUT = "Save the result as a .csv table, or whole as a .json file for a report."
 
 
 def _run(action: str, options: dict[str, Any], module: str = "actions") -> None:
@@ -156,3 +156,29 @@ def stability(**options: Any) -> None:
 def transform(**options: Any) -> None:
     """Write a saved model's scores for the samples of X, or of X paired with Y."""
     _run("transform", options, "saved_models")
+
+
+@main.command()
+@click.argument("saved_model", metavar="MODEL")
+@click.argument("x", required=False)
+@click.argument("y", required=False)
+@click.option("-o", "--output", metavar="FILE", required=True, help="The .html page to write.")
+@click.option(
+    "--result",
+    "results",
+    metavar="PATH",
+    multiple=True,
+    help="A test's or stability's .json file, or a cross-validated model. Repeatable.",
+)
+@click.option("--title", help="The page's heading.")
+@click.option("--classes", metavar="TABLE", help="Labels by which samples are coloured.")
+@click.option(
+    "--class", "class_columns", multiple=True, metavar="NAME", help="The column of --classes."
+)
+@flags.overwrite
+@flags.reading
+@flags.pairing
+@flags.cluster
+def report(**options: Any) -> None:
+    """Write a self-contained HTML page on a saved model. X and Y add plots of the samples."""
+    _run("report", options, "saved_models")

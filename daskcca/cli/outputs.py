@@ -13,6 +13,7 @@ import pandas as pd
 from daskcca.cli.messages import say
 from daskcca.errors import InputError, StoreError
 from daskcca.estimators.model_store import require_free
+from daskcca.inference.result_files import is_result_file, result_bytes
 from daskcca.plot.canvas import pyplot
 from daskcca.results.export import csv_bytes, require_new_file, write_file
 from daskcca.storage.location import StoreLocation
@@ -89,13 +90,13 @@ class Outputs:
         location = StoreLocation(path, self._storage_options)
         location.refuse_overlap(taken)
         _require_writable(location)
-        if path == self._plot or _is_table(path):
+        if path == self._plot or _is_table(path) or (is_result_file(path) and not takes_models):
             require_new_file(path, self._overwrite, self._storage_options)
         elif takes_models and not _FILE_NAME.search(path):
             require_free(location, self._overwrite)
         else:
-            kinds = "a .csv file, or a folder for the model" if takes_models else "a .csv file"
-            raise InputError(f"-o takes {kinds}, not {redact(path)}.")
+            kinds = "a folder for the model" if takes_models else "a .json file"
+            raise InputError(f"-o takes a .csv file, or {kinds}, not {redact(path)}.")
 
     def deliver(
         self,
@@ -104,15 +105,17 @@ class Outputs:
         document: Any,
         table: pd.DataFrame,
         draw: Callable[[], Any],
-        model: Any = None,
+        result: Any,
     ) -> None:
         """The result is printed first, so that a failed write cannot lose it."""
         click.echo(json.dumps(document) if self._as_json else text)
         for path in self._paths:
             if _is_table(path):
                 write_file(path, csv_bytes(table), self._overwrite, self._storage_options)
+            elif is_result_file(path):
+                write_file(path, result_bytes(result), self._overwrite, self._storage_options)
             else:
-                model.save(path, overwrite=self._overwrite, storage_options=self._storage_options)
+                result.save(path, overwrite=self._overwrite, storage_options=self._storage_options)
             say(f"Wrote {redact(path)}")
         if self._plot:
             picture = io.BytesIO()

@@ -1,11 +1,15 @@
 """What the commands that use a saved model do, given their flags."""
 
+import os
+
+import daskcca
 from daskcca.cli.inputs import Options, opened_data, saved_model
 from daskcca.cli.messages import say
 from daskcca.cli.outputs import require_new_output
 from daskcca.errors import InputError
 from daskcca.estimators.base import fit_of
 from daskcca.estimators.procedure import input_options
+from daskcca.reporting.page import require_page_name
 from daskcca.results.export import csv_bytes, write_file
 from daskcca.results.score_table import score_table
 from daskcca.storage.urls import redact
@@ -23,3 +27,22 @@ def transform(options: Options) -> None:
         )
     write_file(path, csv_bytes(table), options["overwrite"], options["storage_options"])
     say(f"Wrote the scores of {len(table):,} samples to {redact(path)}")
+
+
+def report(options: Options) -> None:
+    path = options["output"]
+    require_page_name(path)
+    require_new_output(path, options)
+    model = saved_model(options)
+    os.environ["MPLBACKEND"] = "agg"
+    with opened_data(options, n_fits=0) as data:
+        daskcca.report(
+            model,
+            path,
+            **data,
+            results=options["results"],
+            title=options["title"],
+            overwrite=options["overwrite"],
+            storage_options=options["storage_options"],
+        )
+    say(f"Wrote {redact(path)}")

@@ -111,4 +111,7 @@ def holdout_test(
         moved = v[order] if null.kept is None else v_mean + null.kept.shuffled(centred_v, order)
         statistics.append((u * _unit_residuals(moved, basis)).sum(axis=0))
     observed = (u * v).sum(axis=0)
-    return significance_of("held-out correlation", observed, np.array(statistics), account)
+    result = significance_of("held-out correlation", observed, np.array(statistics), account)
+    # By this a report tells which model was tested.
+    result.statistic.attrs["training_correlation"] = float(fitted.correlations[0])
+    return result

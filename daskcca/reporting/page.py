@@ -1,0 +1,108 @@
+"""The report: its sections in order, and the file."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from daskcca.errors import InputError
+from daskcca.estimators.base import fit_of
+from daskcca.parameter_docs import with_parameter_docs
+from daskcca.reporting import model_sections
+from daskcca.reporting.blocks import Paragraph, Section
+from daskcca.reporting.evidence import Evidence
+from daskcca.reporting.pictures import NO_MATPLOTLIB, Painter
+from daskcca.reporting.rendering import rendered
+from daskcca.reporting.sample_section import sample_section
+from daskcca.results.export import require_new_file, write_file
+from daskcca.storage.urls import redact
+
+_TITLE = "Sparse canonical correlation analysis"
+_SUBTITLE = (
+    "X and Y are two sets of measurements on the same samples. Each component is a pair of "
+    "variates, weighted sums of a few variables of each, chosen to go together."
+)
+
+
+@with_parameter_docs
+def report(
+    model: Any,
+    path: Any,
+    X: Any = None,
+    Y: Any = None,
+    *,
+    results: Any = (),
+    confounds: Any = None,
+    classes: Any = None,
+    title: str | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Write one self-contained HTML page on a fitted model.
+
+    It has the data and how it was paired, the choices made, the cautions, sortable tables and
+    pictures. It loads nothing from the network. Without Matplotlib it has no pictures.
+
+    Parameters
+    ----------
+    model : SparseCCA or SparseCCACV
+        Fitted.
+    path : path or URL
+        The ``.html`` file to write.
+    X, Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
+        Samples to plot: those of the fit, or new ones. Only the chosen features are read.
+    results : list of SparseCCACV, Significance, Stability or paths, optional
+        The cross-validation, tests and stability to show. A path names a saved model, or a
+        ``.json`` file that ``-o`` wrote on the command line.
+    <confounds>
+    <classes>
+    title : str, optional
+        The page's heading.
+    overwrite : bool, default False
+        Replace the file if it exists.
+    <storage_options>
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> import numpy as np, daskcca
+    >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
+    >>> model = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, X + Y)
+    >>> test = daskcca.permutation_test(model, X, X + Y, n_permutations=19)
+    >>> daskcca.report(model, "report.html", results=[test])
+    >>> "Permutation test" in pathlib.Path("report.html").read_text("utf-8")
+    True
+    """
+    fitted, storage_options = fit_of(model), storage_options or model.storage_options
+    require_page_name(path)
+    require_new_file(path, overwrite, storage_options)
+    if (X is None) != (Y is None) or (X is None and not (confounds is None and classes is None)):
+        raise InputError("To plot samples, with any confounds and classes, give both X and Y.")
+    evidence = Evidence.of(model, () if results is None else results, storage_options)
+    painter = Painter()
+    # First, so that a fault in the data stops the work early.
+    samples = [] if X is None else [sample_section(model, X, Y, confounds, classes, painter)]
+    cautions = [*model_sections.cautions(model), *evidence.cautions()]
+    if not painter.can_draw:
+        cautions.append(Paragraph(NO_MATPLOTLIB))
+    page = rendered(
+        title=_TITLE if title is None else str(title),
+        subtitle=_SUBTITLE,
+        headlines=[*model_sections.headlines(fitted), *evidence.headlines()],
+        sections=[
+            Section("Cautions", cautions),
+            model_sections.data(fitted),
+            model_sections.choices(model),
+            model_sections.overview(model, painter),
+            *model_sections.components(model, evidence.frequencies, painter),
+            *samples,
+            *evidence.sections(painter),
+        ],
+    )
+    write_file(path, page.encode(), overwrite, storage_options)
+
+
+def require_page_name(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must name an .html file, and not be a {type(path).__name__}.")
+    if not os.fspath(path).lower().endswith((".html", ".htm")):
+        raise InputError(f"A report is an .html file, not {redact(os.fspath(path))}.")
