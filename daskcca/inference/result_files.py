@@ -35,11 +35,10 @@ def result_bytes(result: Significance | Stability) -> bytes:
 
 def read_result(path: Any, storage_options: Mapping[str, Any] | None) -> Significance | Stability:
     name, content = redact(os.fspath(path)), read_file(path, storage_options)
+    decoders: dict[str, Any] = {"significance": _decode_test, "stability": _decode_stability}
     try:
         document = dict(json.loads(content))
-        decode = {"significance": _decode_test, "stability": _decode_stability}[
-            document["daskcca_format"]
-        ]
+        decode = decoders[document["daskcca_format"]]
         version = int(document["format_version"])
     except (ValueError, KeyError, TypeError):
         raise StoreError(

@@ -10,6 +10,7 @@ import pandas as pd
 from daskcca import plot
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.estimators.base import fit_of
+from daskcca.estimators.splitter_format import encode_splitter
 from daskcca.reporting import tables
 from daskcca.reporting.blocks import Block, Definitions, Headline, Paragraph, Section, remark
 from daskcca.reporting.pictures import Painter
@@ -85,7 +86,7 @@ def choices(model: Any) -> Section:
 def _parameter_text(name: str, value: Any) -> str:
     if name == "feature_weights" and not isinstance(value, str | None):
         return f"{name}=(given for each feature)"
-    if name == "cv" and not isinstance(value, int | np.integer | str):
+    if name == "cv" and not (np.isscalar(value) or encode_splitter(value)):
         return f"{name}=<{type(value).__name__}>"  # its splits could fill pages
     with np.printoptions(legacy="1.25"):  # NumPy's numbers, without their types
         return f"{name}={value!r}"
