@@ -32,6 +32,7 @@ BENCHMARKS = {
     "auto_ridge": "ridge",
     "ridge_cost": "ridge",
     "peers": "peers",
+    "peer_times": "peers",
 }
 
 

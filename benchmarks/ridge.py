@@ -23,7 +23,7 @@ _RECORDED_PEERS = {
     ("TCGA mRNA, protein", 10): (0.890, 0.876, 0.897),
 }
 _FIXED = 0.3  # on standardised features
-_SMALL_ROUNDS, _TALL_ROUNDS = 9, 2
+_SMALL_ROUNDS, _TALL_ROUNDS = 9, 1
 
 
 def _held_out(case: splits.Case, k: int, ridge: Any, first_split: int = 0) -> float:
@@ -60,10 +60,10 @@ def auto_ridge(folders: Folders) -> None:
 
 def _fit_times(views: Any, rounds: int, **options: Any) -> tuple[float, float, Any]:
     """Median seconds with a fixed and an automatic ridge, taken in turn; and the latter's fit."""
-    models = [daskcca.SparseCCA(ridge=r, scale=True, **options) for r in (_FIXED, "auto")]
+    models = [daskcca.SparseCCA(ridge=r, scale=True, **options) for r in ("auto", _FIXED)]
     times = [[seconds(partial(model.fit, *views)) for model in models] for _ in range(rounds)]
-    fixed, auto = np.median(times, axis=0)
-    return fixed, auto, models[1]
+    auto, fixed = np.median(times, axis=0)
+    return fixed, auto, models[0]
 
 
 def ridge_cost(folders: Folders) -> None:
