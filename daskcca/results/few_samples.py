@@ -24,7 +24,7 @@ def few_sample_cautions(
     """One for each such component. ``name`` tells what a row's sample is called."""
     if scores.extremes is None:
         return []
-    count, cautions = scores.count, []
+    count, cautions = scores.n_samples, []
     most = min(A_FEW, max(1, count // _SAMPLES_FOR_EACH), count - _FEWEST_OTHERS)
     for at, correlation in enumerate(correlations):
         for n_few in range(1, most + 1):
@@ -36,8 +36,7 @@ def few_sample_cautions(
             cautions.append(
                 f"The correlation{which}, {correlation:.3f}, rests on a few samples: {n_few} of "
                 f"{count:,} ({a_few(names, A_FEW)}). {finding} Check them for errors. "
-                "ridge='auto' avoids features that few samples carry, and a logarithm or ranks "
-                "tame heavy tails."
+                "ridge='auto' lessens this, and a logarithm or ranks tame the tails that remain."
             )
             break
     return cautions

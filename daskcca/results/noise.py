@@ -69,9 +69,9 @@ def _tamed(scores: TrainingScores, correlations: Floats) -> Floats:
     """
     if scores.extremes is None:
         return correlations
-    tamed = scores.extremes.clipped / scores.count
+    tamed = scores.extremes.clipped / scores.n_samples
     is_light = tamed >= _LIGHT_TAILS * correlations
-    if scores.head.shape[1] == scores.count and not is_light.all():
+    if scores.head.shape[1] == scores.n_samples and not is_light.all():
         tamed = np.maximum(tamed, _correlations_of_normal_scores(scores.head))
     return np.where(is_light, correlations, np.minimum(tamed, correlations))
 

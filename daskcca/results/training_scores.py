@@ -56,9 +56,9 @@ class Extremes(NamedTuple):
 
 
 class TrainingScores(NamedTuple):
-    """Over all ``count`` samples, each variate has a mean square of 1."""
+    """Over all the samples, each variate has a mean square of 1."""
 
-    count: int
+    n_samples: int
     head: Floats  # u and v in the first samples, or in all; shape (2, those, components)
     extremes: Extremes | None  # of all the samples; None if the head shows that there are none
 
@@ -116,10 +116,10 @@ def read_training_scores(
     )
     (scores,) = head_job.executor.map(None, [task], 1)
     if head.count == chosen.count:
-        return TrainingScores(count=chosen.count, head=scores, extremes=Extremes.of(scores, 0))
+        return TrainingScores(n_samples=chosen.count, head=scores, extremes=Extremes.of(scores, 0))
     correlations = np.concatenate([component.correlation for component in components])
     if _is_typical(scores, correlations, chosen.count):
-        return TrainingScores(count=chosen.count, head=scores, extremes=None)
+        return TrainingScores(n_samples=chosen.count, head=scores, extremes=None)
 
     steps = spans(chosen.count, plan_survey(chosen, job.executor).step)
     calls = ((rows, partial(scorer.extremes, rows.start)) for rows in steps)
@@ -127,7 +127,9 @@ def read_training_scores(
         job.task("score-samples", call, chosen, rows, panels, read_sizes) for rows, call in calls
     )
     found = job.executor.map("Looking for outliers", tasks, len(steps))
-    return TrainingScores(count=chosen.count, head=scores, extremes=reduce(Extremes.merged, found))
+    return TrainingScores(
+        n_samples=chosen.count, head=scores, extremes=reduce(Extremes.merged, found)
+    )
 
 
 def _is_typical(head: Floats, correlations: Floats, count: int) -> bool:
