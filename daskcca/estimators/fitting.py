@@ -10,6 +10,7 @@ from daskcca.covariances.build import build
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.id_sketch import IdSketch
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
 from daskcca.estimators.choice_cautions import choice_cautions
@@ -49,7 +50,8 @@ def _fit_aligned(
     has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
     splits = None if procedure.tuning is None or has_labels else procedure.tuning.splits
     fragility = examine(outcome.found.components, computed, job, aligned, splits)
-    keep_outcome(estimator, outcome, computed.sigma, data_info, fragility)
+    training_ids = IdSketch.of(aligned, kept)
+    keep_outcome(estimator, outcome, computed.sigma, data_info, fragility, training_ids)
 
 
 def keep_outcome(
@@ -58,6 +60,7 @@ def keep_outcome(
     sigma: AdjustedCovariance,
     data_info: DataInfo,
     fragility: Fragility | None = None,
+    training_ids: IdSketch | None = None,
 ) -> None:
     """Warn of whatever fell short or is fragile, and make the outcome the estimator's fit."""
     fragility = fragility or Fragility()
@@ -71,7 +74,9 @@ def keep_outcome(
         warn(message)
     attributes = path_attributes(outcome.settings)
     fitted = FittedModel.of(outcome.found, sigma, data_info, attributes, outcome.cross_validation)
-    fitted = replace(fitted, cautions=cautions, departures=fragility.departures)
+    fitted = replace(
+        fitted, cautions=cautions, departures=fragility.departures, training_ids=training_ids
+    )
     set_fit(estimator, _with_patterns(fitted, outcome, sigma))
 
 

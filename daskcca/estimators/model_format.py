@@ -11,6 +11,7 @@ import pandas as pd
 
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.feature_weights import resolve_feature_weights
+from daskcca.data.id_sketch import IdSketch
 from daskcca.estimators.cv_format import decode_choices, encode_choices
 from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
 from daskcca.results.fitted_model import FittedModel, Variates
@@ -39,6 +40,7 @@ _OPTIONAL_RECORDS: dict[str, Any] = {
     "departures": Departures,
     "patterns": Patterns,
     "stand_ins": StandIns,
+    "training_ids": IdSketch,
     "links": Links,
 }
 

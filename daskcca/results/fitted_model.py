@@ -8,6 +8,7 @@ import numpy as np
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
+from daskcca.data.id_sketch import IdSketch
 from daskcca.errors import InputError
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.links import Links
@@ -70,6 +71,7 @@ class FittedModel:
     patterns: Patterns | None = None
     stand_ins: StandIns | None = None
     links: Links | None = None
+    training_ids: IdSketch | None = None  # also None for samples without ids
 
     @classmethod
     def of(
