@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from daskcca.arrays import Index, Ints, as_key
+from daskcca.arrays import Index, Ints, as_key, subindex
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.confounds import by_confound
+from daskcca.data.ids import Axis
 from daskcca.readers import id_names
 
 _TIME_NAME = re.compile(r"(.* )?(time|times|date|dates|datetime|timestamp)|t|year|day")
@@ -24,12 +26,25 @@ class SampleTimes(NamedTuple):
 
 def sample_times(aligned: AlignedViews, kept: Index) -> SampleTimes | None:
     """Of the ``kept`` samples. Of several such labels, the one that tells most of them apart."""
+    for view, rows in zip(aligned.views, aligned.rows, strict=True):
+        if view.axis.spans:
+            return _member_after_member(view.axis.take(subindex(rows, kept)))
     found = []
     for name, labels in _time_labels(aligned):
         ranks = pd.factorize(labels[as_key(kept)], sort=True)[0]
         if ranks.min() == 0 < ranks.max():  # a missing time has the rank -1
             found.append(SampleTimes(name=name, ranks=ranks))
     return max(found, key=lambda times: times.ranks.max(), default=None)
+
+
+def _member_after_member(axis: Axis) -> SampleTimes:
+    """An ensemble as one series, whichever dimension was named first: time, or else the longest."""
+    levels = {name: axis.coordinates[name] for name in axis.spans}
+    along = max(levels, key=lambda name: (_are_times(name, levels[name]), levels[name].nunique()))
+    times = levels.pop(along)
+    keys = [pd.factorize(times, sort=_are_times(along, times))[0]]
+    keys += [pd.factorize(labels)[0] for labels in levels.values()]
+    return SampleTimes(name=along, ranks=np.argsort(np.lexsort(keys)))
 
 
 def _time_labels(aligned: AlignedViews) -> Iterator[tuple[str, pd.Index]]:

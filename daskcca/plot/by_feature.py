@@ -33,12 +33,13 @@ def _shadings_from(table: pd.DataFrame, column: str, data_info: DataInfo) -> lis
         rows = table[table.view == "xy"[view]]
         values = np.zeros(labels.size)
         values[rows.position] = rows[column]
+        largest = float(np.abs(values).max()) or 1.0
         shading = Shading(
             label=column.replace("_", " "),
             values=values,
             is_chosen=values != 0,
             is_left_out=_is_left_out(data_info, view),
-            limit=1.0 if is_share else float(np.abs(values).max()) or 1.0,
+            limit=correlation_limit(table[column].to_numpy()) if is_share else largest,
             is_share=is_share,
         )
         shadings.append(shading)

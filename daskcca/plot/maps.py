@@ -93,7 +93,9 @@ def _mark_chosen(axes: Axes, plane: Plane, cells: Ints, shading: Shading) -> Non
         axes.scatter(x, y, area, "white", edgecolors="black", linewidths=width, **style)
     elif len(x) <= _MOST_DOTS and max(cells.shape) > _FINEST_WITHOUT_DOTS:
         values = shading.values[cells][is_chosen]
-        axes.scatter(x, y, _DOT_AREA, values, edgecolors="0.2", **shading.colours, **style)
+        areas = _DOT_AREA * (values / shading.limit if shading.is_share else 1)
+        style |= {"edgecolors": "0.2", "linewidths": 0.5, **shading.colours}
+        axes.scatter(x, y, areas, values, **style)
 
 
 def _frame_the_earth(axes: Any, plane: Plane) -> None:

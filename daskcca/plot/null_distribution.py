@@ -34,7 +34,7 @@ def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        With one histogram, whose title says what was shuffled.
+        With one histogram, whose title says what was shuffled and gives any cautions.
 
     Examples
     --------
@@ -53,8 +53,9 @@ def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     label = f"observed, p = {float(result.pvalues[component]):.3g}"
     axes.axvline(float(result.statistic[component]), color=POSITIVE, label=label)
     axes.set(xlabel=result.statistic.name, ylabel="count")
-    if shuffled := result.null.attrs.get("shuffled"):
-        title = fill(f"Shuffled: {printable(shuffled)}", _TITLE_CHARACTERS)
-        axes.set_title(title, loc="left", fontsize="small", parse_math=False)
+    lines = [f"Shuffled: {result.shuffled}"]
+    lines += [note for note in result.notes if note.startswith("Caution")]
+    title = "\n".join(fill(printable(line), _TITLE_CHARACTERS) for line in lines)
+    axes.set_title(title, loc="left", fontsize="small", parse_math=False)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
     return figure

@@ -33,9 +33,10 @@ _UNCHOSEN_BARS = 10  # the strongest of the other variables, shown beside the ch
 _LEAST_ROWS = 8  # so that a few bars do not swell to fill their panel
 _PALE = 0.3  # the opacity of their bars
 _SCALE_STEPS = 5  # at most, between the ticks of a scale
+_FLATTEST = 1.8  # width over height; a flatter map gets lower, and no wider
 # Sizes in inches.
 _BAR, _LIST_WIDTH, _LIST_LEAST_HEIGHT = 0.2, 4.4, 2.2
-_MAP_HEIGHT, _SMALL_MAP_HEIGHT, _MAP_WIDTHS = 3.0, 2.2, (2.2, 6.0)
+_MAP_HEIGHT, _SMALL_MAP_HEIGHT, _LEAST_MAP_WIDTH = 3.0, 2.2, 2.2
 _MARGIN = 0.8  # around a panel, for its labels and title
 
 
@@ -91,7 +92,9 @@ def _most_telling(panels: list[Panel], shading: Shading) -> list[Panel]:
 
 def _inches(panel: Panel, shading: Shading, map_height: float) -> tuple[float, float]:
     if panel.plane is not None:
-        width = float(np.clip(map_height * panel.plane.aspect, *_MAP_WIDTHS))
+        width = float(
+            np.clip(map_height * panel.plane.aspect, _LEAST_MAP_WIDTH, _FLATTEST * map_height)
+        )
         return width, min(map_height, width / panel.plane.aspect)
     bars = 0 if panel.along else len(_listed(panel.cells, shading))
     return _LIST_WIDTH, max(_LIST_LEAST_HEIGHT, _BAR * bars)

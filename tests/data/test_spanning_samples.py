@@ -1,6 +1,7 @@
 """Samples that span time and member give what the same samples give as a plain table."""
 
 import pickle
+import re
 
 import dask.array as da
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import daskcca
 from daskcca.cli import main
@@ -208,6 +210,18 @@ def test_members_can_be_the_groups_of_cross_validation():
     tuned = daskcca.SparseCCACV(**options, sample_dim=BOTH).fit(SST, RAIN, groups=SST.member)
     expected = daskcca.SparseCCACV(**options).fit(X, Y, groups=np.tile(MEMBERS, 24))
     assert tuned.best_score_ == pytest.approx(expected.best_score_)
+
+
+@pytest.mark.parametrize("sample_dim", ["time+member", "member+time"])
+def test_a_test_sees_each_members_memory_in_either_order(sample_dim, rng):
+    x, y = (
+        xr.DataArray(lfilter([1], [1, -0.8], noise, axis=1), dims=("member", "time", "cell"))
+        for noise in rng.normal(size=(2, 8, 30, 3))
+    )
+    model = daskcca.SparseCCA(1, 1, refine=False, sample_dim=sample_dim)
+    result = daskcca.permutation_test(model, x, y, 3, random_state=0)
+    assert result.scheme == "circular"
+    assert re.search(r"autocorrelations of 0\.[678]\d and 0\.[678]", result.notes[0])
 
 
 def test_a_store_knows_which_dimensions_its_samples_span(files, tmp_path):

@@ -65,6 +65,25 @@ def test_inference():
     assert drawn(daskcca.plot.stability(result))[1].patches[0].get_width() == 1
 
 
+def test_the_null_plot_says_what_was_shuffled_and_gives_the_cautions():
+    with pytest.warns(daskcca.DaskCCAWarning, match="only 30 distinct"):
+        test = daskcca.holdout_test(MODEL, CUBE[:30] + 1, FRAME[:30], scheme="circular")
+    title = drawn(daskcca.plot.significance(test))[0].get_title("left").replace("\n", " ")
+    assert "by circular shifts" in title and "only 30 distinct" in title
+
+
+def test_cross_validation_has_a_panel_for_each_component():
+    tuned = daskcca.SparseCCACV(4, 4, n_components=2).fit(X, Y)
+    panels = drawn(daskcca.plot.cross_validation(tuned))
+    assert len(panels) == 2
+    for at, axes in enumerate(panels):
+        _, held_out, star = axes.lines
+        np.testing.assert_allclose(
+            held_out.get_ydata(), tuned.cv_results_.mean_test_correlation[at, 0]
+        )
+        assert star.get_xdata() == tuned.k_x_[at] + tuned.k_y_[at]
+
+
 def test_crowded_plots_grey_their_later_lines_and_show_the_density_of_points():
     path = daskcca.greedy_path(daskcca.covariance(X, Y), 12, 1)
     axes = drawn(daskcca.plot.weight_paths(path))[0]
