@@ -56,12 +56,31 @@ def test_the_api_page_names_everything_public():
     assert not [name for name in names if name not in text]
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("climate", 9), ("out_of_core", 2)])
-def test_a_notebook_runs(name, pictures, tmp_path, monkeypatch):
+def run_notebook(name, folder, monkeypatch):
+    """Its number of pictures, the warnings that it showed, and its other text."""
     monkeypatch.delenv("MPLBACKEND")
-    notebook = nbclient.execute(nbformat.read(ROOT / f"examples/{name}.ipynb", 4), cwd=tmp_path)
+    monkeypatch.delenv("DASKCCA_DATA", raising=False)
+    notebook = nbclient.execute(nbformat.read(ROOT / f"examples/{name}.ipynb", 4), cwd=folder)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == pictures
+    pictures = sum("image/png" in output.get("data", {}) for output in outputs)
+    red = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    text = "".join(output.get("data", {}).get("text/plain", "") for output in outputs)
+    return pictures, re.findall(r"Warning: (.*)", red), text
+
+
+def test_the_climate_notebook_finds_its_lag_and_says_things_once(tmp_path, monkeypatch):
+    pictures, (unpaired, land), text = run_notebook("climate", tmp_path, monkeypatch)
+    assert pictures == 8 and "15 of Y" in unpaired and "90 feature" in land
+    assert set(re.findall(r"lag=(\d)", text)) == {"3"} and "Lima" in text
+
+
+def test_the_omics_notebook_ends_in_a_report(tmp_path, monkeypatch):
+    assert run_notebook("omics", tmp_path, monkeypatch)[:2] == (6, [])
+    assert "shuffled" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_out_of_core_notebook_runs(tmp_path, monkeypatch):
+    assert run_notebook("out_of_core", tmp_path, monkeypatch)[0] == 2
 
 
 def run_example(name, monkeypatch, capsys, *arguments):

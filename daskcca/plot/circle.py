@@ -135,7 +135,7 @@ def correlation_circle(
     _draw_circles(axes, pair)
     inches = _SIDE
     if not canvas.is_ours:  # the names must fit within the user's axes
-        page = axes.figure.bbox.size / canvas.figure.dpi
+        page = np.array(axes.figure.bbox.size) / canvas.figure.dpi
         width, height = axes.get_position(original=True).size * page
         inches = min(height, max(width - 2 * column, width / 3))
         reach = _EDGE * (1 + 2 * column / inches)

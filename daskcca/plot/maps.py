@@ -22,6 +22,7 @@ _COAST_COLOUR = "0.15"
 _MOST_DOTS = 100
 _FINEST_WITHOUT_DOTS = 25  # cells along the longer side
 _DOT_AREA, _CROWDED_DOT_AREA = 45, 4  # square points
+_RING_SCALE = 2.5
 _STATIONS_AREA = 15_000  # square points that all the stations' dots share
 _MOST_VECTOR_CELLS = 5_000  # more would bloat an SVG or a PDF
 _DEGREE_STEPS = (1, 1.5, 2, 3, 6, 10)  # so that ticks fall on 30°, 60° and the like
@@ -57,10 +58,12 @@ def _fill(axes: Axes, plane: Plane, values: np.ma.MaskedArray, **colours: Any) -
 
     x, y = plane.x.centres, plane.y.centres
     style = {"rasterized": values.size > _MOST_VECTOR_CELLS, **_placing(axes, plane)}
-    if values.ndim == 1 or not np.isfinite(x).all() or not np.isfinite(y).all():
+    has_outlines = values.ndim == 2 and 1 not in values.shape
+    if not (has_outlines and np.isfinite(x).all() and np.isfinite(y).all()):
         x, y = _centres(plane, values.shape)
         area = np.clip(_STATIONS_AREA / values.size, 1, _DOT_AREA)
-        return axes.scatter(x, y, area, values.filled(np.nan), linewidths=0, **colours, **style)
+        style |= {"edgecolors": "0.5", "linewidths": 0.3 if area == _DOT_AREA else 0}
+        return axes.scatter(x, y, area, values.filled(np.nan), **colours, **style)
     if x.ndim == 1:
         rows, columns = np.argsort(y, kind="stable"), np.argsort(x, kind="stable")
         in_order = values[np.ix_(rows, columns)]
@@ -88,9 +91,11 @@ def _mark_chosen(axes: Axes, plane: Plane, cells: Ints, shading: Shading) -> Non
     x, y = (centres[is_chosen] for centres in _centres(plane, cells.shape))
     style = {"zorder": 3, "clip_on": _is_cartopys(axes), **_placing(axes, plane)}
     if not shading.is_sparse:
-        area = _DOT_AREA if len(x) <= _MOST_DOTS else _CROWDED_DOT_AREA
+        area: float = _DOT_AREA if len(x) <= _MOST_DOTS else _CROWDED_DOT_AREA
         width = 1 if len(x) <= _MOST_DOTS else 0.3
-        axes.scatter(x, y, area, "white", edgecolors="black", linewidths=width, **style)
+        # A station gets a ring, since a dot would hide it.
+        area, inside = (_RING_SCALE * area, "none") if cells.ndim == 1 else (area, "white")
+        axes.scatter(x, y, area, facecolors=inside, edgecolors="black", linewidths=width, **style)
     elif len(x) <= _MOST_DOTS and max(cells.shape) > _FINEST_WITHOUT_DOTS:
         values = shading.values[cells][is_chosen]
         areas = _DOT_AREA * (values / shading.limit if shading.is_share else 1)
@@ -114,7 +119,11 @@ def _frame_the_earth(axes: Any, plane: Plane) -> None:
     if lines := coastlines(west, east):
         axes.add_collection(LineCollection(lines, colors=_COAST_COLOUR, **style), autolim=False)
     south, north = axes.get_ylim()
-    axes.set(xlim=(west, east), ylim=(max(south, -90), min(north, 90)), aspect=plane.stretch)
+    axes.set(xlim=(west, east), ylim=(max(south, -90), min(north, 90)))
+    if plane.is_to_scale:
+        axes.set_aspect(plane.stretch)
+    else:
+        axes.set_box_aspect(1 / plane.aspect)
     texts = geography.longitude_text, geography.latitude_text
     for axis, text in zip((axes.xaxis, axes.yaxis), texts, strict=True):
         axis.set_major_locator(MaxNLocator(_MOST_DEGREE_TICKS, steps=_DEGREE_STEPS))

@@ -16,7 +16,9 @@ from daskcca.readers import labels_along
 
 MOST_NAMES = 30  # that can still be read along one axis
 _ACROSS = ("lon", "longitude", "x")
+_DOWNWARD = ("row", "depth", "pressure", "plev")
 _STEEPEST_LATITUDE = 60  # a polar map is stretched no more than one of this latitude
+_THINNEST = 5  # a map's long side over its short one, at most
 _PLAIN_ASPECT = 1.3  # of a panel whose axes have unrelated units
 
 
@@ -50,12 +52,19 @@ class Plane(NamedTuple):
         return float(1 / np.cos(np.deg2rad(min(abs(middle), _STEEPEST_LATITUDE))))
 
     @property
+    def is_to_scale(self) -> bool:
+        """False for a map that would be a mere strip, which is drawn broader."""
+        width, height = self.x.length, self.y.length * self.stretch
+        return self.is_geographic and max(width, height) < _THINNEST * min(width, height)
+
+    @property
     def aspect(self) -> float:
         """The map's width over its height."""
-        width, height = self.x.length, self.y.length
-        if not (self.is_geographic and width and height):
+        if self.is_to_scale:
+            return self.x.length / self.y.length / self.stretch
+        if not self.is_geographic:
             return _PLAIN_ASPECT
-        return float(width / height / self.stretch)
+        return _THINNEST if self.x.length > self.y.length else 1 / _THINNEST
 
 
 class Panel(NamedTuple):
@@ -107,22 +116,23 @@ def _plain_plane(grid: Grid) -> Plane | None:
     x, y = _ruler(grid, across), _ruler(grid, down)
     if any(len(ruler.names or ()) > MOST_NAMES for ruler in (x, y)):
         return None
-    is_picture = not grid.coords.coords or down == "row" or y.names is not None
+    is_picture = not grid.coords.coords or down.lower() in _DOWNWARD or y.names is not None
     is_downward = down in grid.coords and grid.coords[down].attrs.get("positive") == "down"
     return Plane(dims=(down, across), x=x, y=y, runs_down=is_picture or is_downward)
 
 
 def _profile(grid: Grid) -> Ruler | None:
     """The coordinate of a long row of measured places, such as the wavelengths of a spectrum."""
-    if len(grid.dims) != 1 or grid.size <= MOST_NAMES:
+    if grid.size not in grid.shape or grid.size <= MOST_NAMES:
         return None
-    labels = labels_along(grid.coords, grid.dims[0])
+    dim = grid.dims[grid.shape.index(grid.size)]
+    labels = labels_along(grid.coords, dim)
     if labels is None or labels.dtype.kind not in "iuf" or not labels.is_unique:
         return None
     # A table's columns may be numbers too, but then they are ids.
-    is_measured = grid.dims[0] != "feature" and not labels.equals(pd.RangeIndex(grid.size))
+    is_measured = dim != "feature" and not labels.equals(pd.RangeIndex(grid.size))
     is_ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
-    return _ruler(grid, grid.dims[0]) if is_measured and is_ordered else None
+    return _ruler(grid, dim) if is_measured and is_ordered else None
 
 
 def _maps(grid: Grid, plane: Plane, start: int) -> Iterator[Panel]:

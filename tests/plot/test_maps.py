@@ -135,6 +135,8 @@ def test_stations_and_cells_without_coordinates_are_dots(rng):
     np.testing.assert_allclose(axes.collections[0].get_offsets(), places)
     assert axes.collections[0].get_array().argmax() == 7 and marks(axes) == [list(places[7])]
     j, i = np.mgrid[:3, :3] * 1.0
+    track = curvilinear(i[:1], i[:1] + 5)
+    assert marks(daskcca.plot.loadings(fit(track, track[:, 0, 2])).axes[0]) == [[2, 7]]
     i[0, 0] = np.nan
     sst = curvilinear(i, j)
     assert marks(daskcca.plot.loadings(fit(sst, sst[:, 1, 2])).axes[0]) == [[2, 1]]
