@@ -43,7 +43,7 @@ def in_one_piece(longitudes: Floats) -> Floats:
     gaps = np.diff(known)
     around = known[0] + 360 - known[-1]
     # A grid that all but closes the circle has no gap that matters, however uneven its cells are.
-    if not len(gaps) or gaps.max() <= _CLEAR_GAP * max(around, 1.0):
+    if not len(gaps) or gaps.max() <= _CLEAR_GAP * max(around, gaps.min(), 1.0):
         return longitudes
     west = known[gaps.argmax() + 1]
     if west > 180:
