@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -11,17 +11,21 @@ import click
 import pandas as pd
 
 import daskcca
-from daskcca.cli.inputs import Options, opened_data, saved_model
+from daskcca.cli.inputs import COLUMN_FLAGS, Options, is_given, opened_data, saved_model
+from daskcca.cli.messages import in_flags
 from daskcca.cli.outputs import Outputs, by_view_and_label, model_json
+from daskcca.cli.permutation_file import read_permutations
 from daskcca.errors import InputError
 from daskcca.estimators.procedure import plan_fit, search_settings
 from daskcca.storage.container import stored_kind
 from daskcca.storage.location import StoreLocation
 
+_ASK_FOR_TUNING = ("tuned", "cv", "shuffle", "n_repeats", "ridge_grid", "rule", "classes")
+
 
 def _accepted(function: Callable[..., Any], options: Options, *given: str) -> Options:
     """The options that a function takes. Flags carry the names of the parameters that they set."""
-    names = set(inspect.signature(function).parameters) - {"confounds", "groups", "classes", *given}
+    names = set(inspect.signature(function).parameters) - {*COLUMN_FLAGS, *given}
     return {name: options[name] for name in names & options.keys()}
 
 
@@ -55,11 +59,15 @@ def fit(options: Options) -> None:
     _fit(_estimator(daskcca.SparseCCA, options), options, daskcca.plot.weights)
 
 
-def cross_validate(options: Options) -> None:
+def _tuned_estimator(options: Options) -> Any:
     if None in (options["k_x"], options["k_y"]):
         raise InputError("Cross-validation needs numbers for --k-x and --k-y: the most to try.")
     options = {**options, "ridge_grid": list(options["ridge_grid"]) or None}
-    _fit(_estimator(daskcca.SparseCCACV, options), options, daskcca.plot.cross_validation)
+    return _estimator(daskcca.SparseCCACV, options)
+
+
+def cross_validate(options: Options) -> None:
+    _fit(_tuned_estimator(options), options, daskcca.plot.cross_validation)
 
 
 def covariance(options: Options) -> None:
@@ -87,20 +95,43 @@ def info(options: Options) -> None:
 
 def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
     outputs = Outputs(options, takes_models=False)
+    arguments = _accepted(test, options, "model")
+    if (path := options["permutations"]) is not None:
+        arguments["permutations"] = read_permutations(path, options["storage_options"])
     with opened_data(options, n_fits) as data:
-        result = test(model, **data, **_accepted(test, options, "model"))
+        result = test(model, **data, **arguments)
+    result = replace(result, notes=tuple(map(in_flags, result.notes)))
     table = pd.DataFrame({"statistic": result.statistic, "pvalue": result.pvalues})
     outputs.deliver(
         text=repr(result),
-        document={"statistic": result.statistic.name, "components": table.to_dict("records")},
-        table=table.rename_axis("component").reset_index(),
+        document={
+            "statistic": result.statistic.name,
+            "components": table.to_dict("records"),
+            "scheme": result.scheme,
+            "shuffled": result.shuffled,
+            "notes": result.notes,
+        },
+        table=table.rename_axis("component").reset_index().assign(shuffled=result.shuffled),
         draw=partial(daskcca.plot.significance, result),
         result=result,
     )
 
 
+def _model_to_test(options: Options) -> Any:
+    """What `fit` would fit with these flags, or what `cv` would if they ask for tuning."""
+    if not any(map(is_given, _ASK_FOR_TUNING)):
+        return _estimator(daskcca.SparseCCA, options)
+    if options["direction"] != "forward":
+        raise InputError("Cross-validation follows the forward path. Leave out --direction.")
+    as_for_cv = {
+        "refine": is_given("refine") and options["refine"],
+        "random_state": options["random_state"] or 0,
+    }
+    return _tuned_estimator(options | as_for_cv)
+
+
 def permutation_test(options: Options) -> None:
-    model = _estimator(daskcca.SparseCCA, options)
+    model = _model_to_test(options)
     _test(daskcca.permutation_test, model, options, n_fits=options["n_permutations"])
 
 

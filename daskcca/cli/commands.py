@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from daskcca._version import __version__
-from daskcca.cli import flags
+from daskcca.cli import flags, shuffle_flags
 from daskcca.cli.messages import plain_messages
 
 _MODEL_OUTPUT = "Save the model (a Zarr folder), or its weights (.csv)."
@@ -102,10 +102,14 @@ def cv(**options: Any) -> None:
 
 
 @main.command("permutation-test")
-@flags.permutations
+@shuffle_flags.shuffles
 @flags.groups
+@shuffle_flags.shuffle_groups
 @flags.search(refine=True)
 @flags.components
+@shuffle_flags.tuned
+@flags.tuning
+@flags.classes
 @flags.inputs
 @flags.pairing
 @flags.moments
@@ -118,7 +122,7 @@ def permutation_test(**options: Any) -> None:
 
 @main.command("holdout-test")
 @click.argument("saved_model", metavar="MODEL")
-@flags.permutations
+@shuffle_flags.shuffles
 @flags.groups
 @flags.inputs
 @flags.pairing

@@ -9,7 +9,7 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _together(*decorators: Decorator) -> Decorator:
+def together(*decorators: Decorator) -> Decorator:
     """One decorator that adds these flags in this order."""
 
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -20,7 +20,7 @@ def _together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def _choice(name: str, *choices: str, help: str) -> Decorator:
+def choice(name: str, *choices: str, help: str) -> Decorator:
     """The first choice is the default."""
     return click.option(
         name, type=click.Choice(choices), default=choices[0], show_default=True, help=help
@@ -72,7 +72,7 @@ storage = click.option(
     help="For URLs, passed to fsspec. Repeatable. Give secrets through the environment.",
 )
 
-reading = _together(
+reading = together(
     click.option(
         "--x-var", multiple=True, help="The array, or a column, to take from X. Repeatable."
     ),
@@ -101,19 +101,19 @@ reading = _together(
         metavar="NAME",
         help="A numeric confound that is a category. Repeatable.",
     ),
-    _choice("--missing-confounds", "error", "drop", help="What to do about samples without them."),
+    choice("--missing-confounds", "error", "drop", help="What to do about samples without them."),
     storage,
 )
-inputs = _together(click.argument("x"), click.argument("y"), reading)
+inputs = together(click.argument("x"), click.argument("y"), reading)
 
-pairing = _together(
+pairing = together(
     click.option(
         "--sample-dim",
         type=_sample_dim,
         metavar="DIM[,DIM]",
         help="The samples' dimension or axis.  [default: the first]",
     ),
-    _choice(
+    choice(
         "--align",
         "exact",
         "inner",
@@ -125,12 +125,12 @@ pairing = _together(
     ),
 )
 
-moments = _together(
-    _choice("--missing", "error", "mean", "drop-features", help="What to do about scattered NaNs."),
+moments = together(
+    choice("--missing", "error", "mean", "drop-features", help="What to do about scattered NaNs."),
     click.option(
         "--center/--no-center", default=True, help="Subtract the means.  [default: center]"
     ),
-    _choice("--precision", "float64", "float32", help="Of the products; sums are float64."),
+    choice("--precision", "float64", "float32", help="Of the products; sums are float64."),
 )
 
 overwrite = click.option(
@@ -139,15 +139,15 @@ overwrite = click.option(
 dry_run = click.option("--dry-run", is_flag=True, help="Show the plan and stop.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only the result, as JSON.")
 
-storing = _together(
+storing = together(
     click.option("--store", metavar="PATH", help="Keep Σ here. It is reused, resumed or repaired."),
-    _choice(
+    choice(
         "--strategy", "auto", "stored", "on-demand", help="Store Σ, or compute its rows on demand."
     ),
     dry_run,
 )
 
-cluster = _together(
+cluster = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
     click.option(
         "--scheduler-file", metavar="FILE", help="Run on the scheduler that this file names."
@@ -167,7 +167,7 @@ cluster = _together(
 
 def search(refine: bool) -> Decorator:
     """The flags of a search. ``refine`` is the default of --refine."""
-    return _together(
+    return together(
         click.option(
             "--k-x",
             type=_size,
@@ -193,15 +193,15 @@ def search(refine: bool) -> Decorator:
         click.option(
             "--n-starts", type=int, default=16, show_default=True, help="Starts for the refinement."
         ),
-        _choice(
+        choice(
             "--start",
             "exact",
             "sketch",
             help="Scan every pair of features, or sketch them: far quicker on wide data, but it "
             "can miss a few linked variables.",
         ),
-        _choice("--method", "bound", "exact", help="How candidates are scored."),
-        _choice("--model", "cca", "pls", "dcca", "mlr", help="What is maximised."),
+        choice("--method", "bound", "exact", help="How candidates are scored."),
+        choice("--model", "cca", "pls", "dcca", "mlr", help="What is maximised."),
         click.option(
             "--ridge",
             type=_ridge,
@@ -222,12 +222,12 @@ def search(refine: bool) -> Decorator:
 n_components = click.option(
     "--n-components", type=int, default=1, show_default=True, help="Pairs of variates."
 )
-components = _together(
+components = together(
     n_components,
-    _choice("--direction", "forward", "backward", help="Add variables, or drop them."),
+    choice("--direction", "forward", "backward", help="Add variables, or drop them."),
 )
 
-tuning = _together(
+tuning = together(
     click.option(
         "--cv",
         type=_folds,
@@ -251,7 +251,7 @@ tuning = _together(
         metavar="R[,R]",
         help="A ridge to try. Repeatable.",
     ),
-    _choice(
+    choice(
         "--rule",
         "best",
         "one-se",
@@ -259,7 +259,7 @@ tuning = _together(
     ),
 )
 
-groups = _together(
+groups = together(
     click.option("--groups", metavar="TABLE", help="Labels of related samples."),
     click.option(
         "--group",
@@ -270,7 +270,7 @@ groups = _together(
     ),
 )
 
-classes = _together(
+classes = together(
     click.option("--classes", metavar="TABLE", help="Labels by which folds are stratified."),
     click.option(
         "--class",
@@ -294,19 +294,7 @@ seed = click.option(
     "--random-state", type=click.IntRange(0), metavar="SEED", help="Makes the result repeatable."
 )
 
-permutations = _together(
-    click.option("--n-permutations", type=int, default=999, show_default=True, help="How many."),
-    click.option(
-        "--block-size",
-        type=int,
-        default=1,
-        show_default=True,
-        help="Consecutive samples that move together.",
-    ),
-    seed,
-)
-
-subsamples = _together(
+subsamples = together(
     click.option("--n-resamples", type=int, default=100, show_default=True, help="How many."),
     click.option(
         "--fraction", type=float, default=0.5, show_default=True, help="Of the samples, in each."
@@ -316,7 +304,7 @@ subsamples = _together(
 
 
 def outputs(help: str) -> Decorator:
-    return _together(
+    return together(
         click.option("-o", "--output", metavar="PATH", multiple=True, help=f"{help} Repeatable."),
         click.option("--plot", metavar="FILE", help="Save a plot, as .png, .svg or .pdf."),
         overwrite,

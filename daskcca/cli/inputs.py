@@ -10,15 +10,17 @@ from click.core import ParameterSource
 
 import daskcca
 from daskcca.cli.cluster import cluster_for
+from daskcca.cli.messages import as_flag
 from daskcca.errors import InputError
 from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
 
 Options = dict[str, Any]
 
 # For each side table, the option that names its columns.
-_COLUMN_FLAGS = {
+COLUMN_FLAGS = {
     "confounds": "confound_columns",
     "groups": "group_columns",
+    "shuffle_groups": "shuffle_group_columns",
     "classes": "class_columns",
 }
 
@@ -54,11 +56,11 @@ def _view(options: Options, view: str) -> Opened:
 def _side_table(options: Options, name: str) -> SideTable | None:
     """The table of a flag such as --confounds, or None."""
     path = options[name]
-    columns = options[_COLUMN_FLAGS[name]]
+    columns = options[COLUMN_FLAGS[name]]
     categorical = list(options["categorical"]) if name == "confounds" else []
     if path is None:
         if columns or categorical:
-            raise InputError(f"Columns of --{name} were named, but no table was given.")
+            raise InputError(f"Columns of {as_flag(name)} were named, but no table was given.")
         return None
     return read_side_table(_file(options, path, columns), name, categorical=categorical)
 
@@ -75,18 +77,22 @@ def _is_large(views: list[Opened], n_fits: int) -> bool:
 def opened_data(options: Options, n_fits: int = 1) -> Iterator[Options]:
     """The keyword arguments X, Y, and the side tables that the command has."""
     x, y = (None if options[view] is None else _view(options, view) for view in "xy")
-    names = [name for name in _COLUMN_FLAGS if name in options]
+    names = [name for name in COLUMN_FLAGS if name in options]
     side_tables: Options = {name: _side_table(options, name) for name in names}
     views = [view for view in (x, y) if view is not None]
     with cluster_for(options, bool(views) and _is_large(views, n_fits)):
         yield {"X": x, "Y": y, **side_tables}
 
 
+def is_given(name: str) -> bool:
+    """Whether the user set this option's flag, even if to its default."""
+    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
+
+
 def saved_model(options: Options) -> Any:
     """The model that MODEL names. It pairs samples as in its fit, unless a flag says otherwise."""
     model = daskcca.load(options["saved_model"], storage_options=options["storage_options"])
-    context = click.get_current_context()
     for name in "align", "sample_dim", "missing_confounds":
-        if context.get_parameter_source(name) != ParameterSource.DEFAULT:
+        if is_given(name):
             model.set_params(**{name: options[name]})
     return model

@@ -15,7 +15,7 @@ from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 # Options that messages spell as name=value, and those that they also mention by name alone.
 _VALUED = (
     "k_x|k_y|align|missing|missing_confounds|strategy|start|direction|model|cv|feature_weights"
-    "|ridge"
+    "|ridge|scheme"
 )
 _BARE = (
     "k_x|k_y|sample_dim|n_components|n_starts|n_repeats|n_permutations|n_resamples|block_size"
@@ -23,19 +23,21 @@ _BARE = (
 )
 
 
-def _flag(name: str) -> str:
+def as_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def in_flags(message: str) -> str:
     """A message for Python's users, with its options spelled as flags."""
-    message = re.sub(rf"\b({_VALUED})='?([\w-]+)'?", lambda m: f"{_flag(m[1])} {m[2]}", message)
-    message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: _flag(m[1]), message)
+    message = re.sub(rf"\b({_VALUED})='?([\w-]+)'?", lambda m: f"{as_flag(m[1])} {m[2]}", message)
+    message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: as_flag(m[1]), message)
     for python, flag in (
         ("overwrite=True", "--overwrite"),
         ("scale=True", "--scale"),
         ("storage_options", "--storage-option"),
         ("confounds=", "--confounds"),
+        ("Pass groups=", "Pass --groups"),
+        ("out scheme", "out --scheme"),
         ("holdout_test", "daskcca holdout-test"),
     ):
         message = message.replace(python, flag)

@@ -24,7 +24,10 @@ _FILE_NAME = re.compile(
     r"^-$|\.(nc|h5|json|tsv|txt|xlsx?|parquet|np[yz]|pkl|zip|gz|png|pdf)$", re.I
 )
 # The options that name what an output must not overlap.
-_OTHER_PATHS = ("x", "y", "confounds", "groups", "classes", "store", "saved_model")
+_OTHER_PATHS = (
+    *("x", "y", "store", "saved_model"),
+    *("confounds", "groups", "shuffle_groups", "classes", "permutations"),
+)
 
 
 def _is_table(path: str) -> bool:

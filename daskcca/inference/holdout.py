@@ -26,7 +26,17 @@ def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]
             "These look like the samples that the model was fitted on, and then the p-value means "
             "nothing. Pass new samples, or use permutation_test."
         ]
-    return []
+    ids = fitted.training_ids
+    shared = None if ids is None else ids.overlap(scores.aligned, scores.kept)
+    if shared is None or not shared.found:
+        return []
+    share = 100 * shared.found / shared.checked
+    how_many = f"{shared.found:,}" if shared.is_complete else f"About {share:.3g}%"
+    return [
+        f"{how_many} of these {len(scores.kept):,} samples have the id of one that the model was "
+        "fitted on. If they are the same samples, the correlation is too high and the p-value too "
+        "small: leave them out."
+    ]
 
 
 def _unit_residuals(scores: Floats, basis: Floats) -> Floats:
@@ -51,7 +61,7 @@ def holdout_test(
     """Test a fitted model's fixed weights on samples that it has never seen.
 
     It reads only the chosen variables, so it suits data of any size. The test is one-sided and for
-    each component by itself.
+    each component by itself. Samples that have the id of a training sample get a warning.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """The result of a test against chance. Pickles name this module, so the class stays here."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import xarray as xr
@@ -48,6 +48,7 @@ class Significance(Summarised):
     pvalues: xr.DataArray
     statistic: xr.DataArray
     null: xr.DataArray
+    _: KW_ONLY
     # Released pickles lack the rest, and take these defaults.
     scheme: str = "unknown"
     shuffled: str = "not recorded"
