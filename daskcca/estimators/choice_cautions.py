@@ -34,7 +34,9 @@ def _size_cautions(
         own = settings.for_component(at)
         by_view = zip("xy", choice.sizes, (own.k_x, own.k_y), n_usable, strict=True)
         # A limit of 1 leaves nothing to choose, so it is a decision and no grid.
-        reached = [f"k_{view}={size}" for view, size, most, n in by_view if 1 < size == most < n]
+        reached = [
+            f"k_{view}={size}" for view, size, most, n in by_view if size == most and 1 < size < n
+        ]
         if reached:
             which = _which(result, at)
             cautions.append(

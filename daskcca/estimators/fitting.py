@@ -46,10 +46,9 @@ def _fit_aligned(
     procedure = procedure.take(kept)
     outcome = procedure.run(computed, job)
     _warn_of_short_curves(outcome)
-    # Groups are meant to differ, and classes were checked against the folds before the fit.
     has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
-    splits = None if procedure.tuning is None or has_labels else procedure.tuning.splits
-    fragility = examine(outcome.found.components, computed, job, aligned, splits)
+    splits = None if procedure.tuning is None else procedure.tuning.splits
+    fragility = examine(outcome.found.components, computed, job, aligned, splits, has_labels)
     training_ids = IdSketch.of(aligned, kept)
     keep_outcome(estimator, outcome, computed.sigma, data_info, fragility, training_ids)
 

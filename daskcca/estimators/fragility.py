@@ -8,7 +8,11 @@ from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.estimators.splits import Splits
-from daskcca.estimators.uneven_folds import is_in_time_order, warning_of_uneven_folds
+from daskcca.estimators.uneven_folds import (
+    is_in_time_order,
+    warning_of_mixed_series,
+    warning_of_uneven_folds,
+)
 from daskcca.results.few_samples import few_sample_cautions
 from daskcca.results.noise import Departures
 from daskcca.results.training_scores import read_training_scores
@@ -28,8 +32,13 @@ def examine(
     job: Job,
     aligned: AlignedViews,
     splits: Splits | None,
+    has_labels: bool,
 ) -> Fragility:
-    """``splits`` are those of cross-validation, if they are to be checked too."""
+    """``splits`` are those of cross-validation, if there was any.
+
+    With ``has_labels``, uneven folds are no news: groups are meant to differ, and classes were
+    checked against the folds before the fit.
+    """
     scores = read_training_scores(components, computed.sigma, computed.unfilled, job)
     if scores is None:
         return Fragility()
@@ -38,13 +47,13 @@ def examine(
     cautions = few_sample_cautions(
         scores, correlations, job.options.center, lambda row: aligned.sample_name(int(kept[row]))
     )
-    is_dated = is_in_time_order(aligned)
+    is_dated = is_in_time_order(aligned, kept[: scores.head.shape[1]])
+    departures = Departures.of(scores, correlations, is_dated)
     if splits is not None:
-        if uneven := warning_of_uneven_folds(
-            components, computed, job, splits, scores.head, is_dated
-        ):
-            cautions.append(uneven)
-    return Fragility(
-        cautions=tuple(cautions),
-        departures=Departures.of(scores, correlations, is_dated),
-    )
+        of_folds = warning_of_mixed_series(splits, scores.head, departures.inflation, is_dated)
+        if of_folds is None and not has_labels:
+            of_folds = warning_of_uneven_folds(
+                components, computed, job, splits, scores.head, is_dated
+            )
+        cautions += [of_folds] if of_folds else []
+    return Fragility(cautions=tuple(cautions), departures=departures)

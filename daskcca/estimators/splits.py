@@ -32,6 +32,11 @@ class Split(NamedTuple):
     def is_usable(self, count: int) -> bool:
         return len(self.test) > 0 and count - len(self.test) - len(self.unused) >= LEAST_SAMPLES
 
+    def share_beside_training(self, count: int) -> float:
+        """Of the test samples: those that come just before or after a training sample."""
+        trains = np.pad(self.roles(count) == _TRAIN, 1)
+        return float((trains[:-2] | trains[2:])[as_key(self.test)].mean())
+
     def folds(self, fold_of: np.ndarray) -> tuple[Ints, Ints]:
         """The folds that it trains on, and those that it tests. No fold may mix the two."""
         role_of_fold = np.full(int(fold_of.max()) + 1, _UNUSED, np.int8)

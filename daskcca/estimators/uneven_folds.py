@@ -1,19 +1,22 @@
-"""Notices contiguous folds that are unlike each other, as on samples that are sorted by class."""
+"""Notices folds that do not suit the order of the samples.
+
+Contiguous folds wrong samples that are sorted by class, and mixed folds flatter a time series.
+"""
 
 import numpy as np
 from scipy.special import betainc
 from scipy.stats import chi2_contingency
 
-from daskcca.arrays import Floats, Ints, as_key
+from daskcca.arrays import Floats, Index, Ints, as_key
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
 from daskcca.covariances.planning.planner import count_folds
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.sample_times import sample_times
 from daskcca.estimators.held_out import variate_weights
 from daskcca.estimators.splits import LEAST_SAMPLES, Splits
 from daskcca.estimators.training_sets import moments_of
-from daskcca.readers import id_names
 from daskcca.search.stages import Path
 
 _FALSE_ALARMS = 1e-4  # the chance of a warning for samples in random order
@@ -22,6 +25,10 @@ _HARMFUL_SHARE = 0.2
 _DRIFTING_SHARE = 0.5  # the stretches of any smooth series differ, so for one it takes more
 _SERIAL = 0.4  # a lag-one correlation that noise around a few class means hardly ever shows
 _LARGEST_CHANGE = 4  # times the median; a step between classes counts as no more than that
+_SERIAL_ERRORS = 4  # in few samples it takes this many times 1 / √n, about its standard error
+_HARMFUL_INFLATION = 1.5  # as for two series with a lag-one correlation of 0.45
+_MIXED_SHARE = 0.5  # of the test samples; a contiguous fold borders on training only at its ends
+_SPLITS_LOOKED_AT = 10  # the others are made in the same way
 _REMEDY = (
     "Use shuffle=True (--shuffle), or stratify with classes= (--classes) and a number of folds."
 )
@@ -94,9 +101,35 @@ def warning_of_uneven_folds(
     return None
 
 
-def is_in_time_order(aligned: AlignedViews) -> bool:
-    labels = aligned.views[0].axis.declared
-    return labels is not None and id_names.is_dates(labels.labels)
+def warning_of_mixed_series(
+    splits: Splits, head: Floats, inflation: Floats, is_dated: bool
+) -> str | None:
+    """For folds that train on the neighbours of their test samples, where those are alike.
+
+    Each component's samples are worth their number divided by its ``inflation``.
+    """
+    is_flattered = (
+        own >= _HARMFUL_INFLATION and (is_dated or _is_serial(head[:, :, at].sum(axis=0)))
+        for at, own in enumerate(inflation)
+    )
+    if not any(is_flattered):
+        return None
+    some = splits.each[:_SPLITS_LOOKED_AT]
+    if np.mean([split.share_beside_training(splits.count) for split in some]) < _MIXED_SHARE:
+        return None
+    return (
+        "Neighbouring samples resemble each other, as in a time series, and these folds train on "
+        "the neighbours of their test samples. So the held-out correlation is too high. Use "
+        "contiguous folds (a plain number for cv), TimeSeriesSplit, or groups."
+    )
+
+
+def is_in_time_order(aligned: AlignedViews, rows: Index) -> bool:
+    """Whether a label or a confound gives these samples times that only rise, or only fall."""
+    if (times := sample_times(aligned, rows)) is None:
+        return False
+    steps = np.diff(times.ranks)
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _share_between_folds(
@@ -129,4 +162,5 @@ def _is_serial(series: Floats) -> bool:
     changes = [np.abs(series[lag:] - series[:-lag]) for lag in (1, 2)]
     largest = _LARGEST_CHANGE * np.median(changes[0])
     over_one, over_two = (np.minimum(own, largest).mean() for own in changes)
-    return bool(over_two**2 > (1 + _SERIAL) * over_one**2)
+    least = max(_SERIAL, _SERIAL_ERRORS / np.sqrt(len(series)))
+    return bool(over_two**2 > (1 + least) * over_one**2)

@@ -107,7 +107,7 @@ def test_tuning_stops_where_the_rank_runs_out():
     assert model.k_y_ == (1,) and model.cv_results_.sizes["component"] == 1
 
 
-@pytest.mark.parametrize("estimator", [daskcca.SparseCCA])
+@pytest.mark.parametrize("estimator", [daskcca.SparseCCA, daskcca.SparseCCACV])
 def test_a_permutation_test_gives_each_component_a_p_value(estimator):
     model = estimator([2, 1], [2, 2], n_components=2, refine=False)
     result = daskcca.permutation_test(model, X, Y, 9, random_state=0)

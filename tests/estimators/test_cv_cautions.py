@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from sklearn import model_selection as ms
 
 import daskcca
@@ -53,6 +54,27 @@ def test_a_drifting_series_is_not_told_to_shuffle(is_dated, rng):
     text = said(x, y)
     assert "Keep these folds or use TimeSeriesSplit" in text
     assert ("shuffle=True" in text) != is_dated
+
+
+@pytest.mark.parametrize(
+    ("options", "tables", "is_mixed"),
+    [
+        ({"shuffle": True}, {}, True),
+        ({"shuffle": True}, {"classes": np.arange(200) % 2}, True),
+        ({"shuffle": True}, {"groups": np.arange(200) // 20}, False),
+        ({}, {}, False),
+    ],
+)
+def test_folds_that_mix_a_series_get_a_warning(options, tables, is_mixed, rng):
+    x, y = lfilter([1], [1, -0.9], rng.normal(size=(2, 200, 6)), axis=1)
+    model = daskcca.SparseCCACV(2, 2, **options)
+    assert bool(said(x, y, model, about="held-out correlation is too high", **tables)) == is_mixed
+
+
+def test_dates_out_of_order_do_not_make_sorted_classes_a_series(rng):
+    visits = rng.permutation(pd.date_range("2000", periods=90))
+    values = rng.normal(size=(2, 90, 4)) + 3 * np.repeat(np.arange(3), 30)[:, None]
+    assert "it is too low" in said(*(pd.DataFrame(own, visits) for own in values))
 
 
 def test_breast_cancer_samples_are_sorted_by_subtype(real_data):
