@@ -195,14 +195,14 @@ class FeatureLabels:
 
         Several fields give a Dataset, unless they came as a list or their labels conflict.
         """
+        taken = {name for grid in self.grids for name in (grid.name, *grid.dims, *grid.coords.coords)}
+        while dim is not None and dim in taken:
+            dim += "_"
+        lead = {} if dim is None else {dim: np.arange(len(values))}
         arrays = []
         start = 0
         for grid in self.grids:
             own = values[..., start : start + grid.size].reshape((*values.shape[:-1], *grid.shape))
-            lead = {}
-            if dim is not None:
-                is_taken = dim in grid.dims or dim in grid.coords
-                lead[f"{dim}_" if is_taken else dim] = np.arange(len(values))
             array = xr.DataArray(own, grid.coords.coords, (*lead, *grid.dims), grid.name)
             arrays.append(array.assign_coords(lead))
             start += grid.size

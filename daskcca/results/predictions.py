@@ -23,7 +23,7 @@ def predictions(fitted: FittedModel, x: Any, options: InputOptions, confounds: A
     """Unlabelled if both X and Y are, pandas if both are tables, and otherwise xarray."""
     coefficients, labels = _coefficients(fitted), fitted.data_info.labels[Y]
     (regressors,) = scores_of(_scoring_confounds_too(fitted), [x], options, confounds)
-    on_grids = labels.unstack(coefficients, "term")
+    on_grids: Any = labels.unstack(coefficients, "term")
     if isinstance(regressors, pd.DataFrame) and _is_table(labels):
         return _as_pandas(regressors, on_grids)
     if not isinstance(regressors, pd.DataFrame | xr.DataArray) and _is_plain_array(labels):

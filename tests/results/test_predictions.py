@@ -64,6 +64,14 @@ def test_several_fields_give_a_dataset_or_a_list():
     xr.testing.assert_allclose(v, split(ON_GRID).v)
 
 
+def test_a_variable_may_have_the_name_of_one_of_our_dimensions():
+    field = FIELD.drop_vars("lat")
+    y = xr.Dataset({"term": field[:, 0], "component": field[:, 1]})
+    model = fitted(GENES, y)
+    assert list(model.predict(GENES)) == list(model.loadings()[1]) == ["term", "component"]
+    assert_allclose(model.predict(GENES).term, ON_GRID[:, 0])
+
+
 def test_a_name_that_the_grid_uses_is_not_taken_for_the_samples():
     predicted = fitted(GENES, FIELD).predict(GENES.reset_index(drop=True).rename_axis("lat"))
     assert predicted.dims == ("lat_", "lat", "lon")
