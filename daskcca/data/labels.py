@@ -195,7 +195,9 @@ class FeatureLabels:
 
         Several fields give a Dataset, unless they came as a list or their labels conflict.
         """
-        taken = {name for grid in self.grids for name in (grid.name, *grid.dims, *grid.coords.coords)}
+        taken = {
+            name for grid in self.grids for name in (grid.name, *grid.dims, *grid.coords.coords)
+        }
         while dim is not None and dim in taken:
             dim += "_"
         lead = {} if dim is None else {dim: np.arange(len(values))}

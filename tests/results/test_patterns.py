@@ -148,6 +148,13 @@ def test_earlier_components_rows_outlast_a_small_cache(costs, monkeypatch):
     assert sum(map(cov._sigma.source.holds, range(120))) <= 16
 
 
+def test_rows_that_outgrow_the_cache_are_fetched_together(costs, monkeypatch):
+    monkeypatch.setattr("daskcca.covariances.on_demand.source._cache_bytes", lambda _: 0)
+    x, y = with_twins(n_x=30, n_y=30)
+    assert_plain(daskcca.SparseCCA(10, 10, refine=False, strategy="on-demand").fit(x, y), x, y)
+    assert costs == [1]
+
+
 def test_classical_cca_has_loadings_and_no_stand_ins(costs):
     model = daskcca.SparseCCA(None, None, 2, strategy="on-demand").fit(X, Y)
     assert costs == [0] and model.stand_ins().empty
