@@ -64,7 +64,6 @@ def marks(axes):
         ([-180, -170, 160, 170], [160, 170, 180, 190]),
         ([0, 10, 340, 350], [-20, -10, 0, 10]),
         ([270, 180, 90, 0], [0, 90, 180, 270]),
-        ([0, 120, 240, 360], [0, 120, 240, 360]),
     ],
 )
 def test_a_region_stays_in_one_piece(longitudes, shown):
@@ -83,6 +82,12 @@ def test_a_region_stays_in_one_piece(longitudes, shown):
         "180°",
         "20°E",
     ]
+
+
+def test_a_grid_that_closes_the_circle_stays_as_it_is():
+    sst = regular([0, 120, 240, 360])
+    x, _, _ = cells_of(daskcca.plot.loadings(fit(sst, sst[:, 0, 1])).axes[0])
+    assert x[0].tolist() == [0, 120, 240, 360]
 
 
 def test_cross_loadings_land_and_a_scale_about_zero(rng):
