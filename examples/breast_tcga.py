@@ -22,7 +22,7 @@ train, test = (
 
 # The samples are sorted by subtype, so contiguous folds would each hold out a whole subtype.
 folds = KFold(5, shuffle=True, random_state=0)
-model = daskcca.SparseCCACV(30, 30, folds, ridge_grid=[0, 0.1, 1], scale=True, rule="one-se")
+model = daskcca.SparseCCACV(30, 30, folds, ridge="auto", rule="one-se")
 model.fit(*train)
 print(model.summary())
 
