@@ -82,7 +82,7 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
 
 
 def _encode_records(fitted: FittedModel) -> Arrays:
-    arrays = {}
+    arrays: Arrays = {}
     for field in _OPTIONAL_RECORDS:
         if (record := getattr(fitted, field)) is not None:
             arrays |= {f"{field}_{name}": array for name, array in record._asdict().items()}
@@ -110,7 +110,8 @@ def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attri
 
 def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
     """The estimator's parameters, and its fit."""
-    fitted, parameters = decode_fit(attributes, arrays), {}
+    fitted = decode_fit(attributes, arrays)
+    parameters: dict[str, Any] = {}
     later = attributes.get("later_parameters", {})  # where version 1 may keep `start`
     for name, value in (attributes["parameters"] | later).items():
         is_pair = isinstance(value, list) and name != "ridge_grid"

@@ -1,32 +1,41 @@
-"""Writes the stores and pickles of today's model format: ``python -m tests.formats.freeze``.
+"""Writes the files of today's model and result formats: ``python -m tests.formats.freeze``.
 
-Run it once for a new format version, before its release. Never run it on a released version's
-files, whose point is that they were written then.
+Run it for a new format version, before its release. Never run it on a released version's files,
+whose point is that they were written then.
 """
 
 import pickle
 import shutil
 import tempfile
 
-from sklearn.model_selection import KFold
-
 import daskcca
+from daskcca.inference.result_files import RESULT_VERSION, result_bytes
 from daskcca.storage.container import FORMAT_VERSIONS
-from tests.formats.test_formats import CONFOUNDS, HERE, X, Y
+from tests.formats.test_version_2 import CONFOUNDS, ESTIMATORS, HERE, X, Y
+
+_PICKLE_PROTOCOL = 4  # in which the oldest NumPy that we allow reads the arrays of the newest
 
 
-def models():
-    """By the suffix of their files."""
-    return {
-        "": daskcca.SparseCCA(2, 2, 2, ridge=(1.0, 2.0)).fit(X, Y, confounds=CONFOUNDS),
-        "-tuned": daskcca.SparseCCACV(2, 2, KFold(3), ridge_grid=[0, 50]).fit(X, Y),
-    }
-
-
-if __name__ == "__main__":
-    for suffix, model in models().items():
+def freeze_models():
+    for suffix, estimator in ESTIMATORS.items():
         name = f"model-v{FORMAT_VERSIONS['model']}{suffix}"
+        model = estimator().fit(X, Y, confounds=CONFOUNDS)
         with tempfile.TemporaryDirectory() as folder:
             model.save(folder)
             shutil.make_archive(str(HERE / name), "zip", folder)
-        (HERE / f"{name}.pickle").write_bytes(pickle.dumps(model))
+        (HERE / f"{name}.pickle").write_bytes(pickle.dumps(model, _PICKLE_PROTOCOL))
+
+
+def freeze_results():
+    model, options = ESTIMATORS[""](), {"confounds": CONFOUNDS, "random_state": 0}
+    results = {
+        "significance": daskcca.permutation_test(model, X, Y, 9, **options),
+        "stability": daskcca.stability(model, X, Y, 4, **options),
+    }
+    for kind, result in results.items():
+        (HERE / f"{kind}-v{RESULT_VERSION}.json").write_bytes(result_bytes(result))
+
+
+if __name__ == "__main__":
+    freeze_models()
+    freeze_results()
