@@ -140,7 +140,7 @@ def holdout_test(options: Options) -> None:
 
 
 def stability(options: Options) -> None:
-    model = _estimator(daskcca.SparseCCA, options)
+    model = _model_to_test(options)
     outputs = Outputs(options, takes_models=False)
     with opened_data(options, n_fits=options["n_resamples"]) as data:
         result = daskcca.stability(model, **data, **_accepted(daskcca.stability, options, "model"))

@@ -138,6 +138,9 @@ def holdout_test(**options: Any) -> None:
 @flags.groups
 @flags.search(refine=True)
 @flags.components
+@shuffle_flags.tuned
+@flags.tuning
+@flags.classes
 @flags.inputs
 @flags.pairing
 @flags.moments

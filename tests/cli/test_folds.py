@@ -62,6 +62,14 @@ def test_each_component_has_its_own_size():
     assert_same_model(daskcca.load("model"), daskcca.SparseCCA([3, 1], [2, None], 2).fit(X, Y))
 
 
+def test_stability_of_a_tuned_model():
+    flags = f"--k-x 3 --k-y 3 --cv 3 --rule one-se {GROUPS} --n-resamples 4 --random-state 0"
+    printed = json.loads(run(f"stability x.csv y.csv {flags} --json").stdout)
+    model = daskcca.SparseCCACV(3, 3, 3, rule="one-se")
+    expected = daskcca.stability(model, X, Y, 4, groups=ABOUT.family, random_state=0).to_frame()
+    assert [*printed["x"].values(), *printed["y"].values()] == expected.frequency.tolist()
+
+
 def test_flags_that_cannot_work():
     assert "or leave-one-out" in run("cv x.csv y.csv --cv loo", code=2).stderr
     assert "a number of folds" in run("cv x.csv y.csv --cv leave-one-out --shuffle", code=1).stderr
