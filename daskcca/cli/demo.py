@@ -53,6 +53,7 @@ def _write_data(folder: str, count: int) -> list[str]:
         compressors=None,
     )
     arrays = {view: create(path) for view, path in paths.items()}
+    say(f"1/3 Writing {count:,} samples of {_FEATURES} + {_FEATURES} features to Zarr")
     steps = spans(count, _CHUNK[0])
     tasks = (Task("write-demo-data", partial(_write_rows, arrays, rows)) for rows in steps)
     for _ in active_executor().map("Writing data", tasks, len(steps)):
@@ -108,7 +109,6 @@ def demo(options: dict[str, Any]) -> None:
         _folder(options["folder"], size) as folder,
         local_cluster(workers, options["memory_limit"]),
     ):
-        say(f"1/3 Writing {count:,} samples of {_FEATURES} + {_FEATURES} features to Zarr")
         x, y = _write_data(folder, count)
         say("2/3 Computing the covariance tiles")
         cov = daskcca.covariance(x, y, store=os.path.join(folder, "sigma.zarr"))
