@@ -92,8 +92,9 @@ random_state : int, numpy.random.Generator or RandomState, optional
     Makes the result repeatable, on any number of workers.
 component : int, default 0
     Which pair of variates, counted from 0.
-kind : {"auto", "bars"}, default "auto"
-    "auto" draws a grid as maps, one for each variable, level or lag, and the rest as named bars.
+kind : {"auto", "maps", "bars"}, default "auto"
+    "maps" draws a grid as maps, one for each variable, level or lag, and the rest as named bars.
+    So does "auto", except that `weights` and `stability` draw only a lone 2-D grid as a map.
 components : (int, int), default (0, 1)
     The component that runs across the page, and the one that runs up it.
 classes : Series, DataFrame, array, path or File, optional

@@ -39,7 +39,7 @@ def _shadings_from(table: pd.DataFrame, column: str, data_info: DataInfo) -> lis
             values=values,
             is_chosen=values != 0,
             is_left_out=_is_left_out(data_info, view),
-            limit=correlation_limit(table[column].to_numpy()) if is_share else largest,
+            limit=1.0 if is_share else largest,
             is_share=is_share,
         )
         shadings.append(shading)

@@ -154,16 +154,16 @@ def _joined(words: list[str | None]) -> str:
     return literal(", ".join(word for word in words if word))
 
 
-def panels_of(labels: FeatureLabels, kind: str, with_profiles: bool = False) -> list[Panel]:
+def panels_of(labels: FeatureLabels, with_maps: bool, with_profiles: bool = False) -> list[Panel]:
     """The maps and profiles of a view, and then one panel of bars for all its other features."""
     panels: list[Panel] = []
     listed = []
     start = 0
     for grid in labels.grids:
         cells = start + np.arange(grid.size)
-        if kind == "auto" and (plane := _geographic_plane(grid) or _plain_plane(grid)):
+        if with_maps and (plane := _geographic_plane(grid) or _plain_plane(grid)):
             panels += _maps(grid, plane, start)
-        elif kind == "auto" and with_profiles and (ruler := _profile(grid)):
+        elif with_maps and with_profiles and (ruler := _profile(grid)):
             panels.append(Panel(title=_joined([grid.name]), cells=cells, along=ruler))
         else:
             listed.append((grid, cells))

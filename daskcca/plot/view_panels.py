@@ -176,15 +176,26 @@ def _key(by_view: list[list[Panel]], shadings: list[Shading]) -> list[tuple[Any,
     return [(symbol, words) for words, symbol in entries.items()]
 
 
+def _takes_maps(kind: str, labels: FeatureLabels, shading: Shading) -> bool:
+    """A few chosen cells are easier to read as a list than spread over several maps."""
+    if kind != "auto":
+        return kind == "maps"
+    first, *others = labels.grids
+    is_one_map = not others and sum(size > 1 for size in first.shape) == 2
+    return is_one_map or not shading.is_sparse
+
+
 def draw_views(
     shadings: list[Shading], labels: tuple[FeatureLabels, ...], kind: str, title: str, ax: Any
 ) -> Canvas:
     """Draw the panels of X and then those of Y."""
-    if kind not in ("auto", "bars"):
-        raise InputError(f"kind must be 'auto' (maps for a grid) or 'bars', not {kind!r}.")
+    if kind not in ("auto", "maps", "bars"):
+        raise InputError(f"kind must be 'auto', 'maps' or 'bars', not {kind!r}.")
     by_view = []
     for name, own, shading in zip("XY", labels, shadings, strict=True):
-        panels = panels_of(own, kind, with_profiles=not shading.is_sparse)
+        panels = panels_of(
+            own, _takes_maps(kind, own, shading), with_profiles=not shading.is_sparse
+        )
         by_view.append(_most_telling(panels, shading))
         if len(panels) > _MOST_PANELS:
             title += f"\n{name}: the {_MOST_PANELS} strongest of {len(panels):,} panels"

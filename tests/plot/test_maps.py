@@ -162,7 +162,9 @@ def test_a_panel_for_each_variable_and_level():
 
 def test_of_many_lags_those_that_matter_are_shown():
     sst = field({"lag": 14, "y": 2, "x": 2})
-    figure = daskcca.plot.weights(fit(sst, sst[:, 13, 0, 0]))
+    model = fit(sst, sst[:, 13, 0, 0])
+    assert [len(axes.patches) for axes in daskcca.plot.weights(model).axes] == [1, 1]  # as released
+    figure = daskcca.plot.weights(model, kind="maps")
     assert [axes.get_title() for axes in figure.axes][11] == "X: sst, lag=13"
     assert "12 strongest of 14" in figure.get_suptitle()
 
