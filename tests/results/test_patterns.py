@@ -14,7 +14,7 @@ from daskcca.results import stand_ins
 from tests import oracle
 from tests.helpers import STRATEGIES, linked, taking
 
-pytestmark = pytest.mark.filterwarnings("ignore:Missing values")
+pytestmark = pytest.mark.filterwarnings("ignore::daskcca.DaskCCAWarning")
 
 
 def with_twins(seed=0, samples=150, n_x=8, n_y=6):

@@ -120,3 +120,13 @@ def test_samples_that_span_two_dimensions_keep_them():
     model = daskcca.SparseCCA(3, 2, 2, refine=False, sample_dim="year+member").fit(x, y)
     for given in x, x.chunk(year=7):
         xr.testing.assert_allclose(model.predict(given), y.copy(data=EXPECTED.reshape(y.shape)))
+
+
+@pytest.mark.filterwarnings("ignore::daskcca.DaskCCAWarning")
+def test_a_sample_without_its_confounds_has_no_prediction_if_such_are_dropped():
+    age = np.where(np.arange(60) == 3, np.nan, X[:, 0] ** 2)
+    model = daskcca.SparseCCA(3, 2, 2, refine=False, missing_confounds="drop")
+    predicted = model.fit(X, Y, confounds=age).predict(X, confounds=age)
+    x, y, known = (np.delete(values, 3, axis=0) for values in (X, Y, age))
+    expected = fitted(x, y, confounds=known).predict(x, confounds=known)
+    assert_allclose(predicted, np.insert(expected, 3, np.nan, axis=0))
