@@ -49,6 +49,6 @@ shuffle_groups = together(
 tuned = click.option(
     "--tuned",
     is_flag=True,
-    help="Test what `daskcca cv` fits, and repeat its choice of k in every shuffle. Each flag "
+    help="Use what `daskcca cv` fits, and repeat its choice of k in every draw. Each flag "
     "from --cv to --classes implies it. The default is then --no-refine.",
 )
