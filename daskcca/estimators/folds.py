@@ -38,6 +38,7 @@ class FoldOptions:
     shuffle: bool = False
     n_repeats: int = 1
     random_state: Any = 0
+    is_stored: bool = False  # whether the user gave a store
 
     def __post_init__(self) -> None:
         cv = self.cv
@@ -92,15 +93,15 @@ def _asked_for(
         return _leave_one_out(count, groups)
     if not isinstance(cv, Integral):
         pairs = _run_splitter(cv, count, groups, classes) if hasattr(cv, "split") else cv
-        return _from_indices(pairs, count)
+        return _from_indices(pairs, count, options.is_stored)
     n_folds = int(cv)
     n_units, units = (count, "samples") if groups is None else (len(np.unique(groups)), "groups")
     if n_folds > n_units:
         raise InputError(f"cv={n_folds} is more than the {n_units} {units}. Use fewer folds.")
     _refuse_too_many(n_folds * options.n_repeats)
     if groups is None and classes is None and not options.is_random:
-        return _contiguous(n_folds, count)
-    return _from_indices(_k_folds(options, count, groups, classes), count)
+        return _contiguous(n_folds, count, options.is_stored)
+    return _from_indices(_k_folds(options, count, groups, classes), count, options.is_stored)
 
 
 def _refuse_too_many(n_splits: int) -> None:
@@ -111,13 +112,14 @@ def _refuse_too_many(n_splits: int) -> None:
         )
 
 
-def _contiguous(n_folds: int, count: int) -> Splits:
+def _contiguous(n_folds: int, count: int, is_stored: bool) -> Splits:
     """As scikit-learn's KFold, without its index arrays for every split."""
     folds = np.arange(n_folds)
     sizes = count // n_folds + (folds < count % n_folds)
     stops = np.cumsum(sizes)
     each = [Split(range(stop - size, stop)) for size, stop in zip(sizes, stops, strict=True)]
-    return Splits.of(count, each, np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes))
+    fold_of = np.repeat(folds.astype(np.min_scalar_type(n_folds)), sizes)
+    return Splits.of(count, each, fold_of, stored=is_stored)
 
 
 def _leave_one_out(count: int, groups: Ints | None) -> Splits:
@@ -156,7 +158,7 @@ def _run_splitter(splitter: Any, count: int, groups: Ints | None, classes: Ints 
     return splitter.split(no_features, classes, groups=groups)
 
 
-def _from_indices(pairs: _Pairs, count: int) -> Splits:
+def _from_indices(pairs: _Pairs, count: int, is_stored: bool) -> Splits:
     everyone = np.arange(count)
     each = []
     for given_train, given_test in pairs:
@@ -169,7 +171,7 @@ def _from_indices(pairs: _Pairs, count: int) -> Splits:
         _refuse_too_many(len(each))
     if not each:
         raise ValueError("it gives no splits. A generator serves only one fit, so pass a list")
-    return Splits.of(count, each)
+    return Splits.of(count, each, stored=is_stored)
 
 
 def _rows(everyone: Ints, given: Any) -> Ints:

@@ -106,6 +106,7 @@ def fold_options(estimator: Any) -> FoldOptions:
         shuffle=estimator.shuffle,
         n_repeats=estimator.n_repeats,
         random_state=estimator.random_state,
+        is_stored=estimator.store is not None,
     )
 
 

@@ -64,12 +64,19 @@ class Splits:
     fold_of: np.ndarray | None = None
 
     @classmethod
-    def of(cls, count: int, each: list[Split], fold_of: np.ndarray | None = None) -> "Splits":
-        """With folds, if they are few enough to keep. Without ``fold_of`` they are worked out."""
-        if len(each) > min(_MOST_KEPT_FOLDS, count // LEAST_SAMPLES):
+    def of(
+        cls, count: int, each: list[Split], fold_of: np.ndarray | None = None, stored: bool = False
+    ) -> "Splits":
+        """With folds, if they are few enough to keep. Without ``fold_of`` they are worked out.
+
+        If Σ is ``stored``, any number are kept, so that a store of many folds can be reused.
+        """
+        keeps_all = stored and all(len(split.test) >= LEAST_SAMPLES for split in each)
+        most_folds = count if keeps_all else _MOST_KEPT_FOLDS
+        if len(each) > min(most_folds, count // LEAST_SAMPLES):
             return cls(count=count, each=each)
         if fold_of is None:
-            first = next(batches(each, count, _MOST_KEPT_FOLDS))
+            first = next(batches(each, count, most_folds))
             fold_of = first.fold_of if len(first.splits) == len(each) else None
         return cls(count=count, each=each, fold_of=fold_of)
 

@@ -103,7 +103,7 @@ def test_variables_without_the_sample_dimension_are_left_out_aloud():
 
 def test_variables_of_one_view_must_have_the_same_samples(monkeypatch):
     fields = [Field(array=values, dims=("s", "f")) for values in (X, X[:-1])]
-    monkeypatch.setattr("daskcca.data.view.to_fields", lambda *arguments: fields)
+    monkeypatch.setattr("daskcca.data.input_options.to_fields", lambda *arguments: fields)
     with pytest.raises(daskcca.InputError, match=r"differ in their sample counts: \[199, 200\]"):
         daskcca.plan(X, Y)
 

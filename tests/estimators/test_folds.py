@@ -268,3 +268,10 @@ def test_stability_of_a_tuned_model_with_few_groups(n_groups, cv):
 def test_stability_stratifies_by_classes():
     model = daskcca.SparseCCACV(1, 1, ms.StratifiedKFold(2))
     assert daskcca.stability(model, X, Y, 2, classes=CLASSES, random_state=0).x_frequency.sum() == 1
+
+
+@pytest.mark.parametrize("cv", [70, ms.KFold(70)])
+def test_a_store_keeps_any_number_of_folds_as_the_first_release_did(cv, tmp_path):
+    x, y = linked(samples=210, n_x=5, n_y=4)
+    model = daskcca.SparseCCACV(2, 2, cv, store=tmp_path)
+    assert plan_fit(model, x, y).store_bytes == (1 + 70) * 8 * 9**2
