@@ -31,6 +31,7 @@ BENCHMARKS = {
     "cold_start": "refinement",
     "auto_ridge": "ridge",
     "ridge_cost": "ridge",
+    "error_rates": "significance",
     "peers": "peers",
     "peer_times": "peers",
 }
