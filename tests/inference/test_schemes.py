@@ -1,52 +1,23 @@
-"""Which shuffles the tests use, and what they say of them."""
-
-import warnings
+"""Which shuffles the tests choose, and what they say of them."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.signal import lfilter
-from sklearn.base import clone
-from sklearn.model_selection import StratifiedKFold
 
 import daskcca
 from tests import oracle
+from tests.inference.small_tests import (
+    MONTHS,
+    both_tests,
+    holdout,
+    noise,
+    permutation,
+    released_order,
+    statistic,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
-MODEL = daskcca.SparseCCA(1, 1, refine=False)
-MONTHS = pd.date_range("1980", periods=120, freq="MS")
-
-
-def noise(lag_one=0.0, count=120, width=4, seed=0):
-    shocks = np.random.default_rng(seed).normal(size=(2, count, width))
-    return lfilter([1], [1, -lag_one], shocks, axis=1)
-
-
-def permutation(x, y, n=9, **options):
-    return daskcca.permutation_test(MODEL, x, y, n, random_state=0, **options)
-
-
-def holdout(x, y, n=9, **options):
-    """Of a model that was fitted on noise, and has a weight of the same sign in each view."""
-    training = np.random.default_rng(1).normal(size=(2, *np.shape(x)))
-    training[1, :, 0] += 3 * training[0, :, 0]
-    with warnings.catch_warnings(action="ignore"):
-        model = clone(MODEL).fit(*training, confounds=options.get("confounds"))
-    return daskcca.holdout_test(model, x, y, n, random_state=0, **options)
-
-
-both_tests = pytest.mark.parametrize("test", [permutation, holdout])
-
-
-def statistic(test, x, y):
-    """What either test compares, written out."""
-    correlations = np.corrcoef(x, y, rowvar=False)[: x.shape[1], x.shape[1] :]
-    return np.abs(correlations).max() if test is permutation else correlations[0, 0]
-
-
-def released_order(count, draw):
-    return np.argsort(np.random.default_rng([draw, 0]).permutation(count))
 
 
 @both_tests
@@ -191,107 +162,6 @@ def test_months_keep_their_spread_under_circular_shifts():
     u, v = (oracle.residualised(view, pd.get_dummies(about).to_numpy(float)) for view in (x, y))
     plain = [oracle.correlation(u[:, :1], np.roll(v[:, :1], by)) for by in range(1, 360)]
     assert result.null.std() > 1.4 * np.std(plain)
-
-
-@both_tests
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"scheme": "free"}, "serially dependent"),
-        ({"scheme": "within-groups", "groups": np.arange(120) // 60}, "serially dependent"),
-        ({"scheme": "free", "groups": np.arange(120) // 4}, "members of a group resemble"),
-        ({"block_size": 2}, "Blocks of 2 samples are too short"),
-    ],
-)
-def test_a_scheme_that_the_data_contradict_gets_a_warning(test, options, message):
-    with pytest.warns(daskcca.DaskCCAWarning, match=message):
-        assert message in repr(test(*noise(0.7), **options))
-    assert "Caution" not in repr(test(*noise(), **options))
-
-
-def test_given_blocks_are_as_released_and_chosen_ones_follow_the_dependence():
-    x, y = noise() + 2 * np.sin(np.arange(120) * np.pi / 6)[:, None]
-    years = y.reshape(10, 12, 4)
-    expected = [
-        statistic(permutation, x, years[released_order(10, draw)].reshape(120, 4))
-        for draw in range(1, 10)
-    ]
-    np.testing.assert_allclose(permutation(x, y, block_size=12).null[:, 0], expected)
-    with pytest.warns(daskcca.DaskCCAWarning, match="cycle that does not fit"):
-        permutation(x, y, block_size=8)
-    weak, strong = (permutation(*noise(r, 400), scheme="blocks").shuffled for r in (0.3, 0.7))
-    assert 1 < int(weak.split()[2]) < 15 < int(strong.split()[2])
-
-
-@both_tests
-def test_few_distinct_shuffles_get_a_warning_and_bound_the_pvalue(test):
-    x = noise()[0]
-    with pytest.warns(daskcca.DaskCCAWarning, match="only 6 distinct shuffles"):
-        pvalues = [
-            test(x, x, n, groups=np.arange(120) % 3, scheme="whole-groups").pvalue
-            for n in range(6, 14)
-        ]
-    assert min(pvalues) >= 1 / 6
-    with pytest.warns(daskcca.DaskCCAWarning, match="Only 20 of the 120 samples"):
-        test(x, x, groups=np.maximum(np.arange(120), 19))
-
-
-@both_tests
-def test_own_permutations_are_used_as_they_are(test, rng):
-    x, y = noise(0.8)
-    orders = [rng.permutation(120) for _ in range(5)]
-    result = test(x, y, permutations=iter(orders))
-    np.testing.assert_allclose(result.null[:, 0], [statistic(test, x, y[o]) for o in orders])
-    assert result.scheme == "given"
-    with pytest.warns(daskcca.DaskCCAWarning, match="only 2 distinct"):
-        assert test(x, x, permutations=orders[:1] * 30).pvalue == 0.5
-
-
-ORDERS = np.random.default_rng(0).random((3, 120)).argsort()
-
-
-@both_tests
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"scheme": "shifts"}, "'circular'"),
-        ({"scheme": ORDERS}, "as permutations="),
-        ({"scheme": "whole-groups"}, "needs groups"),
-        ({"scheme": "within-groups"}, "needs groups"),
-        ({"scheme": "whole-groups", "groups": np.arange(120) < 50}, "same size"),
-        ({"scheme": "free", "block_size": 3}, "moves no blocks"),
-        ({"permutations": ORDERS, "scheme": "free"}, "Leave out scheme"),
-        ({"permutations": ORDERS + 1}, "count from 1"),
-        ({"permutations": ORDERS.T}, "Transpose"),
-        ({"permutations": ORDERS // 2}, "row 0 does not"),
-        ({"permutations": ORDERS[0]}, "2-D"),
-        ({"permutations": [[0, 1], [0]]}, "2-D"),
-        ({"permutations": [[1, 0, 2]]}, "of 3 samples, but 120"),
-        ({"permutations": [range(120)]}, "No samples can change places"),
-    ],
-)
-def test_bad_requests_get_a_remedy(test, options, message):
-    with pytest.raises(daskcca.InputError, match=message):
-        test(*noise(), **options)
-
-
-def test_folds_classes_and_shuffles_each_take_their_own_labels():
-    x, y = noise(count=60)
-    site, label, pair = np.arange(60) % 3, np.arange(60) // 30, np.arange(60) // 2
-
-    def check(model, order, fit_options, **options):
-        result = daskcca.permutation_test(model, x, y, 1, random_state=0, **fit_options, **options)
-        scores = [clone(model).fit(x, own, **fit_options).best_score_ for own in (y, y[order])]
-        np.testing.assert_allclose([result.statistic[0], result.null[0, 0]], scores)
-
-    tuned = daskcca.SparseCCACV(2, 2, 3)
-    free, by_pair = released_order(60, 1), np.random.default_rng([1, 0]).permutation(30)
-    check(tuned, free, {"groups": site}, scheme="free")
-    whole_pairs = np.arange(60).reshape(30, 2)[by_pair].ravel()
-    check(tuned, whole_pairs, {"groups": site}, shuffle_groups=pair, scheme="whole-groups")
-    check(daskcca.SparseCCACV(2, 2, StratifiedKFold(3)), free, {"classes": label})
-    with pytest.raises(daskcca.InputError, match="stratifying the folds"):
-        permutation(x, y, classes=label)
 
 
 @pytest.mark.parametrize("center", [True, False])
