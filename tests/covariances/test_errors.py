@@ -7,7 +7,6 @@ import scipy.sparse
 import xarray as xr
 
 import daskcca
-from daskcca.readers import Field
 from tests.helpers import STRATEGIES, counted, linked, taking, to_zarr, whole
 
 X, Y = linked()
@@ -101,11 +100,9 @@ def test_variables_without_the_sample_dimension_are_left_out_aloud():
         assert daskcca.plan(data, Y, sample_dim="s").n_x == 12
 
 
-def test_variables_of_one_view_must_have_the_same_samples(monkeypatch):
-    fields = [Field(array=values, dims=("s", "f")) for values in (X, X[:-1])]
-    monkeypatch.setattr("daskcca.data.input_options.to_fields", lambda *arguments: fields)
-    with pytest.raises(daskcca.InputError, match=r"differ in their sample counts: \[199, 200\]"):
-        daskcca.plan(X, Y)
+def test_variables_of_one_view_must_have_the_same_samples():
+    with pytest.raises(daskcca.InputError, match=r"X\[a\] has 200 samples and X\[b\] has 199"):
+        daskcca.plan({"a": X, "b": X[:-1]}, Y)
 
 
 @pytest.mark.parametrize(
