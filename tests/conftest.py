@@ -24,6 +24,9 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "agg"
 # Parallel test processes inherit this, so that their BLAS threads do not fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Otherwise each of a hundred workers, kernels and commands compiles the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 _STARTING_FOLDER = Path.cwd()  # tests change the working folder
 
 

@@ -26,9 +26,6 @@ class Site:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("DASK_", "AWS_"))}
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self.env = inherited | s3.env | {"PATH": path}
-        if self.env.pop("PYTHONDONTWRITEBYTECODE", None):
-            # Otherwise each of some twenty processes may compile every library anew.
-            self.env["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
         self.run(DEPLOY / "tls/make-certificates.sh", self.certificates).check_returncode()
 
     def run(self, *command, env=None):

@@ -95,7 +95,9 @@ def test_folds_cost_no_further_pass_and_their_store_is_reused(splitter, tmp_path
     x, reads = counted(X, (20, 5))
     model = daskcca.SparseCCACV(4, 4, SPLITTERS[splitter][0], ridge_grid=[0, 1], store=tmp_path)
     model.fit(x, Y)
-    assert set(reads.values()) == {1}
+    # Only the look for outliers reads again, and only the chunks that hold chosen variables.
+    holds_chosen = {str(at // 5) for at in np.flatnonzero(model.x_weights_)}
+    assert reads == {key: 1 + (key.split("/")[-1] in holds_chosen) for key in reads}
     assert_same_model(daskcca.SparseCCACV(**model.get_params(deep=False)).fit(X, Y), model)
     np.testing.assert_allclose(
         daskcca.open_covariance(tmp_path).rows([2])[0], oracle.covariance(X, Y)[2]

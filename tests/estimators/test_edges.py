@@ -17,7 +17,7 @@ MODEL = daskcca.SparseCCA(2, 2, refine=False)
     ("options", "message"),
     [
         ({"cv": 41}, "more than the 40 samples"),
-        ({"cv": StratifiedKFold(2)}, "needs the classes"),
+        ({"cv": StratifiedKFold(2)}, "needs each sample's class"),
         ({"cv": []}, "gives no splits"),
         ({"ridge_grid": []}, "list of ridge values"),
         ({"ridge_grid": 0.5}, "list of ridge values"),

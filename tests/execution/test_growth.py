@@ -19,7 +19,7 @@ from tests import oracle
 from tests.helpers import linked, local_cluster, to_zarr, whole
 
 CHUNKS, CHUNK_ROWS = 64, 4096
-NAP_SECONDS = 0.8
+NAP_SECONDS = 1.2  # long beside the work between naps, which shares one GIL
 X, Y = linked(samples=CHUNKS * CHUNK_ROWS, n_x=2, n_y=2)
 SIGMA = oracle.covariance(X, Y)
 HOOK = SimpleNamespace()  # outside the store, which Dask copies
@@ -73,7 +73,7 @@ def growing():
 
 
 def usually_busy(stream, name):
-    """The median, over the tasks of this name that slept, of how many ran in the middle of one."""
+    """How many tasks of this name sleep at once: the upper quartile, as the ends taper off."""
     spans = [
         (span["start"], span["stop"])
         for task in stream.data
@@ -81,7 +81,8 @@ def usually_busy(stream, name):
         if span["action"] == "compute" and str(task["key"]).startswith(name)
     ]
     spans = [(start, stop) for start, stop in spans if stop - start > 0.9 * NAP_SECONDS]
-    return np.median([sum(a <= (start + stop) / 2 <= b for a, b in spans) for start, stop in spans])
+    at_once = [sum(a <= (start + stop) / 2 <= b for a, b in spans) for start, stop in spans]
+    return np.percentile(at_once, 75)
 
 
 @pytest.mark.parametrize(
