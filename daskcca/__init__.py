@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from daskcca import plot
     from daskcca.covariances.covariance import Covariance, covariance, open_covariance, plan
     from daskcca.covariances.planning.plan import Plan
-    from daskcca.estimators.loading import load
+    from daskcca.estimators.saving.loading import load
     from daskcca.estimators.sparse_cca import SparseCCA
     from daskcca.estimators.sparse_cca_cv import SparseCCACV
     from daskcca.inference.holdout import holdout_test

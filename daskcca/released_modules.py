@@ -10,18 +10,18 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-_STAND_INS = "daskcca.estimators.released_pickles"
+_OLD_RECORDS = "daskcca.estimators.saving.released_pickles"
 _CLASSES_BY_OLD_MODULE: dict[str, dict[str, str]] = {
-    "daskcca.covariances.estimate": {"Description": _STAND_INS},
+    "daskcca.covariances.estimate": {"Description": _OLD_RECORDS},
     "daskcca.covariances.planner": {"Plan": "daskcca"},
     "daskcca.inference.cv": {"SparseCCACV": "daskcca"},
     "daskcca.inputs": {},
-    "daskcca.inputs.confounds": {"Confound": _STAND_INS},
+    "daskcca.inputs.confounds": {"Confound": _OLD_RECORDS},
     "daskcca.inputs.field": {"File": "daskcca"},
-    "daskcca.inputs.labels": {"FeatureLabels": _STAND_INS, "Grid": _STAND_INS},
+    "daskcca.inputs.labels": {"FeatureLabels": _OLD_RECORDS, "Grid": _OLD_RECORDS},
     "daskcca.results.estimator": {"SparseCCA": "daskcca"},
-    "daskcca.results.fitted": {"Fitted": _STAND_INS, "Variates": _STAND_INS},
-    "daskcca.search.path": {"Path": _STAND_INS},
+    "daskcca.results.fitted": {"Fitted": _OLD_RECORDS, "Variates": _OLD_RECORDS},
+    "daskcca.search.path": {"Path": _OLD_RECORDS},
 }
 
 

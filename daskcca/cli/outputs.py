@@ -12,7 +12,7 @@ import pandas as pd
 
 from daskcca.cli.messages import say
 from daskcca.errors import InputError, StoreError
-from daskcca.estimators.model_store import require_free
+from daskcca.estimators.saving.model_store import require_free
 from daskcca.inference.result_files import is_result_file, result_bytes
 from daskcca.plot.canvas import pyplot
 from daskcca.results.export import csv_bytes, require_new_file, write_file

@@ -17,11 +17,11 @@ from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.display import Facts, as_html, as_text
 from daskcca.errors import InputError
 from daskcca.estimators.interpretation import InterpretationMixin
-from daskcca.estimators.model_format import encode_model
-from daskcca.estimators.model_store import write_model
-from daskcca.estimators.pickling import pack_fit, unpack_fit
 from daskcca.estimators.procedure import input_options, refuse_vector, require_confounds_of_all
-from daskcca.estimators.released_pickles import fitted_model_in
+from daskcca.estimators.saving.model_format import encode_model
+from daskcca.estimators.saving.model_store import write_model
+from daskcca.estimators.saving.pickling import pack_fit, unpack_fit
+from daskcca.estimators.saving.released_pickles import fitted_model_in
 from daskcca.execution.executor import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import csv_bytes, weights_frame, write_file

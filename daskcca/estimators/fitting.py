@@ -13,7 +13,7 @@ from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.id_sketch import IdSketch
 from daskcca.errors import warn
 from daskcca.estimators.base import BaseSparseCCA, set_fit
-from daskcca.estimators.choice_cautions import choice_cautions
+from daskcca.estimators.cross_validation.choice_cautions import choice_cautions
 from daskcca.estimators.fragility import Fragility, examine
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.execution.blas_threads import threads_for_fit

@@ -7,15 +7,15 @@ import numpy as np
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
-from daskcca.estimators.splits import Splits
-from daskcca.estimators.uneven_folds import (
+from daskcca.estimators.cross_validation.splits import Splits
+from daskcca.estimators.cross_validation.uneven_folds import (
     is_in_time_order,
     warning_of_mixed_series,
     warning_of_uneven_folds,
 )
-from daskcca.results.few_samples import few_sample_cautions
-from daskcca.results.noise import Departures
-from daskcca.results.training_scores import read_training_scores
+from daskcca.results.cautions.noise import Departures
+from daskcca.results.cautions.outliers import few_sample_cautions
+from daskcca.results.cautions.training_scores import read_training_scores
 from daskcca.search.stages import Path
 
 

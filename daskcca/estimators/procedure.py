@@ -18,11 +18,11 @@ from daskcca.covariances.planning.planner import count_folds, with_sketched_star
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import InputError, check_choice, warn
-from daskcca.estimators.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation.splits import Splits
+from daskcca.estimators.cross_validation.tuning import Tuning
+from daskcca.estimators.cross_validation.uneven_folds import warning_of_uneven_classes
 from daskcca.estimators.sizes import sizes_by_component
-from daskcca.estimators.splits import Splits
-from daskcca.estimators.tuning import Tuning
-from daskcca.estimators.uneven_folds import warning_of_uneven_classes
 from daskcca.execution.executor import active_executor
 from daskcca.execution.progress import Progress
 from daskcca.results.confound_effects import confounds_by_view
@@ -172,7 +172,9 @@ def plan_fit(estimator: Any, X: Any, Y: Any, **side_tables: Any) -> Plan:
     job = Job(procedure.options, active_executor())
     plan, _ = check_and_plan(aligned, job, count_folds(procedure.folds))
     if procedure.settings.start == "sketch":
-        return with_sketched_start(plan, aligned.samples, job.executor)
+        plan = with_sketched_start(plan, aligned.samples, job.executor)
+    if procedure.settings.model.is_auto and not plan.holds_samples:
+        plan = replace(plan, passes=plan.passes + 1)  # to measure the features' tails
     return plan
 
 

@@ -11,9 +11,9 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.data_info import DataInfo
 from daskcca.display import Facts, Summarised, Table
 from daskcca.errors import InputError, check_count
-from daskcca.estimators.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES
 from daskcca.estimators.procedure import Outcome, Procedure
-from daskcca.estimators.splits import LEAST_SAMPLES
 from daskcca.inference.resampling import Resampler, generator_for, refit, refit_in_task, seed_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import feature_rows

@@ -10,7 +10,7 @@ import pandas as pd
 from daskcca import plot
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.splitter_format import encode_splitter
+from daskcca.estimators.saving.splitter_format import encode_splitter
 from daskcca.reporting import tables
 from daskcca.reporting.blocks import Block, Definitions, Headline, Paragraph, Section, remark
 from daskcca.reporting.pictures import Painter

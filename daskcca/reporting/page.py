@@ -9,9 +9,9 @@ from daskcca.estimators.base import fit_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.reporting import model_sections
 from daskcca.reporting.blocks import Paragraph, Section
-from daskcca.reporting.evidence import Evidence
 from daskcca.reporting.pictures import NO_MATPLOTLIB, Painter
 from daskcca.reporting.rendering import rendered
+from daskcca.reporting.result_sections import Evidence
 from daskcca.reporting.sample_section import sample_section
 from daskcca.results.export import require_new_file, write_file
 from daskcca.storage.urls import redact

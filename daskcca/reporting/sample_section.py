@@ -13,9 +13,9 @@ from daskcca.plot.by_sample import (
     scores_timeline,
 )
 from daskcca.reporting.blocks import Block, Paragraph, Section
-from daskcca.reporting.evidence import SAME_FIT
 from daskcca.reporting.model_sections import MOST_DRAWN
 from daskcca.reporting.pictures import Painter
+from daskcca.reporting.result_sections import SAME_FIT
 
 
 def sample_section(

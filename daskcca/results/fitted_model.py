@@ -10,9 +10,9 @@ from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.id_sketch import IdSketch
 from daskcca.errors import InputError
+from daskcca.results.cautions.noise import Departures
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.links import Links
-from daskcca.results.noise import Departures
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.solver import FoundComponents, stacked_weights

@@ -3,9 +3,9 @@
 import numpy as np
 
 from daskcca.display import Facts, Table
+from daskcca.results.cautions.trust import closing_remark
 from daskcca.results.fitted_model import NEEDS_REFIT, FittedModel
 from daskcca.results.ridges import ridge_in_words
-from daskcca.results.trust import closing_remark
 from daskcca.search.sketch import SKETCH_CAVEAT
 
 _MOST_ROWS = 25  # of a view's variables; more would bury the caution below them

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from sklearn import model_selection as ms
 
 import daskcca
-from daskcca.estimators import training_sets
-from daskcca.estimators.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation import training_sets
+from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
+from daskcca.estimators.cross_validation.splits import batches
 from daskcca.estimators.procedure import plan_fit
-from daskcca.estimators.splits import batches
 from tests import oracle
 from tests.helpers import STRATEGIES, counted, dense_weights, linked, planted, taking
 

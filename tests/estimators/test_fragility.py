@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import daskcca
 from daskcca import DaskCCAWarning, SparseCCA, SparseCCACV
-from daskcca.results import training_scores
+from daskcca.results.cautions import training_scores
 from tests import oracle
 from tests.helpers import STRATEGIES, counted, linked, planted, taking, to_zarr
 

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from daskcca.arrays import Floats
 from daskcca.errors import a_few
-from daskcca.results.training_scores import A_FEW, TrainingScores
+from daskcca.results.cautions.training_scores import A_FEW, TrainingScores
 
 _SAMPLES_FOR_EACH = 10  # a few are at most a tenth of all
 _FEWEST_OTHERS = 4  # that a spread and a correlation can be taken from

@@ -14,9 +14,9 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.planning.planner import count_folds
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.sample_times import sample_times
-from daskcca.estimators.held_out import variate_weights
-from daskcca.estimators.splits import LEAST_SAMPLES, Splits
-from daskcca.estimators.training_sets import moments_of
+from daskcca.estimators.cross_validation.held_out import variate_weights
+from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES, Splits
+from daskcca.estimators.cross_validation.training_sets import moments_of
 from daskcca.search.stages import Path
 
 _FALSE_ALARMS = 1e-4  # the chance of a warning for samples in random order

@@ -12,11 +12,11 @@ import pandas as pd
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.data.id_sketch import IdSketch
-from daskcca.estimators.cv_format import decode_choices, encode_choices
-from daskcca.estimators.splitter_format import decode_splitter, encode_splitter
+from daskcca.estimators.saving.cv_format import decode_choices, encode_choices
+from daskcca.estimators.saving.splitter_format import decode_splitter, encode_splitter
+from daskcca.results.cautions.noise import Departures
 from daskcca.results.fitted_model import FittedModel, Variates
 from daskcca.results.links import Links
-from daskcca.results.noise import Departures
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.stages import Path

@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 
 from daskcca.arrays import Ints, as_index, grouped
 from daskcca.errors import DaskCCAError, InputError, ResourceError, check_count
-from daskcca.estimators.splits import LEAST_SAMPLES, Split, Splits
+from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES, Split, Splits
 
 LEAVE_ONE_OUT = "leave-one-out"
 _MOST_SPLITS = 50_000  # each is a fit of its own, and LeavePOut soon asks for billions

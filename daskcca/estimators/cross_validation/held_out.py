@@ -6,8 +6,8 @@ import numpy as np
 
 from daskcca.arrays import Floats, Ints, inverse_root
 from daskcca.covariances.adjusted import AdjustedCovariance
-from daskcca.estimators.splits import LEAST_SAMPLES
-from daskcca.estimators.training_sets import OpenSplit
+from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES
+from daskcca.estimators.cross_validation.training_sets import OpenSplit
 from daskcca.results.cv_results import standard_error_of
 from daskcca.search.solver import stacked_weights
 from daskcca.search.stages import Path

@@ -16,7 +16,7 @@ from daskcca.covariances.planning.planner import count_folds
 from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.covariances.sources import Pooled, SampleSource, TiledSource
 from daskcca.data.samples import FLOAT_BYTES, Cleaning, Samples, Window
-from daskcca.estimators.splits import Split, Splits, batches
+from daskcca.estimators.cross_validation.splits import Split, Splits, batches
 from daskcca.execution.executor import inline_executor
 
 _FOLDS_A_PASS = 16  # more would save passes, but every row of a training Σ merges them all

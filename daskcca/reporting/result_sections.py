@@ -12,7 +12,7 @@ from daskcca import plot
 from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import InputError
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.loading import load
+from daskcca.estimators.saving.loading import load
 from daskcca.estimators.sparse_cca_cv import SparseCCACV
 from daskcca.inference.result_files import is_result_file, read_result
 from daskcca.inference.significance import Significance

@@ -1,7 +1,7 @@
 """The closing remark of a summary: how far the training correlations can be trusted."""
 
+from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.noise import noise_ceiling
 
 _ADVICE = (
     "Check it with SparseCCACV, permutation_test and stability (on the command line: "

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from daskcca.estimators.base import set_fit
-from daskcca.estimators.model_format import decode_model
-from daskcca.estimators.model_store import read_model
+from daskcca.estimators.saving.model_format import decode_model
+from daskcca.estimators.saving.model_store import read_model
 from daskcca.estimators.sparse_cca import SparseCCA
 from daskcca.estimators.sparse_cca_cv import SparseCCACV
 from daskcca.parameter_docs import with_parameter_docs

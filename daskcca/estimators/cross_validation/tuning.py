@@ -9,9 +9,9 @@ import numpy as np
 from daskcca.arrays import Floats
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
-from daskcca.estimators.held_out import HeldOut, held_out, summarise
-from daskcca.estimators.splits import Splits
-from daskcca.estimators.training_sets import OpenSplit, TrainingSets
+from daskcca.estimators.cross_validation.held_out import HeldOut, held_out, summarise
+from daskcca.estimators.cross_validation.splits import Splits
+from daskcca.estimators.cross_validation.training_sets import OpenSplit, TrainingSets
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
 from daskcca.results.ridges import settle_ridge

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from daskcca.errors import StoreError
-from daskcca.estimators.model_format import decode_fit, encode_fit
+from daskcca.estimators.saving.model_format import decode_fit, encode_fit
 from daskcca.results.fitted_model import FittedModel
 from daskcca.storage.container import FORMAT_VERSIONS
 

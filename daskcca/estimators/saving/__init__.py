@@ -1,0 +1,1 @@
+"""A fitted estimator in a store or a pickle, and back again."""

@@ -1,0 +1,1 @@
+"""What makes a training correlation doubtful, and the words for it."""
