@@ -54,7 +54,7 @@ _HOMES = {
     "covariances.covariance": ("Covariance", "covariance", "open_covariance", "plan"),
     "covariances.planning.plan": ("Plan",),
     "estimators.sparse_cca_cv": ("SparseCCACV",),
-    "estimators.loading": ("load",),
+    "estimators.saving.loading": ("load",),
     "inference.significance": ("Significance",),
     "inference.permutation": ("permutation_test",),
     "inference.holdout": ("holdout_test",),
