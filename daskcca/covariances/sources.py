@@ -35,7 +35,7 @@ class SampleSource(Source):
     def __init__(self, shape: SigmaShape, column_moments: ColumnMoments) -> None:
         self.shape = shape
         self.column_moments = column_moments
-        self.n_x, self.n_y = shape.n_x, shape.n_y
+        self.sizes = shape.n_x, shape.n_y
         self.round_off = ROUND_OFF[shape.precision]
         self.max_rank = column_moments.count - 1
         self._variances = column_moments.variances
@@ -179,7 +179,7 @@ class _WeightedTiles(NamedTuple):
     """Σxy of a weighted mean of matrices, which is worked on with one task for each tile."""
 
     parts: list[tuple[float, Tiles]]
-    views: tuple[slice, slice]
+    views: tuple[slice, ...]
     io: IOCounters
 
     def strengths(self, scale: Floats, term: LowRank | None) -> Floats:

@@ -1,8 +1,13 @@
-"""The protocol through which every search sees Σ. Features are numbered jointly: x, then y."""
+"""The protocol through which every search sees Σ.
+
+Features are numbered jointly: each view in turn, and then any confounds.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import reduce
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +49,19 @@ class LowRank(NamedTuple):
         return LowRank(left=self.left[:, x], right=self.right[:, y])
 
 
-class Source(ABC):
-    """Serves the diagonal, batches of rows, and the strongest cross pairs of one Σ."""
+def side_by_side(sizes: Sequence[int]) -> tuple[slice, ...]:
+    """The positions of runs of these sizes, when each follows the one before."""
+    return tuple(slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0)))
 
-    n_x: int
-    n_y: int
+
+class Source(ABC):
+    """Serves the diagonal, batches of rows, and the strongest cross pairs of one Σ.
+
+    `strengths`, `strengths_of` and `cross_product` are about Σxy, so a source of more than two
+    views is asked for a `pair` first.
+    """
+
+    sizes: tuple[int, ...]  # the features of each view; set once
     max_rank: int | None = None  # the most independent variables that the samples allow
     round_off: float = ROUND_OFF["float64"]
     is_costly: bool = False  # each batch of rows is a pass over the samples; a `block` is cheaper
@@ -109,13 +122,43 @@ class Source(ABC):
         """These rows will be asked for again, so a costly source holds them until the next call."""
 
     @property
-    def views(self) -> tuple[slice, slice]:
-        """The joint positions of x and of y."""
-        return slice(0, self.n_x), slice(self.n_x, self.n_x + self.n_y)
+    def n_x(self) -> int:
+        return self.sizes[X]
+
+    @property
+    def n_y(self) -> int:
+        return self.sizes[Y]
+
+    @property
+    def n_features(self) -> int:
+        """Of all the views, without any confounds."""
+        return sum(self.sizes)
+
+    @cached_property
+    def views(self) -> tuple[slice, ...]:
+        """The joint positions of each view."""
+        return side_by_side(self.sizes)
+
+    @cached_property
+    def _later_starts(self) -> list[int]:
+        return [view.start for view in self.views[1:]]
 
     def view_of(self, index: int) -> int:
-        """`X` or `Y`, for a feature's joint position."""
-        return int(index >= self.n_x)
+        """The view that holds a feature's joint position."""
+        return bisect_right(self._later_starts, index)
+
+    def pair(self, first: int, second: int) -> "Source":
+        """The Σ of two of the views, as x and y, with any confounds after them."""
+        return self if self.is_pair(first, second) else ViewPair(self, first, second)
+
+    def is_pair(self, first: int, second: int) -> bool:
+        """Whether these two views, in this order, are all that there is."""
+        return (first, second, len(self.sizes)) == (X, Y, 2)
+
+    def pair_positions(self, first: int, second: int) -> Ints:
+        """The joint position here of each column of that `pair`, confounds included."""
+        confounds = slice(self.n_features, len(self.diagonal()))
+        return np.r_[self.views[first], self.views[second], confounds]
 
     def block(self, indices: Indices) -> Floats:
         """A new array, Σ[indices, indices], for indices in any order."""
@@ -124,8 +167,49 @@ class Source(ABC):
         return np.vstack([self.rows(wanted[batch])[:, wanted] for batch in batches])
 
     def _batches(self, n_rows: int) -> list[slice]:
-        height = max(1, _BATCH_CELLS // (self.n_x + self.n_y))
+        height = max(1, _BATCH_CELLS // self.n_features)
         return [as_key(batch) for batch in spans(n_rows, height)]
+
+
+class ViewPair(Source):
+    """Two views of ``whole``, cut from its rows. ``positions`` is its `Source.pair_positions`."""
+
+    def __init__(self, whole: Source, first: int, second: int) -> None:
+        self.whole = whole
+        self.positions = whole.pair_positions(first, second)
+        self.sizes = whole.sizes[first], whole.sizes[second]
+        self.max_rank = whole.max_rank
+        self.round_off = whole.round_off
+        self.is_costly = whole.is_costly
+        self._diagonal = whole.diagonal()[self.positions]
+
+    def _in_whole(self, indices: Indices) -> Ints:
+        return self.positions[np.asarray(indices, dtype=np.intp)]
+
+    def diagonal(self) -> Floats:
+        return self._diagonal
+
+    def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
+        in_whole = None if guess is None else lambda count: self._in_whole(guess(count))
+        return self.whole.rows(self._in_whole(indices), in_whole).take(self.positions, axis=1)
+
+    def block(self, indices: Indices) -> Floats:
+        return self.whole.block(self._in_whole(indices))
+
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        """From every row of the narrower view."""
+        view = int(self.n_y < self.n_x)
+        found = self.strengths_of(view, np.arange(self.sizes[view]), scale, term)
+        return np.concatenate(found if view == X else found[::-1])
+
+    def holds(self, index: int) -> bool:
+        return self.whole.holds(int(self.positions[index]))
+
+    def keep(self, indices: Indices) -> None:
+        self.whole.keep(self._in_whole(indices))
+
+    def _batches(self, n_rows: int) -> list[slice]:
+        return self.whole._batches(n_rows)
 
 
 def block_strengths(

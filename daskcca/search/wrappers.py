@@ -15,7 +15,7 @@ class Wrapper(Source):
 
     def __init__(self, inner: Source) -> None:
         self.inner = inner
-        self.n_x, self.n_y = inner.n_x, inner.n_y
+        self.sizes = inner.sizes
         self.max_rank = inner.max_rank
         self.round_off = inner.round_off
         self.is_costly = inner.is_costly
@@ -49,6 +49,15 @@ class Wrapper(Source):
             product += (weights @ own.T) @ other
         return product
 
+    def pair(self, first: int, second: int) -> Source:
+        if self.is_pair(first, second):
+            return self
+        return self._around(self.inner.pair(first, second), first, second)
+
+    def _around(self, inner_pair: Source, first: int, second: int) -> Source:
+        """The inner source's pair of these views, with this wrapper's change."""
+        return inner_pair
+
     def holds(self, index: int) -> bool:
         return self.inner.holds(index)
 
@@ -64,8 +73,15 @@ class Updated(Wrapper):
         self._factors = factors
         self._sign = sign
         self._diagonal = self._diagonal[: factors.shape[1]] + sign * (factors**2).sum(axis=0)
-        x, y = self.views
-        self._term = LowRank(left=sign * factors[:, x], right=factors[:, y])
+        if self.is_pair(X, Y):
+            x, y = self.views
+            self._term = LowRank(left=sign * factors[:, x], right=factors[:, y])
+
+    def _around(self, inner_pair: Source, first: int, second: int) -> Source:
+        positions = self.pair_positions(first, second)
+        pair = Updated(inner_pair, self._factors[:, positions], self._sign)
+        pair._diagonal, pair.max_rank = self._diagonal[positions], self.max_rank
+        return pair
 
     def rows(self, indices: Indices, guess: Guess | None = None) -> Floats:
         rows = self.inner.rows(indices, guess)[:, : self._factors.shape[1]]
@@ -87,15 +103,15 @@ class Uncentred(Updated):
 
 
 class Partialled(Updated):
-    """The covariance left after regressing on the confounds: the inner source's columns after y.
+    """The covariance left after regressing on the confounds: the inner source's last columns.
 
-    ``slopes``, shape (confounds, n_x + n_y), are the regression coefficients. ``unlearnt``,
+    ``slopes``, shape (confounds, features), are the regression coefficients. ``unlearnt``,
     shape (directions, confounds), spans the combinations of confounds that do not vary in these
     samples, so that their effect is unknown.
     """
 
     def __init__(self, inner: Source) -> None:
-        features = inner.n_x + inner.n_y
+        features = inner.n_features
         variances = inner.diagonal()
         scale = inverse_root(variances[features:])
         rows = inner.rows(np.arange(features, len(variances))) * scale[:, None]

@@ -13,7 +13,7 @@ from tests.helpers import chosen, from_joint, supports, wishart
 
 class Matrix(Source):
     def __init__(self, sigma, n_x):
-        self.sigma, self.n_x, self.n_y = sigma, n_x, len(sigma) - n_x
+        self.sigma, self.sizes = sigma, (n_x, len(sigma) - n_x)
 
     def diagonal(self):
         return self.sigma.diagonal()
