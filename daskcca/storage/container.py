@@ -14,7 +14,7 @@ from daskcca.storage import lease
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import DamageError, damaged, read_group, write_group
 
-FORMAT_VERSIONS = {"covariance": 1, "model": 2}  # the newest; every earlier one opens too
+FORMAT_VERSIONS = {"covariance": 2, "model": 2}  # the newest; every earlier one opens too
 _RUN = re.compile(r"run-[0-9a-f]{12}")
 # What interrupted writes, macOS and NFS leave in a folder; none of it makes the folder foreign.
 _LEFTOVER = re.compile(r"(zarr|lease)\..*partial|\.DS_Store|\.nfs\w+")

@@ -1,4 +1,4 @@
-"""Writes the files of today's model and result formats: ``python -m tests.formats.freeze``.
+"""Writes the files of today's formats: ``python -m tests.formats.freeze [KIND ...]``.
 
 Run it for a new format version, before its release. Never run it on a released version's files,
 whose point is that they were written then.
@@ -6,14 +6,24 @@ whose point is that they were written then.
 
 import pickle
 import shutil
+import sys
 import tempfile
 
 import daskcca
 from daskcca.inference.result_files import RESULT_VERSION, result_bytes
 from daskcca.storage.container import FORMAT_VERSIONS
+from tests.formats.test_covariance_version_2 import WRITERS
 from tests.formats.test_version_2 import CONFOUNDS, ESTIMATORS, HERE, X, Y
 
 _PICKLE_PROTOCOL = 4  # in which the oldest NumPy that we allow reads the arrays of the newest
+
+
+def freeze_covariances():
+    for suffix, write in WRITERS.items():
+        name = f"covariance-v{FORMAT_VERSIONS['covariance']}{suffix}"
+        with tempfile.TemporaryDirectory() as folder:
+            write(folder)
+            shutil.make_archive(str(HERE / name), "zip", folder)
 
 
 def freeze_models():
@@ -36,6 +46,8 @@ def freeze_results():
         (HERE / f"{kind}-v{RESULT_VERSION}.json").write_bytes(result_bytes(result))
 
 
+KINDS = {"covariances": freeze_covariances, "models": freeze_models, "results": freeze_results}
+
 if __name__ == "__main__":
-    freeze_models()
-    freeze_results()
+    for kind in sys.argv[1:] or KINDS:
+        KINDS[kind]()
