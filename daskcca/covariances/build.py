@@ -72,7 +72,7 @@ def check_and_plan(
         store.refuse_overlap(aligned.addresses())
         Container(store, "covariance").read_for_writing()
     require_visible_inputs(aligned.samples, job)
-    return make_plan(aligned.samples, job, store, n_folds), store
+    return make_plan(aligned, job, store, n_folds), store
 
 
 def require_visible_inputs(samples: Samples, job: Job) -> None:

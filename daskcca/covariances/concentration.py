@@ -84,10 +84,10 @@ def _fourth_powers(standardiser: Standardiser, window: Window) -> Floats:
 
 
 def measure_concentrations(sigma: AdjustedCovariance, samples: Samples, job: Job) -> Floats:
-    """By one pass over the samples that ``sigma`` is of. Shape (n_x + n_y,)."""
+    """By one pass over the samples that ``sigma`` is of. Shape (features,)."""
     samples, job = filled(samples, sigma), on_this_thread_if_small(samples, job)
     standardiser = Standardiser.of(sigma, sigma.mean * bool(job.options.center))
-    n_features = samples.n_x + samples.n_y
+    n_features = samples.n_features
     confounds = [range(n_features, samples.width)] if samples.width > n_features else []
     plan = plan_survey(samples, job.executor)
     panels = pass_panels(samples, slice(0, n_features), plan.panel)

@@ -272,7 +272,7 @@ def covariance(
         storage_options=storage_options,
         missing_confounds=missing_confounds,
     )
-    return covariance_of(open_aligned(X, Y, inputs, confounds), options)
+    return covariance_of(open_aligned({"x": X, "y": Y}, inputs, confounds), options)
 
 
 @with_parameter_docs
@@ -343,7 +343,7 @@ def plan(
         missing_confounds=missing_confounds,
     )
     X, Y, confounds = ready_to_open([X, Y], [confounds], for_plan=True)
-    aligned = open_aligned(X, Y, inputs, confounds)
+    aligned = open_aligned({"x": X, "y": Y}, inputs, confounds)
     return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]
 
 

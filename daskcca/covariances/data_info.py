@@ -12,7 +12,9 @@ from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.confounds import Confound
 from daskcca.data.label_codec import decode_labels, encode_labels
 from daskcca.data.labels import FeatureLabels
+from daskcca.data.view_names import X_AND_Y, listed
 from daskcca.errors import a_few
+from daskcca.search.source import side_by_side
 from daskcca.storage.pieces import Arrays, json_from_array, json_to_array
 
 # The fields that are stored as they are, under these names.
@@ -31,7 +33,7 @@ class DataInfo:
     Attributes
     ----------
     labels
-        Of the features of X and of Y.
+        Of the features of each view.
     n_samples
         Those that were used; None for matrices given without it.
     center, precision, missing
@@ -46,9 +48,11 @@ class DataInfo:
         How the samples were paired, in words. None where that is not known.
     timed_confounds
         The names of the confounds that were dates or durations. None where that is not known.
+    names
+        Of the views.
     """
 
-    labels: tuple[FeatureLabels, FeatureLabels]
+    labels: tuple[FeatureLabels, ...]
     n_samples: int | None
     center: bool = True
     precision: str = "float64"
@@ -59,6 +63,7 @@ class DataInfo:
     imputed: int = 0
     pairing: str | None = None
     timed_confounds: list[str] | None = None
+    names: tuple[str, ...] = X_AND_Y
 
     @classmethod
     def of(
@@ -67,7 +72,7 @@ class DataInfo:
         dropped = 0 if missing_values.dropped is None else len(missing_values.dropped)
         cleaning = missing_values.cleaning
         return cls(
-            labels=(aligned.views[0].labels, aligned.views[1].labels),
+            labels=aligned.labels,
             n_samples=aligned.samples.count - dropped,
             center=bool(options.center),
             precision=options.precision,
@@ -78,6 +83,27 @@ class DataInfo:
             imputed=missing_values.imputed,
             pairing=aligned.pairing,
             timed_confounds=aligned.timed_confounds,
+            names=aligned.names,
+        )
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The features of each view."""
+        return tuple(view.size for view in self.labels)
+
+    def pair(self, first: int, second: int) -> "DataInfo":
+        """Of two of the views, as x and y, on the samples of them all."""
+        views = side_by_side(self.sizes)
+        is_left_out = np.isin(np.r_[views[first], views[second]], self.left_out)
+        pairing = self.pairing
+        if len(views) > 2:
+            pairing = f"among {listed(self.names)}, {pairing}"
+        return replace(
+            self,
+            labels=(self.labels[first], self.labels[second]),
+            names=(self.names[first], self.names[second]),
+            left_out=np.flatnonzero(is_left_out),
+            pairing=pairing,
         )
 
     def facts(self) -> dict[str, str]:
@@ -85,7 +111,7 @@ class DataInfo:
         rows = {"samples": "unknown" if self.n_samples is None else f"{self.n_samples:,}"}
         if self.pairing is not None:
             rows["paired"] = self.pairing
-        for name, labels in zip("xy", self.labels, strict=True):
+        for name, labels in zip(self.names, self.labels, strict=True):
             some = a_few(labels.names(np.arange(min(_SHOWN_FEATURES, labels.size))))
             more = ", …" if labels.size > _SHOWN_FEATURES else ""
             rows[f"{name} features"] = f"{labels.size:,}: {some}{more}"
@@ -115,7 +141,10 @@ class DataInfo:
     def encode(self) -> tuple[dict[str, Any], Arrays]:
         """As JSON attributes and arrays, which covariance and model stores both hold."""
         attributes = {name: getattr(self, name) for name in _PLAIN}
-        labels = {"x": encode_labels(self.labels[0]), "y": encode_labels(self.labels[1])}
+        encoded = list(map(encode_labels, self.labels))
+        labels: dict[str, Any] = {"names": self.names, "views": encoded}
+        if self.names == X_AND_Y:
+            labels = dict(zip(X_AND_Y, encoded, strict=True))
         optional = {name: getattr(self, name) for name in _OPTIONAL}
         optional["lists"] = [view.is_list for view in self.labels]
         text = json_to_array({**labels, "confounds": self.confounds, **optional})
@@ -124,12 +153,14 @@ class DataInfo:
     @classmethod
     def decode(cls, attributes: dict[str, Any], arrays: Arrays) -> "DataInfo":
         text = json_from_array(arrays["labels"])
-        x, y = (
-            replace(decode_labels(text[view]), is_list=is_list)
-            for view, is_list in zip("xy", text.get("lists", (False, False)), strict=True)
+        encoded = text["views"] if "views" in text else [text[name] for name in X_AND_Y]
+        labels = tuple(
+            replace(decode_labels(view), is_list=is_list)
+            for view, is_list in zip(encoded, text.get("lists", (False, False)), strict=True)
         )
         return cls(
-            labels=(x, y),
+            labels=labels,
+            names=tuple(text.get("names", X_AND_Y)),
             confounds=[Confound(*confound) for confound in text["confounds"]],
             left_out=arrays["left_out"].astype(np.intp),
             **{name: attributes[name] for name in _PLAIN},

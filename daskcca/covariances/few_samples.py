@@ -55,6 +55,6 @@ def few_samples_source(samples: Samples, job: Job, read_sizes: ReadSizes) -> Til
     rows, panels = range(samples.count), [range(samples.width)]
     task = job.task("load-samples", _centred, samples, rows, panels, read_sizes)
     ((values, moments),) = job.executor.map(None, [task], 1)
-    shape = SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=job.options.precision)
+    shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
     tiles = _ProductTiles(values / np.sqrt(samples.count))
     return _FewSamplesSource(tiles, shape, moments, job.io)

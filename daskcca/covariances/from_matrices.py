@@ -89,7 +89,7 @@ def from_matrices(
     zeros = np.zeros(len(joint))
     source = TiledSource(
         tiles=MemoryTiles((joint + joint.T) / 2),
-        shape=SigmaShape(n_x=n_x, n_y=n_y, precision=precision),
+        shape=SigmaShape(sizes=(n_x, n_y), precision=precision),
         # With a count of 1, the squares are the variances.
         column_moments=ColumnMoments(count=1, origin=zeros, offset=zeros, squares=variances),
         io=io,

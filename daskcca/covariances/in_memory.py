@@ -63,7 +63,7 @@ def compute_in_memory(
                 matrices[fold, rows, columns] = tile
             if sums.block.is_diagonal:
                 by_panel[fold].append(sums.fold(fold).column_moments())
-    shape = SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=job.options.precision)
+    shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
     return [
         TiledSource(MemoryTiles(matrix), shape, side_by_side(own), job.io, CACHE_BYTES // n_folds)
         for matrix, own in zip(matrices, by_panel, strict=True)

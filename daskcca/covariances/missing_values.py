@@ -15,14 +15,16 @@ _NAMED_SAMPLES, _NAMED_FEATURES = 4, 3  # examples in a message; features' names
 
 
 class MessageNames(NamedTuple):
-    """How messages call a sample and some features. By default, by their positions."""
+    """How messages call a sample, some features and the views. By default, by their positions."""
 
     sample: Callable[[int], str] = str
     features: Callable[[Ints], list[str]] = lambda columns: list(map(str, columns))
+    views: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, aligned: AlignedViews) -> "MessageNames":
-        return cls(sample=aligned.sample_name, features=aligned.feature_names)
+        views = tuple(view.name for view in aligned.views)
+        return cls(sample=aligned.sample_name, features=aligned.feature_names, views=views)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial, reduce
-from itertools import product
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,35 +12,48 @@ from daskcca.arrays import Floats, Indices, Ints
 from daskcca.covariances.job import IOCounters
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.tiling import WIDEST_TILE
+from daskcca.covariances.tiled_cross import TiledCross, Tiles
 from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task, stop_if_cancelled
-from daskcca.search.source import ROUND_OFF, Guess, LowRank, Maxima, Source, X, block_strengths
+from daskcca.search.source import ROUND_OFF, Guess, LowRank, Source, ViewPair
 
 CACHE_BYTES = 2**27  # of rows on the driver; the folds of one Σ share as much again
 _LEAST_CACHED_ROWS = 16  # however wide they are, so that a search does not fetch each one twice
 
 
 class SigmaShape(NamedTuple):
-    """The sizes of the two views, and the precision of the products behind Σ."""
+    """The sizes of the views, and the precision of the products behind Σ."""
 
-    n_x: int
-    n_y: int
+    sizes: tuple[int, ...]
     precision: str
 
 
 class SampleSource(Source):
-    """The centred covariance of some samples, with any confounds as columns after y."""
+    """The centred covariance of some samples, with any confounds as its last columns."""
 
     def __init__(self, shape: SigmaShape, column_moments: ColumnMoments) -> None:
         self.shape = shape
         self.column_moments = column_moments
-        self.sizes = shape.n_x, shape.n_y
+        self.sizes = shape.sizes
         self.round_off = ROUND_OFF[shape.precision]
         self.max_rank = column_moments.count - 1
         self._variances = column_moments.variances
 
     def diagonal(self) -> Floats:
         return self._variances
+
+
+class SamplePair(ViewPair, SampleSource):
+    """Two views of a `SampleSource`. Subclasses give it a quicker way to Σxy than its rows."""
+
+    def __init__(self, whole: SampleSource, first: int, second: int) -> None:
+        super().__init__(whole, first, second)
+        self.views_in_whole = first, second
+        self.shape = whole.shape._replace(sizes=self.sizes)
+        self.column_moments = whole.column_moments.part(self.positions)
+
+    def pair(self, first: int, second: int) -> Source:
+        return self.whole.pair(self.views_in_whole[first], self.views_in_whole[second])
 
 
 class CachedSource(SampleSource):
@@ -111,23 +123,6 @@ class CachedSource(SampleSource):
                 self._guessed.move_to_end(index)
 
 
-class Tiles(Protocol):
-    """A whole Σ, in memory or in a store."""
-
-    @property
-    def tile(self) -> int:
-        """The side of the blocks that are best read at once."""
-
-    def rows(self, indices: Ints, io: IOCounters) -> Floats:
-        """For distinct indices in rising order; shape (len(indices), columns)."""
-
-    def block(self, rows: slice, columns: slice) -> Floats:
-        """Values that the caller must leave unchanged."""
-
-    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Any]:
-        """Run tasks that read ``nbytes`` of blocks in all, wherever that is best done."""
-
-
 class MemoryTiles:
     """`Tiles` over a matrix on the driver."""
 
@@ -146,89 +141,40 @@ class MemoryTiles:
         return [task.call() for task in tasks]
 
 
-def merge_strengths(
-    size: int, blocks: Sequence[tuple[slice, slice]], results: Iterable[Maxima]
-) -> Floats:
-    """Each feature's largest over all the blocks, shape (size,). Slices are in joint numbering."""
-    strengths = np.zeros(size)
-    for maxima, block in zip(results, blocks, strict=True):
-        for features, values in zip(block, maxima, strict=True):
-            np.maximum(strengths[features], values, out=strengths[features])
-    return strengths
+class _OverTiles(SampleSource):
+    """A source whose Σxy, for any two views, is read from tiles."""
 
+    @abstractmethod
+    def _cross(self, x: slice, y: slice) -> TiledCross:
+        """For the views at these joint positions."""
 
-def within(view: slice, columns: slice | range) -> slice:
-    """Joint positions, counted from the start of their view."""
-    return slice(columns.start - view.start, columns.stop - view.start)
-
-
-def term_within(term: LowRank | None, x: slice, y: slice, n_x: int) -> LowRank | None:
-    """The part of ``term`` on one block of Σxy. ``y`` is in joint numbering."""
-    return term and term.part(x, slice(y.start - n_x, y.stop - n_x))
-
-
-def scoring(
-    x: slice, y: slice, n_x: int, scale: Floats, term: LowRank | None
-) -> Callable[[Floats], Maxima]:
-    """Scores one block of Σxy. ``y`` is in joint numbering."""
-    own_term = term_within(term, x, y, n_x)
-    return partial(block_strengths, x_scale=scale[x], y_scale=scale[y], term=own_term)
-
-
-class _WeightedTiles(NamedTuple):
-    """Σxy of a weighted mean of matrices, which is worked on with one task for each tile."""
-
-    parts: list[tuple[float, Tiles]]
-    views: tuple[slice, ...]
-    io: IOCounters
-
-    def strengths(self, scale: Floats, term: LowRank | None) -> Floats:
-        blocks, n_x = self._blocks(), self.views[X].stop
-        calls = [scoring(x, y, n_x, scale, term) for x, y in blocks]
-        return merge_strengths(len(scale), blocks, self._run("strongest-pairs", calls))
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        return self._cross(*self.views).strengths(scale, term)
 
     def cross_product(self, view: int, weights: Floats) -> Floats:
-        own, other = self.views[view], self.views[1 - view]
-        blocks = self._blocks()
-        calls = [partial(_weigh, view, weights[:, within(own, block[view])]) for block in blocks]
-        total = np.zeros((len(weights), other.stop - other.start))
-        for block, found in zip(blocks, self._run("sketch", calls), strict=True):
-            total[:, within(other, block[1 - view])] += found
-        return total
+        return self._cross(*self.views).cross_product(view, weights)
 
-    def _blocks(self) -> list[tuple[slice, slice]]:
-        tile = self.parts[0][1].tile
-
-        def cut_at_tiles(view: slice) -> list[slice]:
-            starts = range(view.start - view.start % tile, view.stop, tile)
-            return [slice(max(at, view.start), min(at + tile, view.stop)) for at in starts]
-
-        return list(product(cut_at_tiles(self.views[0]), cut_at_tiles(self.views[1])))
-
-    def _run(self, name: str, calls: Sequence[Callable[[Floats], Any]]) -> Sequence[Any]:
-        """Each call's result on its block."""
-        tasks = [
-            Task(name, partial(_on_block, self.parts, x, y, call))
-            for (x, y), call in zip(self._blocks(), calls, strict=True)
-        ]
-        x, y = self.views
-        nbytes = FLOAT_BYTES * x.stop * (y.stop - y.start) * len(self.parts)
-        return self.parts[0][1].run_cross_scan(tasks, nbytes, self.io)
+    def pair(self, first: int, second: int) -> Source:
+        if self.is_pair(first, second):
+            return self
+        return _TiledPair(self, first, second, self._cross(self.views[first], self.views[second]))
 
 
-def _on_block(
-    parts: list[tuple[float, Tiles]], x: slice, y: slice, call: Callable[[Floats], Any]
-) -> Any:
-    if len(parts) == 1:
-        return call(parts[0][1].block(x, y))
-    return call(reduce(np.add, (weight * tiles.block(x, y) for weight, tiles in parts)))
+class _TiledPair(SamplePair):
+    """Reads only the tiles that lie between its two views."""
+
+    def __init__(self, whole: SampleSource, first: int, second: int, cross: TiledCross) -> None:
+        super().__init__(whole, first, second)
+        self._cross = cross
+
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        return self._cross.strengths(scale, term)
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        return self._cross.cross_product(view, weights)
 
 
-def _weigh(view: int, weights: Floats, cross: Floats) -> Floats:
-    return weights @ (cross if view == X else cross.T)
-
-
-class TiledSource(CachedSource):
+class TiledSource(CachedSource, _OverTiles):
     """Serves a Σ that is already computed."""
 
     def __init__(
@@ -245,17 +191,11 @@ class TiledSource(CachedSource):
     def _fetch(self, indices: Ints) -> list[Floats]:
         return [row.copy() for row in self.tiles.rows(indices, self.io)]
 
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        return self._cross().strengths(scale, term)
-
-    def cross_product(self, view: int, weights: Floats) -> Floats:
-        return self._cross().cross_product(view, weights)
-
-    def _cross(self) -> _WeightedTiles:
-        return _WeightedTiles(parts=[(1.0, self.tiles)], views=self.views, io=self.io)
+    def _cross(self, x: slice, y: slice) -> TiledCross:
+        return TiledCross(parts=[(1.0, self.tiles)], x=x, y=y, io=self.io)
 
 
-class Pooled(SampleSource):
+class Pooled(_OverTiles):
     """Several folds together: their weighted mean, plus the spread of their means.
 
     Merging, and never subtracting, keeps even the round-off of other folds out.
@@ -282,15 +222,7 @@ class Pooled(SampleSource):
             rows += share * fold.rows(indices)
         return rows
 
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        x, y = self.views
-        spread = LowRank(left=self._spread[:, x], right=self._spread[:, y])
-        return self._cross().strengths(scale, spread.plus(term))
-
-    def cross_product(self, view: int, weights: Floats) -> Floats:
-        own, other = (self._spread[:, self.views[at]] for at in (view, 1 - view))
-        return self._cross().cross_product(view, weights) + (weights @ own.T) @ other
-
-    def _cross(self) -> _WeightedTiles:
+    def _cross(self, x: slice, y: slice) -> TiledCross:
         parts = [(share, fold.tiles) for share, fold in self._folds]
-        return _WeightedTiles(parts=parts, views=self.views, io=self._io)
+        spread = LowRank(left=self._spread[:, x], right=self._spread[:, y])
+        return TiledCross(parts=parts, x=x, y=y, io=self._io, term=spread)

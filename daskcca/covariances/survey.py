@@ -17,6 +17,7 @@ from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
 from daskcca.covariances.tally import NO_ROW, Tally, survey_window
 from daskcca.data.aligned_views import require_samples
 from daskcca.data.samples import Cleaning, Samples
+from daskcca.data.view_names import default_names, names_in_messages
 from daskcca.errors import InputError
 from daskcca.execution.tasks import Task
 
@@ -35,7 +36,7 @@ class _Findings(NamedTuple):
     """What one pass saw."""
 
     tally: Tally  # of all the columns
-    empty_samples: Ints  # those that are wholly NaN in X or in Y
+    empty_samples: Ints  # those that are wholly NaN in any view
     sample_digests: list[SampleDigest]
 
 
@@ -70,7 +71,7 @@ def survey(
         require_samples(len(kept))
         tally = _look(samples.take(kept), job).tally
     left_out, imputed = _treat_scattered(tally, kept, job.options.missing, names)
-    _require_features(left_out, samples)
+    _require_features(left_out, samples, names)
     if samples.cleaning is not None:
         left_out |= samples.cleaning.left_out
     cleaned = np.where(left_out, 0.0, tally.column_moments.as_array())
@@ -88,7 +89,7 @@ def survey(
 
 
 def empty_samples(samples: Samples, job: Job) -> Ints:
-    """The rows that are wholly NaN in X or in Y."""
+    """The rows that are wholly NaN in any view."""
     return _look(samples, job).empty_samples
 
 
@@ -106,14 +107,14 @@ def _look(samples: Samples, job: Job) -> _Findings:
     tasks = (task(rows, panels) for rows, panels in windows)
     results = job.executor.map("Surveying samples", tasks, len(windows))
     tallies: dict[range, Tally] = {}  # by panel
-    empty: dict[tuple[range, str], Ints] = {}  # by step and view: rows empty in every panel so far
+    empty: dict[tuple[range, int], Ints] = {}  # by step and view: rows empty in every panel so far
     sample_digests = []
     for by_panel, (rows, panels) in zip(results, windows, strict=True):
         sample_digests += sample_digests_of(rows, panels, [found.digest for found in by_panel])
         for panel, (tally, empty_rows, _) in zip(panels, by_panel, strict=True):
             tallies[panel] = tallies[panel].merged(tally) if panel in tallies else tally
-            if panel.start < samples.n_x + samples.n_y:
-                key = rows, "X" if panel.start < samples.n_x else "Y"
+            if panel.start < samples.n_features:
+                key = rows, samples.view_of(panel.start)
                 empty[key] = np.intersect1d(empty.get(key, empty_rows), empty_rows)
     whole = Tally(
         column_moments=side_by_side([tally.column_moments for tally in tallies.values()]),
@@ -128,8 +129,8 @@ def _look(samples: Samples, job: Job) -> _Findings:
 
 
 def _cut_by_view(panel: range, samples: Samples) -> list[range]:
-    """The panel, cut where X or Y ends."""
-    ends = [end for end in (samples.n_x, samples.n_x + samples.n_y) if end in panel]
+    """The panel, cut where a view ends."""
+    ends = [view.stop for view in samples.views if view.stop in panel]
     cuts = sorted({panel.start, *ends, panel.stop})
     return [range(start, stop) for start, stop in pairwise(cuts)]
 
@@ -165,8 +166,8 @@ def _treat_scattered(
     return left_out, n_missing if missing == "mean" else 0
 
 
-def _require_features(left_out: np.ndarray, samples: Samples) -> None:
-    of_x, of_y, _ = np.split(left_out, [samples.n_x, samples.n_x + samples.n_y])
-    for name, view in ("X", of_x), ("Y", of_y):
-        if len(view) and view.all():
+def _require_features(left_out: np.ndarray, samples: Samples, names: MessageNames) -> None:
+    views = names.views or names_in_messages(default_names(len(samples.sizes)))
+    for name, view in zip(views, samples.views, strict=True):
+        if view.stop > view.start and left_out[view].all():
             raise InputError(f"Every feature of {name} has missing values. Try missing='mean'.")

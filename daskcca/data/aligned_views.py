@@ -1,5 +1,6 @@
-"""Two views and their confounds, opened, paired and checked: what every job starts from."""
+"""The views and their confounds, opened, paired and checked: what every job starts from."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from daskcca.arrays import Floats, Index, Ints, as_array, as_key, subindex
 from daskcca.data import visibility
-from daskcca.data.alignment import pair, table_rows
+from daskcca.data.alignment import table_rows
+from daskcca.data.common_samples import common_samples
 from daskcca.data.confounds import (
     Confound,
     describe_confounds,
@@ -32,15 +34,16 @@ _NAMED_SAMPLES = 4  # examples in a message
 
 @dataclass(frozen=True)
 class AlignedViews:
-    """X and Y on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v.
+    """Views on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v.
 
     ``pairing`` says in words how they were paired. ``timed_confounds`` names the confounds that
     are dates or durations. ``with_confounds`` tells for each paired sample whether it stayed, if
     any were left out for missing confounds.
     """
 
-    views: tuple[View, View]
-    rows: tuple[Index, Index]
+    names: tuple[str, ...]
+    views: tuple[View, ...]
+    rows: tuple[Index, ...]
     samples: Samples
     confounds: list[Confound]
     options: InputOptions
@@ -49,20 +52,28 @@ class AlignedViews:
     with_confounds: np.ndarray | None = None
 
     @property
+    def labels(self) -> tuple[FeatureLabels, ...]:
+        """Of each view's features."""
+        return tuple(view.labels for view in self.views)
+
+    @property
     def confound_values(self) -> Floats | None:
         """Shape (samples, confound columns)."""
         return self.samples.matrices[-1].array if self.confounds else None
 
     def sample_name(self, row: int) -> str:
-        """For messages: the sample's label in X, or its position there."""
+        """For messages: the sample's label in the first view, or its position there."""
         return _sample_name(self.views[0].axis, self.rows[0][row])
 
     def feature_names(self, columns: Ints) -> list[str]:
         """For messages, from rising columns of ``samples``."""
-        n_x = self.samples.n_x
-        x = self.views[0].labels.names(columns[columns < n_x])
-        y = self.views[1].labels.names(columns[columns >= n_x] - n_x)
-        return [f"X[{printable(n)}]" for n in x] + [f"Y[{printable(n)}]" for n in y]
+        return [
+            f"{view.name}[{printable(name)}]"
+            for view, place in zip(self.views, self.samples.views, strict=True)
+            for name in view.labels.names(
+                columns[(columns >= place.start) & (columns < place.stop)] - place.start
+            )
+        ]
 
     def groups(self, data: Any, name: str = "groups") -> Ints:
         """A number for each sample's label, shape (samples,). ``name`` is the parameter's."""
@@ -99,52 +110,55 @@ class AlignedViews:
 
 
 def open_aligned(
-    x: Any,
-    y: Any,
+    inputs: Mapping[str, Any],
     options: InputOptions,
     confounds: Any = None,
     known: list[Confound] | None = None,
-    features: tuple[FeatureLabels, FeatureLabels] | None = None,
+    features: Sequence[FeatureLabels] | None = None,
 ) -> AlignedViews:
-    """Open and pair the views, without reading their values.
+    """Open and pair the views, which ``inputs`` has by name, without reading their values.
 
     ``known`` and ``features`` are the confounds and feature labels of an earlier fit. Levels that
     it never saw are added to its own.
     """
-    x, y, confounds = ready_to_open([x, y], [confounds])
-    first, second = options.open_both(x, y, features)
-    x_rows, y_rows, pairing = pair(first.axis, second.axis, options.align)
-    require_samples(len(x_rows))
+    *ready, confounds = ready_to_open(list(inputs.values()), [confounds])
+    views = options.open_all(dict(zip(inputs, ready, strict=True)), features)
+    view_rows, pairing = common_samples([view.axis for view in views], options.align)
+    require_samples(len(view_rows[0]))
     described: list[Confound] = []
     timed: list[str] = []
     coded, with_confounds = [], None
     if confounds is not None:
-        frame, axis = options.open_table(confounds, "confounds", [first, second], known)
-        paired = [(first.axis, x_rows), (second.axis, y_rows)]
+        frame, axis = options.open_table(confounds, "confounds", views, known)
+        paired = [(view.axis, own) for view, own in zip(views, view_rows, strict=True)]
         rows = table_rows(axis, paired, options.align, allows_absent=options.drops_samples)
         kept = (
             rows_with_confounds(frame, rows, known) if options.drops_samples else range(len(rows))
         )
         if len(kept) < len(rows):
             with_confounds = np.isin(np.arange(len(rows)), as_array(kept))
-            _report_dropped(first.axis, as_array(x_rows)[~with_confounds], len(kept))
+            _report_dropped(views[0].axis, as_array(view_rows[0])[~with_confounds], len(kept))
             pairing += f"; {len(rows) - len(kept):,} left out for missing confounds"
-            x_rows, y_rows, rows = (subindex(own, kept) for own in (x_rows, y_rows, rows))
+            view_rows = tuple(subindex(own, kept) for own in view_rows)
+            rows = subindex(rows, kept)
         table = frame.iloc[as_key(rows)]
         described = with_new_levels(table, known) if known else describe_confounds(table)
         timed = timed_columns(table)
         coded = [Matrix.of(encode_confounds(table, described))]
-    views = [(first, x_rows), (second, y_rows)]
-    matrices = [matrix.take(own) for view, own in views for matrix in view.matrices] + coded
+    matrices = [
+        matrix.take(own)
+        for view, own in zip(views, view_rows, strict=True)
+        for matrix in view.matrices
+    ]
     samples = Samples.of(
-        matrices=matrices,
-        n_x=first.labels.size,
-        n_y=second.labels.size,
-        probes=visibility.probes_of([*first.fields, *second.fields]),
+        matrices=matrices + coded,
+        sizes=tuple(view.labels.size for view in views),
+        probes=visibility.probes_of([field for view in views for field in view.fields]),
     )
     return AlignedViews(
-        views=(first, second),
-        rows=(x_rows, y_rows),
+        names=tuple(inputs),
+        views=tuple(views),
+        rows=view_rows,
         samples=samples,
         confounds=described,
         options=options,

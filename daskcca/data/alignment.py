@@ -19,7 +19,7 @@ from daskcca.data.matching import (
 )
 from daskcca.data.periods import PERIODS, keys_if_any, keys_of
 from daskcca.data.spanning_tables import along_one_level
-from daskcca.errors import InputError, a_few, printable, warn, warn_once
+from daskcca.errors import InputError, a_few, printable, warn
 
 ALIGNMENTS = ("exact", "inner", "position", *PERIODS)
 _CHOICES = (
@@ -29,12 +29,18 @@ _CHOICES = (
 _IF_A_VARIABLE = " If a file's column of ids is a variable, give id_column=False (--no-id-column)."
 
 
-class Pairing(NamedTuple):
-    """The rows of each side that go together, in the first's order, and how they were found."""
+class Link(NamedTuple):
+    """The rows of two sides that go together, in the first's order."""
 
     first_rows: Index
     second_rows: Index
-    description: str
+    way: str  # how they were found, in words
+    unmatched: str = ""  # examples of the labels without a partner, for a message
+
+
+def linking_ids(first: Axis, second: Axis, align: str) -> tuple[Ids, Ids] | None:
+    """The ids of each side that are evidently of the same samples, or of the same periods."""
+    return shared_ids(first, second, partial(keys_if_any, align=align))
 
 
 def ids_to_pair_by(first: Axis, second: Axis, align: str) -> tuple[Ids, Ids] | None:
@@ -42,8 +48,7 @@ def ids_to_pair_by(first: Axis, second: Axis, align: str) -> tuple[Ids, Ids] | N
 
     Labels that both sides declare as such are given even if none match, which is an error.
     """
-
-    if (shared := shared_ids(first, second, partial(keys_if_any, align=align))) is not None:
+    if (shared := linking_ids(first, second, align)) is not None:
         return shared
     ours, theirs = first.declared, second.declared
     if ours is None or theirs is None:
@@ -77,8 +82,8 @@ def _require_unique(keys: pd.Index, align: str, name: str) -> None:
         )
 
 
-def pair(first: Axis, second: Axis, align: str) -> Pairing:
-    """Pair the samples of two views, or of two fields of one view."""
+def link(first: Axis, second: Axis, align: str) -> Link:
+    """Pair the samples of two views or fields. The caller reports those without a partner."""
     ids = None if align == "position" else ids_to_pair_by(first, second, align)
     if ids is None and align in PERIODS:
         for axis in first, second:
@@ -91,16 +96,10 @@ def pair(first: Axis, second: Axis, align: str) -> Pairing:
         return _pair_by_position(first, second, align)
     ours, theirs = ids
     report_other_level_names(ours.labels, theirs.labels)
-    rows: tuple[Index, Index] = range(first.count), range(second.count)
+    way = f"by {align if align in PERIODS else 'label'}{_called(ours, theirs)}"
     if align in PERIODS or not are_same(ours.labels, theirs.labels):
-        rows = _pair_by_label({first.name: ours.labels, second.name: theirs.labels}, align)
-    description = f"by {align if align in PERIODS else 'label'}{_called(ours, theirs)}"
-    dropped = [axis.count - len(rows[0]) for axis in (first, second)]
-    if any(dropped):
-        description += (
-            f"; {dropped[0]:,} of {first.name} and {dropped[1]:,} of {second.name} had no partner"
-        )
-    return Pairing(first_rows=rows[0], second_rows=rows[1], description=description)
+        return _pair_by_label([(first.name, ours.labels), (second.name, theirs.labels)], align, way)
+    return Link(first_rows=range(first.count), second_rows=range(second.count), way=way)
 
 
 def _called(*found: Ids) -> str:
@@ -109,7 +108,7 @@ def _called(*found: Ids) -> str:
     return f" ({a_few(names)})" if names else ""
 
 
-def _pair_by_position(first: Axis, second: Axis, align: str) -> Pairing:
+def _pair_by_position(first: Axis, second: Axis, align: str) -> Link:
     if first.count != second.count:
         raise InputError(
             f"{first.name} has {first.count:,} samples and {second.name} has {second.count:,}, "
@@ -120,7 +119,7 @@ def _pair_by_position(first: Axis, second: Axis, align: str) -> Pairing:
         _require_agreeing_coordinates(first, second)
         _report_unused_ids(first, second)
     rows = range(first.count)
-    return Pairing(first_rows=rows, second_rows=rows, description="by position")
+    return Link(first_rows=rows, second_rows=rows, way="by position")
 
 
 def _report_unused_ids(first: Axis, second: Axis, remedy: str = "") -> None:
@@ -139,9 +138,9 @@ def _report_unused_ids(first: Axis, second: Axis, remedy: str = "") -> None:
     )
 
 
-def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Index]:
-    """Samples without a partner are an error under "exact", and are otherwise reported."""
-    (x, x_labels), (y, y_labels) = labels.items()
+def _pair_by_label(sides: list[tuple[str, pd.Index]], align: str, way: str) -> Link:
+    """From each side's name and labels. Samples without a partner are an error under "exact"."""
+    (x, x_labels), (y, y_labels) = sides
     x_keys = keys_of(x_labels, align, x)
     y_keys = keys_of(y_labels, align, y)
     _require_unique(x_keys, align, x)
@@ -151,6 +150,7 @@ def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Inde
     y_rows = found[x_rows]
     only_x = x_labels.delete(x_rows)
     only_y = y_labels.delete(y_rows)
+    unmatched = ""
     if len(only_x) or len(only_y):
         unmatched = f"Only in {x}: {some_labels(only_x)}. Only in {y}: {some_labels(only_y)}."
         if align == "exact" or not len(x_rows):
@@ -158,11 +158,9 @@ def _pair_by_label(labels: dict[str, pd.Index], align: str) -> tuple[Index, Inde
                 f"The samples of {x} ({len(x_labels):,}) and {y} ({len(y_labels):,}) do not match: "
                 f"{len(x_rows):,} labels are in both. {unmatched} {_CHOICES}"
             )
-        warn_once(
-            f"align='{align}' paired {len(x_rows):,} samples, and dropped {len(only_x):,} of {x} "
-            f"and {len(only_y):,} of {y}. {unmatched}"
-        )
-    return as_index(x_rows), as_index(y_rows)
+    return Link(
+        first_rows=as_index(x_rows), second_rows=as_index(y_rows), way=way, unmatched=unmatched
+    )
 
 
 def _require_agreeing_coordinates(first: Axis, second: Axis) -> None:

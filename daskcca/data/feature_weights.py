@@ -1,7 +1,7 @@
 """Feature weights, from the forms that users give them in to one number a feature."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from daskcca.arrays import Floats
 from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels, Grid, labels_to_match
 from daskcca.data.matching import are_same, find, label_text
+from daskcca.data.view_names import in_order_of_views
 from daskcca.errors import InputError, a_few, printable
 
 AREA = "sqrt-cos-lat"
@@ -111,17 +112,23 @@ def _for_grid(weights: Any, grid: Grid) -> Floats:
 
 
 def resolve_feature_weights(
-    feature_weights: Any, labels: tuple[FeatureLabels, FeatureLabels]
+    feature_weights: Any, labels: Sequence[FeatureLabels], names: Sequence[str] | None = None
 ) -> Floats | None:
-    """One factor for each feature of X and then of Y (features,); None if none were given."""
+    """One factor for each feature of each view in turn (features,); None if none were given.
+
+    With the views' ``names``, the weights may also be a dict by those.
+    """
     if feature_weights is None:
         return None
     if isinstance(feature_weights, str):
-        feature_weights = feature_weights, feature_weights
-    if not isinstance(feature_weights, tuple | list) or len(feature_weights) != 2:
-        raise InputError(
-            f"feature_weights must be '{AREA}' or a pair (for X, for Y); use None for 1."
-        )
+        feature_weights = [feature_weights] * len(labels)
+    if names is not None and isinstance(feature_weights, dict):
+        feature_weights = in_order_of_views(feature_weights, names, "feature_weights")
+    if not isinstance(feature_weights, tuple | list) or len(feature_weights) != len(labels):
+        forms = "a pair (for X, for Y)"
+        if names is not None:
+            forms = f"a dict by view, or a list with an entry for each of the {len(names)} views"
+        raise InputError(f"feature_weights must be '{AREA}' or {forms}; use None for 1.")
     by_view = list(zip(feature_weights, labels, strict=True))
     by_area = [view for weights, view in by_view if isinstance(weights, str) and weights == AREA]
     if by_area and not any(_latitude_names(grid) for view in by_area for grid in view.grids):

@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from daskcca.arrays import Index, as_key
-from daskcca.data.alignment import ALIGNMENTS, pair, table_rows
-from daskcca.data.confounds import (
-    Confound,
-)
+from daskcca.data.alignment import ALIGNMENTS, table_rows
+from daskcca.data.common_samples import common_samples
+from daskcca.data.confounds import Confound
 from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels
-from daskcca.data.sample_dims import dims_beyond, is_names, spans_both
+from daskcca.data.sample_dims import dims_beyond, is_names, spans_all
 from daskcca.data.spanning_tables import stacked_columns, with_id_columns
 from daskcca.data.view import View, report_time_as_features, view_of
+from daskcca.data.view_names import X_AND_Y, in_order_of_views, names_in_messages
 from daskcca.errors import InputError, check_choice
 from daskcca.readers import Field, is_list_of_fields, open_side_table, to_fields
 
@@ -32,63 +32,83 @@ class InputOptions:
     def __post_init__(self) -> None:
         check_choice("align", self.align, ALIGNMENTS)
         check_choice("missing_confounds", self.missing_confounds, ("error", "drop"))
-        is_sequence = isinstance(self.sample_dim, tuple | list)
-        if is_sequence and not (self._is_pair or is_names(self.sample_dim)):
-            raise InputError(
-                "sample_dim must be one name or axis, a pair with one for each view, or the names "
-                "of the dimensions that the samples span."
-            )
 
     @property
     def drops_samples(self) -> bool:
         """Whether samples without confounds are left out."""
         return self.missing_confounds == "drop"
 
-    @property
-    def _is_pair(self) -> bool:
-        return isinstance(self.sample_dim, tuple | list) and len(self.sample_dim) == 2
+    def open(
+        self,
+        data: Any,
+        view: int,
+        features: FeatureLabels | None = None,
+        names: Sequence[str] = X_AND_Y,
+    ) -> View:
+        """Open one of the views ``names`` by itself. ``features`` are its labels in a fit."""
+        name = names_in_messages(names)[view]
+        fields = to_fields(data, name, self.storage_options, features or ())
+        return self._view(data, fields, view, names, features)
 
-    def open(self, data: Any, view: int, features: FeatureLabels | None = None) -> View:
-        """Open X (``view`` 0) or Y (1) by itself. ``features`` are its labels in a fit."""
-        fields = to_fields(data, "XY"[view], self.storage_options, features or ())
-        return self._view(data, fields, view, features)
-
-    def open_both(
-        self, x: Any, y: Any, features: tuple[FeatureLabels, FeatureLabels] | None
-    ) -> tuple[View, View]:
-        """Open X and Y, where one may show what is meant for the other."""
-        known = features or (None, None)
+    def open_all(
+        self, inputs: Mapping[str, Any], features: Sequence[FeatureLabels] | None
+    ) -> list[View]:
+        """Open the views, each under its name, where one may show what is meant for the others."""
+        names, shown = list(inputs), names_in_messages(list(inputs))
+        known = [features[at] if features else None for at in range(len(names))]
         fields = [
             to_fields(data, name, self.storage_options, own or ())
-            for data, name, own in zip((x, y), "XY", known, strict=True)
+            for data, name, own in zip(inputs.values(), shown, known, strict=True)
         ]
 
-        def views(options: InputOptions) -> tuple[View, View]:
-            first = options._view(x, fields[0], 0, known[0])
-            return first, options._view(y, fields[1], 1, known[1], first.sample_dim)
+        def views(options: InputOptions) -> list[View]:
+            opened: list[View] = []
+            for at, data in enumerate(inputs.values()):
+                dims = {dim for field in fields[at] for dim in field.dims}
+                likely = next((view.sample_dim for view in opened if view.sample_dim in dims), None)
+                opened.append(options._view(data, fields[at], at, names, known[at], likely))
+            return opened
 
         def pair_up() -> None:
-            first, second = views(self)
-            pair(first.axis, second.axis, self.align)
+            common_samples([view.axis for view in views(self)], self.align)
 
-        names = self.sample_dim
-        if features is None and self._is_pair and is_names(names):
-            if spans_both(names, fields, pair_up):
-                return views(replace(self, sample_dim=(names, names)))
+        dims = self.sample_dim
+        if features is None and is_names(dims) and len(dims) == len(names):
+            if spans_all(dims, dict(zip(shown, fields, strict=True)), pair_up):
+                return views(replace(self, sample_dim=[dims] * len(names)))
         return views(self)
+
+    def _dims_by_view(self, names: Sequence[str]) -> Sequence[Any] | None:
+        """None if ``sample_dim`` is the same for all the views."""
+        asked = self.sample_dim
+        if isinstance(asked, Mapping):
+            return in_order_of_views(asked, names, "sample_dim")
+        if not isinstance(asked, tuple | list):
+            return None
+        if len(asked) == len(names):
+            return asked
+        if not is_names(asked):
+            each = "a pair" if len(names) == 2 else f"a dict or a list of {len(names)}"
+            raise InputError(
+                f"sample_dim must be one name or axis, {each} with one for each view, or the names "
+                "of the dimensions that the samples span."
+            )
+        return None
 
     def _view(
         self,
         data: Any,
         fields: list[Field],
         view: int,
+        names: Sequence[str],
         features: FeatureLabels | None,
         likely_dim: str | None = None,
     ) -> View:
-        asked = self.sample_dim
-        if self._is_pair and not dims_beyond(features, fields[0], asked):
-            asked = asked[view]
-        opened = view_of(fields, "XY"[view], asked, likely_dim, features, self.align)
+        asked, by_view = self.sample_dim, self._dims_by_view(names)
+        if by_view is not None and not dims_beyond(features, fields[0], asked):
+            asked = by_view[view]
+        name = names_in_messages(names)[view]
+        opened = view_of(fields, name, asked, likely_dim, features, self.align)
         if asked is None and features is None:
             report_time_as_features(opened)
         return replace(opened, labels=replace(opened.labels, is_list=is_list_of_fields(data)))

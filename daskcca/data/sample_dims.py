@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from daskcca.data.labels import FeatureLabels
+from daskcca.data.view_names import listed
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import Field
 
@@ -88,23 +89,28 @@ def _has_all(fields: list[Field], names: Sequence[str]) -> bool:
     return any(set(names) <= set(field.dims) and not _is_plain(field) for field in fields)
 
 
-def spans_both(names: Sequence[str], views: list[list[Field]], pair_up: Callable[[], Any]) -> bool:
-    """Whether two names mean two dimensions of the samples, and not one for each view.
+def spans_all(
+    names: Sequence[str], views: dict[str, list[Field]], pair_up: Callable[[], Any]
+) -> bool:
+    """Whether as many names as views mean the dimensions of the samples, and not one for each view.
 
     They mean one for each wherever the views can be paired so: ``pair_up`` raises if not.
     """
-    have_both = [_has_all(fields, names) for fields in views]
-    if not any(have_both):
+    have_all = [_has_all(fields, names) for fields in views.values()]
+    if not any(have_all):
         return False
     try:
         with warnings.catch_warnings(action="ignore"):
             pair_up()
     except InputError:
         return True
-    if all(have_both):
-        x, y = map(printable, names)
+    if all(have_all):
+        dims = list(map(printable, names))
+        (first, dim), *others = zip(views, dims, strict=True)
+        along = [f"the samples of {first} lie along '{dim}'"]
+        along += [f"those of {view} along '{own}'" for view, own in others]
         warn(
-            f"sample_dim is read as one name for each view: the samples of X lie along '{x}' and "
-            f"those of Y along '{y}'. If they span both, give sample_dim='{x}{_JOIN}{y}'."
+            f"sample_dim is read as one name for each view: {listed(along)}. If they span "
+            f"{'both' if len(dims) == 2 else 'them all'}, give sample_dim='{_JOIN.join(dims)}'."
         )
     return False

@@ -1,4 +1,4 @@
-"""The paired samples as one table with columns x, y, confounds, and the windows that tasks read."""
+"""The paired samples as one table of views and confounds, and the windows that tasks read."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,7 @@ from daskcca.data.matrix import Matrix
 from daskcca.data.visibility import FileProbe, require_all
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import stop_if_cancelled
+from daskcca.search.source import side_by_side
 
 FLOAT_BYTES = 8  # slabs, sums and Σ are float64
 
@@ -47,31 +48,55 @@ class Cleaning(NamedTuple):
 class Samples:
     """Matrices side by side, as one table of shape (count, width). Selecting reads nothing.
 
-    The first ``n_x`` columns are X, the next ``n_y`` are Y, and any others are confounds.
+    Each view has as many columns as ``sizes`` says, in turn, and any others are confounds.
     ``probes`` are files that a task must see before it reads. ``dask_inputs`` keeps what the
     scheduler computed for the matrices; a selection of columns, such as a task gets, leaves it out.
     """
 
     matrices: tuple[Matrix, ...]
-    n_x: int
-    n_y: int
+    sizes: tuple[int, ...]
     cleaning: Cleaning | None = None
     probes: tuple[FileProbe, ...] = ()
     dask_inputs: DaskInputs | None = None
 
     @classmethod
     def of(
-        cls, matrices: Sequence[Matrix], n_x: int, n_y: int, probes: tuple[FileProbe, ...]
+        cls, matrices: Sequence[Matrix], sizes: tuple[int, ...], probes: tuple[FileProbe, ...]
     ) -> "Samples":
         """The samples of one job, whose Dask arrays are computed together."""
         inputs = DaskInputs()
         joined = tuple(matrix.among(inputs) for matrix in matrices)
-        return cls(matrices=joined, n_x=n_x, n_y=n_y, probes=probes, dask_inputs=inputs)
+        return cls(matrices=joined, sizes=sizes, probes=probes, dask_inputs=inputs)
 
     @classmethod
-    def in_memory(cls, values: np.ndarray, n_x: int, n_y: int) -> "Samples":
+    def in_memory(cls, values: np.ndarray, sizes: tuple[int, ...]) -> "Samples":
         """From values of shape (count, width)."""
-        return cls(matrices=(Matrix.of(values),), n_x=n_x, n_y=n_y)
+        return cls(matrices=(Matrix.of(values),), sizes=sizes)
+
+    @property
+    def views(self) -> tuple[slice, ...]:
+        """The columns of each view."""
+        return side_by_side(self.sizes)
+
+    @property
+    def n_features(self) -> int:
+        """Of all the views, without any confounds."""
+        return sum(self.sizes)
+
+    @property
+    def n_x(self) -> int:
+        """Like `n_y`, only for two views."""
+        n_x, _ = self.sizes
+        return n_x
+
+    @property
+    def n_y(self) -> int:
+        _, n_y = self.sizes
+        return n_y
+
+    def view_of(self, column: int) -> int:
+        """The view that holds a column. Confounds come after the last."""
+        return sum(view.stop <= column for view in self.views)
 
     @property
     def count(self) -> int:
@@ -128,8 +153,7 @@ class Samples:
         inside = [(matrix, _within(columns, place)) for place, matrix in self.placed()]
         return Samples(
             matrices=tuple(matrix.select(own) for matrix, own in inside if len(own)),
-            n_x=len(_within(columns, range(self.n_x))),
-            n_y=len(_within(columns, range(self.n_x, self.n_x + self.n_y))),
+            sizes=tuple(len(_within(columns, range(v.start, v.stop))) for v in self.views),
             cleaning=self.cleaning and self.cleaning.select(columns),
             probes=self.probes,
         )

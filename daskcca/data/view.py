@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from daskcca.data.alignment import pair
+from daskcca.data.common_samples import common_samples
 from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.data.matching import values_of
@@ -133,7 +133,7 @@ def _joined(parts: list[View], align: str) -> View:
             matrices += part.matrices  # as in a Dataset
             continue
         own = replace(part.axis, name=f"{name}[{printable(part.fields[0].name)}]")
-        rows, own_rows, _ = pair(axis, own, align)
+        rows, own_rows = common_samples([axis, own], align).rows
         matrices = [matrix.take(rows) for matrix in matrices]
         matrices += [matrix.take(own_rows) for matrix in part.matrices]
         axis = own.take(own_rows) if own.telling_ids and not axis.telling_ids else axis.take(rows)

@@ -158,9 +158,8 @@ def prepare_fit(
             "Leave them out, or pass them as groups or confounds."
         )
     X, Y, groups, classes, confounds = ready_to_open([X, Y], [groups, classes, confounds])
-    aligned = open_aligned(X, Y, input_options(estimator), confounds)
-    labels = aligned.views[0].labels, aligned.views[1].labels
-    settings = for_data(settings, labels, estimator.feature_weights)
+    aligned = open_aligned({"x": X, "y": Y}, input_options(estimator), confounds)
+    settings = for_data(settings, aligned.labels, estimator.feature_weights)
     tuning = _tuning(estimator, settings, aligned, groups, classes) if is_tuned(estimator) else None
     return aligned, Procedure(options=options, settings=settings, tuning=tuning)
 
@@ -183,7 +182,7 @@ def require_confounds_of_all(estimator: Any, X: Any, Y: Any, confounds: Any) -> 
     options = input_options(estimator)
     if confounds is None or options.align in ("exact", "position"):
         return
-    aligned = open_aligned(X, Y, options, confounds)
+    aligned = open_aligned({"x": X, "y": Y}, options, confounds)
     try:
         confounds_by_view(aligned.confounds, [aligned.views[0]], options, confounds)
     except InputError as error:

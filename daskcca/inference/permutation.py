@@ -68,7 +68,7 @@ class _Permutations(NamedTuple):
         moved = _moved(prepared, order)
         if self.procedure.tuning is not None:
             procedure = self.procedure.first_component() if draw else self.procedure
-            return refit_in_task(procedure, moved, self.shape.n_x, self.shape.n_y)
+            return refit_in_task(procedure, moved, self.shape.sizes)
         data = PermutableSamples(self.shape, self.procedure.options.center, moved)
         del moved  # the search makes another copy of Y
         return self._search(PermutedSource(data, as_it_is, {}), draw)
@@ -188,7 +188,7 @@ def permutation_test(
     samples, procedure = resampler.samples, resampler.procedure
     work = _Permutations(
         procedure=procedure,
-        shape=SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=procedure.options.precision),
+        shape=SigmaShape(sizes=samples.sizes, precision=procedure.options.precision),
         seed=seed,
     )
     design = Design.of(aligned, resampler.kept, resampler.groups)

@@ -37,9 +37,10 @@ class PermutableSamples:
 
     def __init__(self, shape: SigmaShape, center: bool, values: Floats) -> None:
         self.shape = shape
-        self.y = slice(shape.n_x, shape.n_x + shape.n_y)
+        n_x, n_y = shape.sizes
+        self.y = slice(n_x, n_x + n_y)
         self.centred, self.moments = _centred(values)
-        self.y_slopes = np.zeros((0, shape.n_y))
+        self.y_slopes = np.zeros((0, n_y))
         if values.shape[1] > self.y.stop:
             sigma = adjusted(PermutedSource(self, np.arange(len(values)), {}), center)
             self.y_slopes = sigma.slopes[:, self.y]

@@ -50,10 +50,10 @@ def refit(procedure: Procedure, samples: Samples, job: Job) -> Outcome:
     return procedure.run(build_subset(samples, job, procedure.folds), job)
 
 
-def refit_in_task(procedure: Procedure, values: Floats, n_x: int, n_y: int) -> Outcome:
+def refit_in_task(procedure: Procedure, values: Floats, sizes: tuple[int, ...]) -> Outcome:
     """`refit` on this thread. ``values`` has the columns x, y and confounds."""
     job = Job(replace(procedure.options, strategy="auto"), inline_executor())
-    return refit(procedure, Samples.in_memory(values, n_x, n_y), job)
+    return refit(procedure, Samples.in_memory(values, sizes), job)
 
 
 @dataclass(frozen=True)

@@ -102,8 +102,7 @@ class _Subsamples(NamedTuple):
     """The work of `stability`, as it travels to the workers."""
 
     procedure: Procedure
-    n_x: int
-    n_y: int
+    sizes: tuple[int, ...]
     group_of: Ints  # for each sample, numbered from 0; without groups, each is its own
     size: int  # in groups
     seed: int
@@ -127,7 +126,7 @@ class _Subsamples(NamedTuple):
     def run_draws(self, values: Floats, draws: range) -> list[Ints]:
         """What each draw chose, for samples that are all at hand."""
         return [
-            _chosen(refit_in_task(self.procedure_for(rows), values[rows], self.n_x, self.n_y))
+            _chosen(refit_in_task(self.procedure_for(rows), values[rows], self.sizes))
             for rows in map(self.rows, draws)
         ]
 
@@ -150,8 +149,7 @@ def _subsamples(resampler: Resampler, fraction: float, seed: int) -> _Subsamples
         )
     return _Subsamples(
         procedure=resampler.procedure,
-        n_x=samples.n_x,
-        n_y=samples.n_y,
+        sizes=samples.sizes,
         group_of=group_of,
         size=size,
         seed=seed,
@@ -238,5 +236,5 @@ def stability(
     resampler, data_info = Resampler.open(model, X, Y, groups, confounds, classes).without_missing()
     work = _subsamples(resampler, fraction, seed)
     chosen = np.concatenate(list(_run(resampler, work, n_draws)))
-    counts = np.bincount(chosen, minlength=work.n_x + work.n_y)
+    counts = np.bincount(chosen, minlength=sum(work.sizes))
     return stability_of(counts / n_draws, data_info, n_draws)

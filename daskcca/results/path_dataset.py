@@ -38,7 +38,7 @@ def _feature_coordinates(view: str, labels: FeatureLabels, positions: Ints) -> d
 
 
 def path_dataset(
-    path: Path, labels: tuple[FeatureLabels, FeatureLabels], attrs: dict[str, Any]
+    path: Path, labels: tuple[FeatureLabels, ...], attrs: dict[str, Any]
 ) -> xr.Dataset:
     return xr.Dataset(
         data_vars={

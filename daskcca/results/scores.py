@@ -192,7 +192,9 @@ def paired_scores(
     data_info = fitted.data_info
     may_read_again = data_info.missing == "mean"
     x, y, confounds = ready_to_open([x, y], [confounds], is_used_twice=may_read_again)
-    aligned = open_aligned(x, y, options, confounds, data_info.confounds, data_info.labels)
+    aligned = open_aligned(
+        {"x": x, "y": y}, options, confounds, data_info.confounds, data_info.labels
+    )
     lazy = [_flagged_scores(fitted, at, view) for at, view in enumerate(aligned.views)]
     flagged = [
         values[as_key(rows)]

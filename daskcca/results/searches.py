@@ -19,7 +19,7 @@ from daskcca.search.stages import Path, shortfall_notes
 
 
 def for_data(
-    settings: Settings, labels: tuple[FeatureLabels, FeatureLabels], feature_weights: Any
+    settings: Settings, labels: tuple[FeatureLabels, ...], feature_weights: Any
 ) -> Settings:
     """Settings that are checked against the data's shape, with the feature weights resolved."""
     settings.sizes(labels[X].size, labels[Y].size)

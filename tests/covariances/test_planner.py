@@ -111,6 +111,6 @@ def test_the_cross_scan_is_cut_so_that_no_thread_is_idle():
 @pytest.mark.parametrize("planner", [plan_survey, plan_cross_scan])
 def test_each_kind_of_pass_refuses_a_chunk_larger_than_memory(planner):
     x = huge(10**6, 1000, (10**6, 1000))
-    samples = open_aligned(x, x, InputOptions()).samples
+    samples = open_aligned({"x": x, "y": x}, InputOptions()).samples
     with dask.config.set(WORKER), pytest.raises(daskcca.ResourceError, match="3.73 GiB decoded"):
         planner(samples, active_executor())

@@ -126,7 +126,7 @@ def test_permuted_samples_serve_what_their_rows_hold(view, rng, monkeypatch):
     monkeypatch.setattr(permuted_source, "_BLOCK_SIDE", 64)
     monkeypatch.setattr("daskcca.covariances.screening.EXACT_STRENGTHS", 8)
     x, y = with_factors()
-    shape = SigmaShape(n_x=N_X, n_y=N_Y, precision="float64")
+    shape = SigmaShape(sizes=(N_X, N_Y), precision="float64")
     data = permuted_source.PermutableSamples(shape, True, np.c_[x, y])
     source = permuted_source.PermutedSource(data, order := rng.permutation(80), {})
     cross = np.cov(x, y[order], rowvar=False, bias=True)[:N_X, N_X:]

@@ -19,14 +19,15 @@ from daskcca.covariances.on_demand.between_workers import Kept, joined, summed
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import (
     PassPlan,
+    largest_batch,
     pass_panels,
     plan_block,
     plan_row_pass,
 )
-from daskcca.covariances.sources import merge_strengths, term_within, within
+from daskcca.covariances.tiled_cross import merge_strengths, within
 from daskcca.data.samples import ReadSizes, Samples
 from daskcca.execution.tasks import Task
-from daskcca.search.source import LowRank
+from daskcca.search.source import LowRank, X, Y
 
 _FLOAT32_DEPTH = 1024  # rows of a float32 slab among several; the error bound grows with them
 
@@ -46,6 +47,7 @@ class SamplePasses:
         self._precision = job.options.precision
         self._row_passes = {job.executor.expected_threads: plan_row_pass(samples, job.executor)}
         self._everything = slice(0, samples.width)
+        self.largest_batch = largest_batch(samples, job.executor)  # for `scored_rows`
 
     @property
     def _row_pass(self) -> PassPlan:
@@ -61,28 +63,33 @@ class SamplePasses:
         slab_rows, count = self._cross_scan.read_sizes.slab_rows, self._samples.count
         return count if count <= slab_rows else min(slab_rows, _FLOAT32_DEPTH)
 
-    def scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
-        """Every feature's strength, with one task for each block of Σxy."""
+    def scan(
+        self, scale: Floats, term: LowRank | None, precision: str, views: tuple[int, int] = (X, Y)
+    ) -> Floats:
+        """The strengths of two ``views`` as x and y, with one task for each block of their Σxy."""
         samples, read_sizes = self._samples, self._cross_scan.read_sizes
         if precision == "float32":
             read_sizes = read_sizes._replace(slab_rows=self.float32_depth)
-        pairs = list(product(*self._cross_scan.panels(samples)))
-        blocks = [(as_key(x), as_key(y)) for x, y in pairs]
+        sizes = [samples.sizes[view] for view in views]
+        x_place, y_place = (samples.views[view] for view in views)
+        x_scale, y_scale = np.split(scale, [sizes[X]])
+        pairs = list(product(*(self._cross_scan.panels(samples, view) for view in views)))
+        blocks = [(within(x_place, x), within(y_place, y)) for x, y in pairs]
 
         def tasks() -> Iterator[Task]:
             for panels, (x, y) in zip(pairs, blocks, strict=True):
                 call = partial(
                     products.strongest_pairs,
-                    [self._moments.part(x), self._moments.part(y)],
-                    [scale[x], scale[y]],
-                    term_within(term, x, y, samples.n_x),
+                    [self._moments.part(as_key(panel)) for panel in panels],
+                    [x_scale[x], y_scale[y]],
+                    term and term.part(x, y),
                     precision,
                 )
                 yield self._task("strongest-pairs", call, range(samples.count), panels, read_sizes)
 
         results = self._job.executor.map("Finding the strongest pairs", tasks(), len(blocks))
-        strengths = merge_strengths(len(scale), blocks, results)
-        self._count_held(samples.width)
+        strengths = merge_strengths(sizes, blocks, results)
+        self._count_held(samples.width * sum(sizes) / samples.n_features)
         if not np.isfinite(strengths).all():
             raise NotFinite
         return strengths
@@ -194,7 +201,7 @@ class SamplePasses:
         is_counted = not self._cross_scan.holds_samples
         return self._job.task(name, call, self._samples, rows, panels, read_sizes, is_counted)
 
-    def _count_held(self, n_columns: int) -> None:
+    def _count_held(self, n_columns: float) -> None:
         """Samples in memory count by the columns used, and others by what each task decodes."""
         if self._cross_scan.holds_samples:
             self._job.count_passes(n_columns / self._samples.width)

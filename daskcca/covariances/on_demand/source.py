@@ -1,7 +1,6 @@
 """Rows of Σ computed from the samples when a search asks for them. Σ is never stored."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from distributed.system import MEMORY_LIMIT
@@ -9,14 +8,14 @@ from distributed.system import MEMORY_LIMIT
 from daskcca.arrays import Floats, Indices, Ints, as_key, spans
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments
+from daskcca.covariances.on_demand.pair import OnDemandPair
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
-from daskcca.covariances.planning.passes import ROW_BATCH, largest_batch
-from daskcca.covariances.screening import screened_strengths
-from daskcca.covariances.sources import CachedSource, SigmaShape, within
+from daskcca.covariances.planning.passes import ROW_BATCH
+from daskcca.covariances.sources import CachedSource, SigmaShape
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import InputError
-from daskcca.search.source import LowRank, Maxima, block_strengths
+from daskcca.search.source import LowRank, Maxima
 
 _SPECULATION = 128  # likely rows fetched with each miss: they cost little beside the pass itself
 _CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
@@ -50,47 +49,27 @@ class OnDemandSource(CachedSource):
         job: Job,
         is_unchanged: Callable[[], bool] | None = None,
     ) -> None:
-        shape = SigmaShape(n_x=samples.n_x, n_y=samples.n_y, precision=job.options.precision)
+        shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
         super().__init__(shape, column_moments, job.io, _cache_bytes(samples), _SPECULATION)
         self._passes = SamplePasses(samples, column_moments, cross_scan, job)
-        self._largest_batch = largest_batch(samples, job.executor)
         self._is_unchanged = is_unchanged
 
+    def pair(self, first: int, second: int) -> OnDemandPair:
+        return OnDemandPair(self, first, second, self._passes, self._require_unchanged)
+
+    def _only_pair(self) -> OnDemandPair:
+        return self.pair(*range(len(self.sizes)))
+
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        passes = self._passes
-        strengths = screened_strengths(self, passes.scan, passes.float32_depth, scale, term)
-        self._require_unchanged()
-        return strengths
+        return self._only_pair().strengths(scale, term)
 
     def strengths_of(
         self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
     ) -> Maxima:
-        own, other = self.views[view], self.views[1 - view]
-
-        def scoring(batch: Ints, panel: range) -> Callable[[Floats], Maxima]:
-            return partial(
-                block_strengths,
-                x_scale=scale[own][batch],
-                y_scale=scale[as_key(panel)],
-                term=term and term.seen_from(view).part(batch, within(other, panel)),
-            )
-
-        by_chosen, by_other = np.zeros(len(chosen)), np.zeros(other.stop - other.start)
-        for places in map(as_key, spans(len(chosen), self._largest_batch)):
-            batch = chosen[places]
-            scored = self._passes.scored_rows(own.start + batch, other, partial(scoring, batch))
-            for panel, (by_row, by_column) in scored:
-                columns = within(other, panel)
-                np.maximum(by_chosen[places], by_row, out=by_chosen[places])
-                np.maximum(by_other[columns], by_column, out=by_other[columns])
-        self._require_unchanged()
-        return by_chosen, by_other
+        return self._only_pair().strengths_of(view, chosen, scale, term)
 
     def cross_product(self, view: int, weights: Floats) -> Floats:
-        own, other = self.views[view], self.views[1 - view]
-        product = np.hstack([found for _, found in self._passes.weighted_rows(weights, own, other)])
-        self._require_unchanged()
-        return product
+        return self._only_pair().cross_product(view, weights)
 
     def block(self, indices: Indices) -> Floats:
         if all(self.holds(int(index)) for index in indices):

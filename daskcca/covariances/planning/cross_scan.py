@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from math import ceil
 
 from daskcca.arrays import spans
@@ -32,32 +33,44 @@ _LEAST_HELD_SIDE = 64  # if only smaller blocks fit, the memory is better spent 
 
 @dataclass(frozen=True)
 class CrossScanPlan:
-    """Σxy in blocks of ``x_panel`` by ``y_panel``, each computed by one task over all samples."""
+    """The Σxy of any two views in blocks, each computed by one task over all samples."""
 
-    x_panel: int
-    y_panel: int
+    widths: tuple[int, ...]  # of each view's panels; a block is one panel by another
     read_sizes: ReadSizes
     memory: int  # bytes, of one task
     holds_samples: bool
 
-    def panels(self, samples: Samples) -> tuple[list[range], list[range]]:
-        """Those of X and those of Y, in joint numbering."""
-        n_x = samples.n_x
-        of_y = [range(n_x + own.start, n_x + own.stop) for own in spans(samples.n_y, self.y_panel)]
-        return spans(n_x, self.x_panel), of_y
+    def panels(self, samples: Samples, view: int) -> list[range]:
+        """Those of one view, in joint numbering."""
+        start = samples.views[view].start
+        own = spans(samples.sizes[view], self.widths[view])
+        return [range(start + panel.start, start + panel.stop) for panel in own]
+
+    def tasks_by_pair(self, samples: Samples) -> list[int]:
+        """The blocks of each pair of views."""
+        counts = [ceil(n / width) for n, width in zip(samples.sizes, self.widths, strict=True)]
+        return [of_x * of_y for of_x, of_y in combinations(counts, 2)]
 
     def n_tasks(self, samples: Samples) -> int:
-        return ceil(samples.n_x / self.x_panel) * ceil(samples.n_y / self.y_panel)
+        """To scan every pair of views."""
+        return sum(self.tasks_by_pair(samples))
 
     def passes(self, samples: Samples) -> float:
-        """Over the input, if it is not held: each panel is read once for each of the other view."""
-        of_x, of_y = self.panels(samples)
+        """Over the input, if it is not held: a panel is read once for each of the other views'."""
+        by_view = [self.panels(samples, view) for view in range(len(self.widths))]
+        n_panels = sum(map(len, by_view))
         cost = partial(samples.read_cost, read_sizes=self.read_sizes)
-        return len(of_y) * sampled_sum(of_x, cost) + len(of_x) * sampled_sum(of_y, cost)
+        return sum((n_panels - len(own)) * sampled_sum(own, cost) for own in by_view)
+
+
+def largest_block(widths: tuple[int, ...]) -> tuple[int, int]:
+    """Its rows and columns, from the width of each view's panels."""
+    return max(combinations(widths, 2), key=sum)
 
 
 def scan_operations(samples: Samples) -> float:
-    return 2.0 * samples.count * samples.n_x * samples.n_y
+    """To scan every pair of views."""
+    return 2.0 * samples.count * sum(n_x * n_y for n_x, n_y in combinations(samples.sizes, 2))
 
 
 def plan_cross_scan(samples: Samples, executor: Executor) -> CrossScanPlan:
@@ -79,7 +92,7 @@ def _largest_blocks(
     while side >= (_LEAST_HELD_SIDE if holds_samples else 1):
         if cross_scan := _with_side(samples, executor, side, holds_samples):
             is_worth_splitting = flops > WORTH_SPLITTING_FLOPS and side > _LEAST_SPLIT_SIDE
-            if cross_scan.n_tasks(samples) >= enough_tasks or not is_worth_splitting:
+            if max(cross_scan.tasks_by_pair(samples)) >= enough_tasks or not is_worth_splitting:
                 return cross_scan
         side = int(side * _SIDE_FACTOR)
     return None
@@ -90,10 +103,12 @@ def _with_side(
 ) -> CrossScanPlan | None:
     """Blocks of up to ``side``² cells. None if they do not fit in memory."""
 
-    def panel(own: int, other: int) -> int:
-        return even_width(own, min(_MOST_OBLONG * side, side**2 // min(side, other)))
+    def panel(view: int, size: int) -> int:
+        other = max(n for at, n in enumerate(samples.sizes) if at != view)
+        return even_width(size, min(_MOST_OBLONG * side, side**2 // min(side, other)))
 
-    x_panel, y_panel = panel(samples.n_x, samples.n_y), panel(samples.n_y, samples.n_x)
+    widths = tuple(panel(view, size) for view, size in enumerate(samples.sizes))
+    x_panel, y_panel = largest_block(widths)
     width, cells = x_panel + y_panel, x_panel * y_panel
     fixed = 2 * FLOAT_BYTES * min(cells, PATCH_CELLS)  # a patch, and the low-rank term added to it
     if executor.is_remote and holds_samples:
@@ -108,8 +123,7 @@ def _with_side(
     if read_sizes is None:
         return None
     return CrossScanPlan(
-        x_panel=x_panel,
-        y_panel=y_panel,
+        widths=widths,
         read_sizes=read_sizes,
         memory=fixed + read_memory(samples, width, read_sizes, _SLAB_COPIES),
         holds_samples=holds_samples,

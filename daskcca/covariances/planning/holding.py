@@ -32,7 +32,7 @@ def plan_loads(
     for columns, matrix in samples.placed():
         is_at_hand = matrix.chunking is None and not executor.is_remote
         is_held = is_at_hand or isinstance(matrix.array, HeldChunks)
-        panel = cross_scan.x_panel if columns.start < samples.n_x else cross_scan.y_panel
+        panel = cross_scan.widths[min(samples.view_of(columns.start), len(samples.sizes) - 1)]
         plans.append(None if is_held else _plan_load(matrix, panel, executor))
     return plans
 

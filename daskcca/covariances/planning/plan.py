@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from dask.utils import format_bytes
 
+from daskcca.data.view_names import X_AND_Y
 from daskcca.display import Facts, Summarised
 
 _FLOPS_A_THREAD = 8e10  # a second, in float32, on a recent server core
@@ -22,11 +23,13 @@ class Plan(Summarised):
         Why that strategy was chosen.
     n_samples : int
         The paired samples, before any are left out for missing values.
-    n_x, n_y : int
-        The features of each view.
+    n_x, n_y : int or None
+        The features of each of two views; None if there are more.
+    views : dict
+        The number of features of each view, by its name.
     tiles : int
-        The tiles of Σ's upper triangle; on demand, the blocks of Σxy that are searched for the
-        strongest pairs.
+        The tiles of Σ's upper triangle; on demand, the blocks that are searched for the
+        strongest pairs of features, between any two views.
     tile_shape : (int, int)
         The rows and columns of one of those.
     passes : float
@@ -69,8 +72,8 @@ class Plan(Summarised):
     strategy: str
     reason: str
     n_samples: int
-    n_x: int
-    n_y: int
+    n_x: int | None
+    n_y: int | None
     tiles: int
     tile_shape: tuple[int, int]
     passes: float
@@ -82,6 +85,7 @@ class Plan(Summarised):
     dashboard: str | None = None
     computed_bytes: int = field(default=0, kw_only=True)
     scan_operations: float = field(default=0.0, kw_only=True)
+    views: dict[str, int] | None = field(default=None, kw_only=True, hash=False)
 
     def _facts(self) -> Facts:
         passes = f"{self.passes:,.1f}"
@@ -89,9 +93,13 @@ class Plan(Summarised):
             passes += ", then one for each batch of rows"
         if self.holds_samples:
             passes += " (from memory)"
+        views = self.views or dict(zip(X_AND_Y, (self.n_x, self.n_y), strict=True))  # old pickles
+        features = " + ".join(f"{size:,}" for size in views.values()) + " features"
+        if tuple(views) != X_AND_Y:
+            features += f" ({', '.join(views)})"
         rows = {
             "strategy": f"{self.strategy}: {self.reason}",
-            "data": f"{self.n_samples:,} samples, {self.n_x:,} + {self.n_y:,} features",
+            "data": f"{self.n_samples:,} samples, {features}",
             "tiles": f"{self.tiles:,} of {self.tile_shape[0]:,} × {self.tile_shape[1]:,}",
             "passes": passes,
             "tasks": f"{self.tasks:,} on {self.threads:,} thread(s)",

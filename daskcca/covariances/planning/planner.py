@@ -1,6 +1,7 @@
 """Chooses a strategy from shapes, chunks, worker memory and free disk, without reading any data."""
 
 from dataclasses import replace
+from itertools import combinations
 from math import ceil
 from typing import NamedTuple
 
@@ -9,11 +10,12 @@ from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
-from daskcca.covariances.planning.cross_scan import plan_cross_scan, scan_operations
+from daskcca.covariances.planning.cross_scan import largest_block, plan_cross_scan, scan_operations
 from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
+from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.spill import kept_in_memory, temporary_folder
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
@@ -110,7 +112,7 @@ def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
         loads = [load for load in plan_loads(samples, cross_scan, executor) if load is not None]
     return _Costs(
         tiles=cross_scan.n_tasks(samples),
-        tile_shape=(cross_scan.x_panel, cross_scan.y_panel),
+        tile_shape=largest_block(cross_scan.widths),
         passes=1.0 if cross_scan.holds_samples else 1 + cross_scan.passes(samples),
         tasks=survey.n_tasks(samples) + cross_scan.n_tasks(samples),
         task_bytes=max(
@@ -133,9 +135,11 @@ def _whole_sigma_costs(samples: Samples, executor: Executor, matrices: int) -> _
     )
 
 
-def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: int = 0) -> Plan:
+def make_plan(
+    aligned: AlignedViews, job: Job, store: StoreLocation | None, n_folds: int = 0
+) -> Plan:
     """Raises `ResourceError` if the job cannot fit."""
-    executor, matrices = job.executor, count_matrices(n_folds)
+    samples, executor, matrices = aligned.samples, job.executor, count_matrices(n_folds)
     strategy, reason = _choose(samples, job, store, n_folds)
     if strategy == "on-demand":
         costs = _on_demand_costs(samples, executor)
@@ -145,12 +149,14 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
     computed = samples.computed_bytes
     held_bytes = costs.held_bytes + min(computed, kept_in_memory(executor))
     held = ceil(held_bytes * executor.threads_per_worker / executor.threads)
+    n_x, n_y = samples.sizes if len(samples.sizes) == 2 else (None, None)
     return Plan(
         strategy=strategy,
         reason=reason,
         n_samples=samples.count,
-        n_x=samples.n_x,
-        n_y=samples.n_y,
+        n_x=n_x,
+        n_y=n_y,
+        views=dict(zip(aligned.names, samples.sizes, strict=True)),
         tiles=costs.tiles,
         tile_shape=costs.tile_shape,
         passes=round(costs.passes + samples.passes_before, 3),
@@ -167,13 +173,15 @@ def make_plan(samples: Samples, job: Job, store: StoreLocation | None, n_folds: 
 
 def with_sketched_start(plan: Plan, samples: Samples, executor: Executor) -> Plan:
     """The plan for a search that makes the sketch's passes instead of the cross scan."""
-    if plan.strategy != "on-demand" or is_scanned_whole(samples.n_x, samples.n_y):
+    pairs = list(combinations(samples.sizes, 2))
+    if plan.strategy != "on-demand" or all(is_scanned_whole(*sizes) for sizes in pairs):
         return plan
     row_pass = plan_row_pass(samples, executor)
+    n_passes = SKETCH_PASSES * (len(samples.sizes) - 1)  # each view is read for every other
     return replace(
         plan,
         tiles=0,
-        passes=samples.passes_before + (1.0 if plan.holds_samples else 1.0 + SKETCH_PASSES),
-        tasks=plan.tasks - plan.tiles + SKETCH_PASSES * row_pass.n_tasks(samples),
+        passes=samples.passes_before + (1.0 if plan.holds_samples else 1.0 + n_passes),
+        tasks=plan.tasks - plan.tiles + n_passes * row_pass.n_tasks(samples),
         scan_operations=0.0,
     )

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from daskcca.arrays import inverse_root
 from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import IOCounters
@@ -36,14 +35,15 @@ def finish_run(
     counts, moments = encode_moments(by_matrix)
     attributes, arrays = data_info.encode()
     attributes |= {
-        "n_x": source.n_x,
-        "n_y": source.n_y,
+        "sizes": list(source.sizes),
         "tiling": vars(run.tiling),
         "counts": counts,
         "matrix_metadata": digest(matrix_metadata),
     }
+    if len(source.sizes) == 2:
+        attributes |= {"n_x": source.n_x, "n_y": source.n_y}
     arrays["moments"] = moments
-    arrays["strengths"] = source.strengths(inverse_root(source.diagonal()))
+    arrays["strengths"] = source.correlation_strengths()
     write_bundle(run.location, run.name, attributes, arrays)
     return stored
 
@@ -62,16 +62,14 @@ def open_finished(location: StoreLocation, run_name: str, io: IOCounters) -> Sto
         if digest(location.get(key) or b"") != attributes["matrix_metadata"]:
             raise damaged(location, key)
     stored = _assemble(run, DataInfo.decode(attributes, arrays), by_matrix, io)
-    source = stored.sigma.source
-    source.remember(inverse_root(source.diagonal()), arrays["strengths"])
+    stored.sigma.source.remember_correlations(arrays["strengths"])
     return stored
 
 
 def _assemble(
     run: Run, data_info: DataInfo, by_matrix: list[ColumnMoments], io: IOCounters
 ) -> StoredCovariance:
-    x_labels, y_labels = data_info.labels
-    shape = SigmaShape(n_x=x_labels.size, n_y=y_labels.size, precision=data_info.precision)
+    shape = SigmaShape(sizes=data_info.sizes, precision=data_info.precision)
     (tiles, moments), *of_folds = zip(map(run.matrix, run.matrix_names), by_matrix, strict=True)
     sigma = adjusted(TiledSource(tiles, shape, moments, io), data_info.center)
     folds = [

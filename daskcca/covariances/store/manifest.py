@@ -13,6 +13,7 @@ from daskcca.covariances.store.format import decode_sample_digests, manifest_key
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.label_codec import encode_labels
 from daskcca.data.samples import Cleaning
+from daskcca.data.view_names import X_AND_Y
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import digest, json_digest, read_packet, write_packet
 
@@ -26,9 +27,12 @@ def setup_of(
     """
     samples = aligned.samples
     side_digests = [digest(array.astype(float)) for array in aligned.side_arrays()]
+    labels: list[Any] = [encode_labels(view.labels) for view in aligned.views]
+    if aligned.names != X_AND_Y:
+        labels.append(aligned.names)
     return {
-        "shape": [samples.count, samples.n_x, samples.n_y],
-        "feature labels": json_digest([encode_labels(view.labels) for view in aligned.views]),
+        "shape": [samples.count, *samples.sizes],
+        "feature labels": json_digest(labels),
         "sample pairing or confounds": json_digest([aligned.confounds, *side_digests]),
         "folds": None if folds is None else digest(folds.astype("<i8")),
         "center": bool(options.center),

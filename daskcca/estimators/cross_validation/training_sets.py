@@ -75,7 +75,7 @@ class TrainingSets:
         is_small = samples.count * samples.width**2 <= _FEW_PRODUCTS
         if is_small and job.options.strategy != "on-demand":
             if (values := _read_values(samples, job)) is not None:
-                at_hand = Samples.in_memory(values, samples.n_x, samples.n_y)
+                at_hand = Samples.in_memory(values, samples.sizes)
                 return cls(
                     splits=splits, samples=at_hand, job=replace(job, executor=inline_executor())
                 )

@@ -44,7 +44,7 @@ def unpack_fit(packed: dict[str, Any]) -> FittedModel:
         grids = list(labels[view].grids)
         grids[at] = replace(grids[at], coords=coords)
         labels[view] = replace(labels[view], grids=tuple(grids))
-    return replace(fitted, data_info=replace(fitted.data_info, labels=(labels[0], labels[1])))
+    return replace(fitted, data_info=replace(fitted.data_info, labels=tuple(labels)))
 
 
 def _are_alike(first: xr.Dataset, second: xr.Dataset) -> bool:
