@@ -11,21 +11,27 @@ _ENTRIES = """
 X, Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
     The two views of the same samples. One dimension holds the samples, and all the others are
     features. A list of labelled arrays or paths is one view, whose fields are paired by `align`.
+X : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, or a dict or list of them
+    The first view. One dimension holds the samples, and all the others are features. Without
+    `Y`, a dict or list holds all the views, two or more. Beside a `Y`, it is one view of several
+    fields.
+Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
+    The second view of the same samples.
 cov : Covariance
-    From `covariance`, `open_covariance` or `Covariance.from_matrices`.
+    From `covariance`, `open_covariance` or `Covariance.from_matrices`; or `Covariance.pair`.
 store : path, URL or Zarr store, optional
     Where Σ is kept. A finished store is reused, a partial one resumed and a damaged one repaired.
 strategy : {"auto", "stored", "on-demand"}, default "auto"
     "stored" writes Σ to `store`, or without one to a temporary folder. "on-demand" computes the
     rows of Σ that a search asks for from the samples. "auto" keeps a small Σ in memory, and
     otherwise chooses by the data's shape and the free disk.
-sample_dim : str, int or a pair of them, optional
-    The dimension or axis of the samples, for both views or for each. By default it is the first.
-    Samples may span dimensions that both views have: "time+member", or ("time", "member").
+sample_dim : str, int, or a list or dict with one for each view, optional
+    The dimension or axis of the samples, for all views or for each. By default it is the first.
+    Samples may span dimensions that all views have: "time+member", or ("time", "member").
 center : bool, default True
     Subtract each feature's mean. False gives second moments about zero.
 align : {"exact", "inner", "position", "year", "month", "day"}, default "exact"
-    How samples are paired. "exact" pairs by label and needs every sample in both views, "inner"
+    How samples are paired. "exact" pairs by label and needs every sample in all views, "inner"
     drops those without a partner, and "position" ignores the labels. The others pair time stamps
     that fall in the same period.
 missing : {"error", "mean", "drop-features"}, default "error"
@@ -36,7 +42,7 @@ precision : {"float64", "float32"}, default "float64"
 overwrite : bool, default False
     Replace a `store` that was made from other inputs or options.
 confounds : DataFrame, Series, dict, array, xarray data, path or File, optional
-    Values to regress out of both views, with one row for each sample. Numbers and dates enter
+    Values to regress out of every view, with one row for each sample. Numbers and dates enter
     linearly; text and categorical columns get one indicator for each level.
 missing_confounds : {"error", "drop"}, default "error"
     For a sample whose confounds are NaN or absent: stop, or leave it out with a warning. A model's

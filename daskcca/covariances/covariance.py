@@ -1,5 +1,6 @@
 """The public face of a Σ, and the functions that make one."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,8 +18,9 @@ from daskcca.covariances.store.format import Run
 from daskcca.covariances.store.verification import verify
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.data.view_names import named_views, view_position
 from daskcca.display import Facts, Summarised
-from daskcca.errors import InputError
+from daskcca.errors import InputError, printable
 from daskcca.execution.executor import active_executor, dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.storage.container import Container
@@ -26,17 +28,21 @@ from daskcca.storage.location import StoreLocation
 
 
 class Covariance(Summarised):
-    """The joint covariance Σ of two views, divided by the number of samples.
+    """The joint covariance Σ of two or more views, divided by the number of samples.
 
     Made by `covariance`, `open_covariance` or `Covariance.from_matrices`. One Σ serves any number
-    of searches, through `greedy_path` or `SparseCCA.fit_covariance`.
+    of searches, through `greedy_path` or `SparseCCA.fit_covariance`. Of more than two views, those
+    take a `pair`.
 
     Attributes
     ----------
     n_samples : int or None
         The samples that were used; None for matrices given without it.
-    n_x, n_y : int
-        The features of each view. Σ has n_x + n_y rows and columns, those of X first.
+    views : dict
+        The number of features of each view, by its name. Σ has a row and a column for each
+        feature, in this order. X and Y are called "x" and "y".
+    n_x, n_y : int or None
+        The features of each of two views; None if there are more.
     strategy : {"in-memory", "stored", "on-demand"}
         Whether rows come from the driver's memory, from a store, or from the samples.
     io : IOCounters
@@ -67,7 +73,10 @@ class Covariance(Summarised):
         self._data_info = data_info
         self._run = run
         self.n_samples = data_info.n_samples
-        self.n_x, self.n_y = sigma.source.n_x, sigma.source.n_y
+        self.views = dict(zip(data_info.names, data_info.sizes, strict=True))
+        self.n_x: int | None
+        self.n_y: int | None
+        self.n_x, self.n_y = data_info.sizes if len(self.views) == 2 else (None, None)
         self.strategy = strategy
         self.io = io
 
@@ -112,18 +121,54 @@ class Covariance(Summarised):
         sigma, data_info = from_matrices(sxx, syy, sxy, n_samples, io)
         return cls(sigma=sigma, data_info=data_info, io=io, strategy="in-memory")
 
+    def pair(self, x: str | int, y: str | int) -> "Covariance":
+        """Take the Σ of two of the views. Nothing is computed or copied.
+
+        Parameters
+        ----------
+        x, y : str or int
+            The views that become X and Y, by name or numbered from 0.
+
+        Returns
+        -------
+        Covariance
+            On the samples that all the views have, with the same confounds regressed out. It
+            shares this one's store, cached rows and `io`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import daskcca
+        >>> A, B, C = np.random.default_rng(0).normal(size=(3, 100, 5))
+        >>> C[:, 4] += 3 * A[:, 1]
+        >>> cov = daskcca.covariance({"mrna": A, "mirna": B, "protein": C})
+        >>> path = daskcca.greedy_path(cov.pair("mrna", "protein"), k_x=1, k_y=1)
+        >>> path.x_index.values, path.y_index.values
+        (array([1]), array([4]))
+        """
+        first, second = (view_position(view, self._data_info.names) for view in (x, y))
+        if first == second:
+            raise InputError(f"A pair needs two different views, but both are '{printable(x)}'.")
+        return Covariance(
+            sigma=self._sigma.pair(first, second),
+            data_info=self._data_info.pair(first, second),
+            io=self.io,
+            strategy=self.strategy,
+            run=self._run,
+        )
+
     def rows(self, indices: Sequence[int] | NDArray[np.integer]) -> NDArray[np.float64]:
         """Fetch some rows of Σ.
 
         Parameters
         ----------
         indices : sequence of int
-            Features, numbered from 0: those of X, then those of Y. Ask for many at once, since on
+            Features, numbered from 0: those of each view in turn. Ask for many at once, since on
             demand a call can cost a pass over the samples.
 
         Returns
         -------
-        numpy.ndarray of shape (len(indices), n_x + n_y)
+        numpy.ndarray of shape (len(indices), features)
             A new float64 array, with any confounds regressed out.
 
         Examples
@@ -134,7 +179,7 @@ class Covariance(Summarised):
         array([[ 1.,  0., -2.],
                [-2.,  0.,  4.]])
         """
-        wanted, size = np.atleast_1d(indices), self.n_x + self.n_y
+        wanted, size = np.atleast_1d(indices), self._sigma.source.n_features
         if wanted.size == 0:
             return np.empty((0, size))
         are_whole_numbers = wanted.ndim == 1 and wanted.dtype.kind in "iu"
@@ -178,6 +223,35 @@ class Covariance(Summarised):
         return Facts("daskcca covariance", rows, dashboard_link())
 
 
+def _open(
+    X: Any, Y: Any, store: Any, options: InputOptions, confounds: Any, for_plan: bool = False
+) -> AlignedViews:
+    """X and Y, or without a Y the views that X holds."""
+    if hasattr(type(store), "shape"):
+        raise InputError(
+            f"The store is a {type(store).__name__}, but must be a path, a URL or a Zarr store. "
+            "More than two views go in one dict or list, as in covariance([A, B, C])."
+        )
+    try:
+        views = named_views(X) if Y is None else {"x": X, "y": Y}
+    except InputError as error:
+        raise InputError(f"Y is missing, so X must hold all the views. {error}") from None
+    *ready, confounds = ready_to_open(list(views.values()), [confounds], for_plan=for_plan)
+    try:
+        return open_aligned(dict(zip(views, ready, strict=True)), options, confounds)
+    except InputError as error:
+        may_be_store = store is None and isinstance(Y, str | os.PathLike)
+        if (
+            may_be_store
+            and isinstance(X, dict | list | tuple)
+            and os.path.basename(Y) in str(error)
+        ):
+            raise InputError(
+                f"{error} If X holds all the views and this is their store, pass it as store=."
+            ) from None
+        raise
+
+
 def covariance_of(aligned: AlignedViews, options: CovarianceOptions) -> Covariance:
     """`covariance`, for views that are already open."""
     job = Job(options=options, executor=active_executor())
@@ -194,7 +268,7 @@ def covariance_of(aligned: AlignedViews, options: CovarianceOptions) -> Covarian
 @with_parameter_docs
 def covariance(
     X: Any,
-    Y: Any,
+    Y: Any = None,
     store: Any = None,
     *,
     strategy: str = "auto",
@@ -208,11 +282,12 @@ def covariance(
     missing_confounds: str = "error",
     storage_options: Mapping[str, Any] | None = None,
 ) -> Covariance:
-    """Compute the joint covariance of two views on the active Dask client or scheduler.
+    """Compute the joint covariance of two or more views on the active Dask client or scheduler.
 
     Parameters
     ----------
-    <X, Y>
+    <X>
+    <Y>
     <store>
     <strategy>
     <sample_dim>
@@ -257,6 +332,11 @@ def covariance(
 
     >>> daskcca.covariance(X, Y, store="sigma.zarr").io.data_passes
     0
+
+    Any number of views, by name:
+
+    >>> daskcca.covariance({"genes": X, "lipids": Y, "diet": X[:, :2] ** 2}).views
+    {'genes': 5, 'lipids': 5, 'diet': 2}
     """
     options = CovarianceOptions(
         strategy=strategy,
@@ -272,13 +352,13 @@ def covariance(
         storage_options=storage_options,
         missing_confounds=missing_confounds,
     )
-    return covariance_of(open_aligned({"x": X, "y": Y}, inputs, confounds), options)
+    return covariance_of(_open(X, Y, store, inputs, confounds), options)
 
 
 @with_parameter_docs
 def plan(
     X: Any,
-    Y: Any,
+    Y: Any = None,
     store: Any = None,
     *,
     strategy: str = "auto",
@@ -296,7 +376,8 @@ def plan(
 
     Parameters
     ----------
-    <X, Y>
+    <X>
+    <Y>
     <store>
     <strategy>
     <sample_dim>
@@ -342,8 +423,7 @@ def plan(
         storage_options=storage_options,
         missing_confounds=missing_confounds,
     )
-    X, Y, confounds = ready_to_open([X, Y], [confounds], for_plan=True)
-    aligned = open_aligned({"x": X, "y": Y}, inputs, confounds)
+    aligned = _open(X, Y, store, inputs, confounds, for_plan=True)
     return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]
 
 

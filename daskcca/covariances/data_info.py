@@ -20,7 +20,7 @@ from daskcca.storage.pieces import Arrays, json_from_array, json_to_array
 # The fields that are stored as they are, under these names.
 _PLAIN = ("n_samples", "center", "precision", "missing", "dropped_samples", "imputed")
 # Stores and pickles may lack these, so they say nothing that a result depends on.
-_OPTIONAL = ("pairing", "timed_confounds")
+_OPTIONAL = ("pairing", "timed_confounds", "taken_from")
 _SHOWN_FEATURES = 3  # of each view, in a summary
 _SHOWN_CONFOUNDS = 30  # a study's usual covariates, with 20 principal components
 _SHOWN_LEVELS = 3  # of each confound
@@ -50,6 +50,8 @@ class DataInfo:
         The names of the confounds that were dates or durations. None where that is not known.
     names
         Of the views.
+    taken_from
+        For a pair out of more views, the names of them all. The samples and ``imputed`` are theirs.
     """
 
     labels: tuple[FeatureLabels, ...]
@@ -64,6 +66,7 @@ class DataInfo:
     pairing: str | None = None
     timed_confounds: list[str] | None = None
     names: tuple[str, ...] = X_AND_Y
+    taken_from: list[str] | None = None
 
     @classmethod
     def of(
@@ -95,20 +98,21 @@ class DataInfo:
         """Of two of the views, as x and y, on the samples of them all."""
         views = side_by_side(self.sizes)
         is_left_out = np.isin(np.r_[views[first], views[second]], self.left_out)
-        pairing = self.pairing
-        if len(views) > 2:
-            pairing = f"among {listed(self.names)}, {pairing}"
         return replace(
             self,
             labels=(self.labels[first], self.labels[second]),
             names=(self.names[first], self.names[second]),
             left_out=np.flatnonzero(is_left_out),
-            pairing=pairing,
+            taken_from=list(self.names) if len(views) > 2 else self.taken_from,
         )
 
     def facts(self) -> dict[str, str]:
         """The rows of a summary, by their headings."""
         rows = {"samples": "unknown" if self.n_samples is None else f"{self.n_samples:,}"}
+        whose = ""
+        if self.taken_from is not None:
+            rows["samples"] += f", those of the Σ of {listed(self.taken_from)}"
+            whose = f" of the {len(self.taken_from)} views"
         if self.pairing is not None:
             rows["paired"] = self.pairing
         for name, labels in zip(self.names, self.labels, strict=True):
@@ -118,7 +122,7 @@ class DataInfo:
         counts = {
             "sample(s) left out": self.dropped_samples,
             "feature(s) left out": len(self.left_out),
-            "value(s) filled with means": self.imputed,
+            f"value(s){whose} filled with means": self.imputed,
         }
         if any(counts.values()):
             rows["missing values"] = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n)

@@ -16,7 +16,7 @@ from daskcca.data.ids import Axis, Standing
 from daskcca.data.matching import are_same, find, some_labels
 from daskcca.data.periods import keys_of
 from daskcca.data.view_names import listed
-from daskcca.errors import InputError, warn_once
+from daskcca.errors import InputError, warn, warn_once
 
 
 class CommonSamples(NamedTuple):
@@ -43,6 +43,7 @@ def common_samples(axes: Sequence[Axis], align: str) -> CommonSamples:
     for first, second in combinations(range(len(axes)), 2):
         if not {(first, second), (second, first)} & links.keys():
             _require_agreement(axes[first], axes[second], ordered[first], ordered[second], align)
+    _report_unclear_order(axes, ordered, align)
     description = _in_words(links, axes)
     if any(axis.count > count for axis in axes):
         dropped = listed([f"{axis.count - count:,} of {axis.name}" for axis in axes])
@@ -71,7 +72,7 @@ def _surest_links(axes: Sequence[Axis], align: str) -> Iterator[tuple[int, int]]
 
 
 def _doubt(first: Axis, second: Axis, align: str) -> tuple[int, int]:
-    """Sorts shared ids first, then labels that match nowhere (an error), then mere positions."""
+    """Sorts shared ids first, then other labels (row numbers, or a mismatch), then positions."""
     if align != "position":
         if ids := linking_ids(first, second, align):
             return 0, max(own.standing for own in ids)
@@ -110,6 +111,27 @@ def _require_agreement(
             f"{some_labels(ours[differ])} of {first.name} go with {some_labels(theirs[differ])} of "
             f"{second.name}. Correct the ids, or keep only one kind of them."
         )
+
+
+def _report_unclear_order(axes: Sequence[Axis], rows: Sequence[Index], align: str) -> None:
+    """Warn if row numbers reorder some views, and another has nothing to say which it follows."""
+    if align == "position" or len(axes) == 2 or any(axis.telling_ids for axis in axes):
+        return  # ids that go unused are warned of already
+    for (first, ours), (second, theirs) in combinations(zip(axes, rows, strict=True), 2):
+        is_reordered = first.count == second.count and not _are_equal(ours, theirs)
+        if is_reordered and ids_to_pair_by(first, second, align) is None:
+            warn(
+                f"{first.name} and {second.name} share no ids, and their rows are not paired in "
+                "order, because the row numbers of another view reorder one of them. Give all the "
+                "views ids, or if they are in the same order, say so with align='position'."
+            )
+            return
+
+
+def _are_equal(first: Index, second: Index) -> bool:
+    if isinstance(first, range) and isinstance(second, range):
+        return first == second  # however many samples there are, they are not spelt out
+    return np.array_equal(as_array(first), as_array(second))
 
 
 def _in_words(links: dict[tuple[int, int], Link], axes: Sequence[Axis]) -> str:

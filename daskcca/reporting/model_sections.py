@@ -53,7 +53,7 @@ def cautions(model: Any) -> list[Paragraph]:
 def data(fitted: FittedModel) -> Section:
     """The summary's rows on the data, with a grid's shape in place of its first few cells."""
     rows = fitted.data_info.facts()
-    for name, labels in zip("xy", fitted.data_info.labels, strict=True):
+    for name, labels in zip(fitted.data_info.names, fitted.data_info.labels, strict=True):
         if _has_a_grid(labels):
             rows[f"{name} features"] = f"{labels.size:,}: {'; '.join(map(_shape, labels.grids))}"
     return Section("Data", [Definitions(rows)])

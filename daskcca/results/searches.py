@@ -8,7 +8,7 @@ import xarray as xr
 from daskcca.covariances.covariance import Covariance
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.data.labels import FeatureLabels
-from daskcca.errors import InputError, check_count, warn
+from daskcca.errors import InputError, a_few, check_count, warn
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.path_dataset import path_dataset
 from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
@@ -32,6 +32,11 @@ def for_covariance(settings: Settings, cov: Any, feature_weights: Any) -> Settin
         raise InputError(
             f"Expected a Covariance, not a {type(cov).__name__}. Make one with daskcca.covariance, "
             "daskcca.open_covariance or Covariance.from_matrices."
+        )
+    if len(names := list(cov.views)) > 2:
+        raise InputError(
+            f"This search is for two views, but the covariance has {len(names)}: {a_few(names)}. "
+            f"Choose two, as in cov.pair({a_few(names[:2])})."
         )
     settings = for_data(settings, cov._data_info.labels, feature_weights)
     warn_of_idle_weights(settings)

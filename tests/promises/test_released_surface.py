@@ -35,6 +35,8 @@ def test_every_parameter_keeps_its_name_position_and_default(released, today):
     for function, parameters in released["signatures"].items():
         now = today["signatures"][function]
         for name, parameter in parameters.items():
+            if parameter["default"] is None:  # every released call gave it, so it may gain one
+                parameter = {**parameter, "default": now[name]["default"]}
             assert now.get(name) == parameter, f"{function}({name})"
 
 

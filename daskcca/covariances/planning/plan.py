@@ -93,10 +93,11 @@ class Plan(Summarised):
             passes += ", then one for each batch of rows"
         if self.holds_samples:
             passes += " (from memory)"
-        views = self.views or dict(zip(X_AND_Y, (self.n_x, self.n_y), strict=True))  # old pickles
-        features = " + ".join(f"{size:,}" for size in views.values()) + " features"
-        if tuple(views) != X_AND_Y:
-            features += f" ({', '.join(views)})"
+        if self.views is None or tuple(self.views) == X_AND_Y:  # an old pickle has none
+            features = f"{self.n_x:,} + {self.n_y:,} features"
+        else:
+            sizes = " + ".join(f"{size:,}" for size in self.views.values())
+            features = f"{sizes} features ({', '.join(self.views)})"
         rows = {
             "strategy": f"{self.strategy}: {self.reason}",
             "data": f"{self.n_samples:,} samples, {features}",
