@@ -34,12 +34,12 @@ from daskcca.covariances.store.format import Run
 from daskcca.covariances.store.sharing import is_readable
 from daskcca.covariances.survey import SurveyResult, survey, with_survey_if_needed
 from daskcca.data.aligned_views import AlignedViews
-from daskcca.data.graphs.spill import temporary_folder
 from daskcca.data.samples import Samples
 from daskcca.data.visibility import require_all
 from daskcca.errors import warn, warn_once
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
+from daskcca.storage.temporary import temporary_folder
 
 _SUBSET_SHARE = 1 / 2  # of a task's memory, for Σ: a subset may be fitted inside a task
 _MOST_COLUMNS_A_SAMPLE = 8  # in a wider subset, the few rows that a search wants cost less than Σ

@@ -16,13 +16,14 @@ from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
 from daskcca.data.aligned_views import AlignedViews
-from daskcca.data.graphs.spill import kept_in_memory, temporary_folder
+from daskcca.data.graphs.spill import kept_in_memory
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
 from daskcca.search.sketch import SKETCH_PASSES, is_scanned_whole
 from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
+from daskcca.storage.temporary import temporary_folder
 
 SMALL_SIGMA = 2**28  # bytes, or about 5,800 features: any driver has room for that
 _SMALL_WITH_FOLDS = 2**30  # bytes, for the Σ of all the folds together

@@ -25,17 +25,16 @@ from distributed import Future, futures_of
 from daskcca.data.graphs.pieces import Keeper, Piece, Split, piece_values
 from daskcca.data.graphs.retrying import retrying_reads
 from daskcca.data.graphs.spill import (
-    MORE_ROOM,
     SpillFolder,
     free_temporary_bytes,
     hold_within_memory,
     kept_in_memory,
-    temporary_folder,
 )
 from daskcca.data.visibility import keys_near_files, probing_tasks
 from daskcca.errors import ResourceError, printable, warn
 from daskcca.execution.executor import ClusterExecutor, Executor, unique_key
 from daskcca.execution.tasks import Task, held_value
+from daskcca.storage.temporary import MORE_ROOM, temporary_folder
 
 _UNSPILLED_SHARE = 1 / 2  # of a cluster's memory: about what workers hold before they spill
 

@@ -3,9 +3,7 @@
 import os
 import pickle
 import shutil
-import tempfile
 import uuid
-import weakref
 from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from typing import IO, Any
@@ -17,13 +15,9 @@ import pandas as pd
 from dask.sizeof import sizeof
 from dask.task_spec import DataNode
 
-from daskcca.errors import ResourceError, printable
 from daskcca.execution.executor import Executor, active_executor
+from daskcca.storage.temporary import TemporaryFolder, temporary_folder
 
-MORE_ROOM = (
-    "Point Dask's setting temporary-directory at a larger disk that all workers share, or write "
-    "the input to Zarr and pass that."
-)
 _KEPT_SHARE = 1 / 4  # of the tasks' memory; as much again for intermediate results on threads
 _LEAST_SPILLED_BYTES = 2**12  # a smaller result would not even fill a page of its file
 
@@ -33,22 +27,13 @@ def kept_in_memory(executor: Executor) -> int:
     return int(_KEPT_SHARE * executor.task_memory * executor.threads)
 
 
-def temporary_folder() -> str:
-    return dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-
-
 def free_temporary_bytes() -> int:
     os.makedirs(temporary_folder(), exist_ok=True)
     return shutil.disk_usage(temporary_folder()).free
 
 
-class SpillFolder:
-    """A private temporary folder. It goes with this object, and not with a pickled copy of it."""
-
-    def __init__(self) -> None:
-        os.makedirs(temporary_folder(), exist_ok=True)
-        self.path = os.path.abspath(tempfile.mkdtemp(prefix="daskcca-", dir=temporary_folder()))
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+class SpillFolder(TemporaryFolder):
+    """For the files of computed chunks."""
 
     def is_writable(self) -> bool:
         """On the machine that asks."""
@@ -60,14 +45,9 @@ class SpillFolder:
     @contextmanager
     def new_file(self) -> Iterator[IO[bytes]]:
         """Under a name of its own, so that a task that runs twice overwrites nothing."""
-        try:
-            with open(os.path.join(self.path, uuid.uuid4().hex), "wb") as file:
-                yield file
-        except OSError as error:
-            raise ResourceError(
-                f"Cannot write a computed Dask input to {printable(os.path.dirname(self.path))} "
-                f"({printable(error.strerror or error)}). {MORE_ROOM}"
-            ) from None
+        path = os.path.join(self.path, uuid.uuid4().hex)
+        with self.writing("a computed Dask input"), open(path, "wb") as file:
+            yield file
 
 
 def hold_within_memory(graph: dict[Any, Any], keys: list[Any], executor: Executor) -> list[Any]:
