@@ -111,7 +111,9 @@ class InputOptions:
         opened = view_of(fields, name, asked, likely_dim, features, self.align)
         if asked is None and features is None:
             report_time_as_features(opened)
-        return replace(opened, labels=replace(opened.labels, is_list=is_list_of_fields(data)))
+        # A list of files that were joined along the samples is one field.
+        is_list = is_list_of_fields(data) and opened.fields[0].member is not None
+        return replace(opened, labels=replace(opened.labels, is_list=is_list))
 
     def open_table(
         self, data: Any, name: str, views: Sequence[View], known: list[Confound] | None = None

@@ -16,7 +16,7 @@ from daskcca.data.matrix import Matrix
 from daskcca.data.sample_dims import is_named, sample_dims
 from daskcca.data.stacking import stacked_field
 from daskcca.errors import InputError, a_few, printable, warn
-from daskcca.readers import Field, id_names, plain_index, to_fields
+from daskcca.readers import Field, id_names, plain_index, to_fields, with_files_joined
 
 _TIME_NAMES = ("time", "times", "valid_time", "date", "dates")
 
@@ -88,6 +88,9 @@ def view_of(
     With no ``sample_dim``, it is the one that a fit's ``features`` lack, or ``likely_dim``. Fields
     with samples of their own are paired by the rule ``align``.
     """
+    fields = with_files_joined(
+        fields, lambda own: sample_dims(own, name, sample_dim, likely_dim, features)
+    )
     parts: list[View] = []
     for _, of_member in groupby(fields, lambda field: field.member):
         own = list(of_member)

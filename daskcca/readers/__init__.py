@@ -6,6 +6,7 @@ gives `Field`s. `paths/` and `cf/` hold what several formats share.
 
 from daskcca.readers.field import Field, LazyArray, index_coordinates, labels_along, plain_index
 from daskcca.readers.file import File
+from daskcca.readers.formats.netcdf_parts.reader import with_files_joined
 from daskcca.readers.members import is_list_of_fields
 from daskcca.readers.registry import Opened, as_file, open_file, read_frame, to_fields
 from daskcca.readers.side_tables import SideTable, open_side_table, read_side_table
@@ -26,4 +27,5 @@ __all__ = [
     "read_frame",
     "read_side_table",
     "to_fields",
+    "with_files_joined",
 ]

@@ -54,7 +54,8 @@ class Field:
     name
         The variable's name, where it has one.
     chunks
-        For a `LazyArray`, the shape of the smallest piece it decodes. None: any piece is cheap.
+        For a `LazyArray`, the shape of the smallest piece it decodes; along an axis where that
+        varies, each piece's length. None: any piece is cheap.
     address
         The absolute path or URL that the values come from, where known.
     stamp
@@ -68,7 +69,7 @@ class Field:
     dims: tuple[str, ...]
     coords: xr.Dataset = field(default_factory=xr.Dataset)
     name: str | None = None
-    chunks: tuple[int, ...] | None = None
+    chunks: tuple[int | tuple[int, ...], ...] | None = None
     address: str | None = field(default=None, repr=False)
     stamp: Callable[[], str | None] | None = field(default=None, repr=False)
     member: int | None = None

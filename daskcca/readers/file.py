@@ -11,13 +11,19 @@ class File:
 
     Parameters
     ----------
-    path : path or URL
-        Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, CSV or TSV.
+    path : path or URL, or a list of them
+        Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, Parquet or Arrow (a file or
+        a folder), CSV, TSV, ``.xlsx``, GCT or featureCounts. A list, or a pattern such as
+        ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the samples.
     var : str or sequence of str, optional
         The array to take from a group or NetCDF file, or the columns to take from a table.
         Several names make one view. By default it is the only array of data, or every column.
+    sheet : str, optional
+        The name of a workbook's sheet. By default it is the only visible one that is not empty.
+        It may also follow the path, as in ``"study.xlsx/Genes"``.
     features_in_rows : bool, default False
-        The table has one row for each feature and one column for each sample.
+        The table has one row for each feature and one column for each sample. GCT and
+        featureCounts are always read so.
     id_column : str or False, optional
         The table's column of sample ids, by name; False if it has none. By default it is
         recognised, and a column that could be either ids or a variable is an error.
@@ -54,6 +60,7 @@ class File:
     path: Any
     _: KW_ONLY
     var: str | Sequence[str] | None = None
+    sheet: str | None = None
     features_in_rows: bool = False
     id_column: str | Literal[False] | None = None
     encoding: str | None = None

@@ -57,14 +57,20 @@ def split_ids(
     """The frame without its columns of ids, and those and any index as coordinates along `dim`."""
     coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
     found = id_columns(frame, variables, in_view=in_view)
-    for at in found:
-        name = str(frame.columns[at])
-        if name == dim or name in coords.coords or name in ("feature", frame.columns.name):
-            name += "_id"  # a dimension or a level has that name
-        coords = coords.assign_coords({name: (dim, _as_coordinate(frame.iloc[:, at]))})
     if found:
+        coords = with_columns(coords, frame.iloc[:, found], dim)
         frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), found)]
     return frame, coords
+
+
+def with_columns(coords: xr.Dataset, labels: pd.DataFrame, dim: str) -> xr.Dataset:
+    """With each of a frame's columns as a coordinate along `dim`."""
+    for name, column in labels.items():
+        name = str(name)
+        if name in (dim, "feature", labels.columns.name, *coords.coords):
+            name += "_id"  # a dimension or a level has that name
+        coords = coords.assign_coords({name: (dim, _as_coordinate(column))})
+    return coords
 
 
 def _as_coordinate(column: pd.Series) -> pd.Index | np.ndarray:

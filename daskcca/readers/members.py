@@ -95,6 +95,11 @@ def joined(members: list[tuple[str | None, list[Field]]]) -> list[Field]:
             fields.append(replace(field, name=name, member=at))
     counts = Counter(field.name for field in fields)
     return [
-        field if counts[field.name] == 1 else replace(field, name=f"{field.name} #{field.member}")
+        replace(field, name=numbered(field.name, field.member)) if counts[field.name] > 1 else field
         for field in fields
     ]
+
+
+def numbered(name: str | None, member: int | None) -> str:
+    """What a field is called if another member of its view has one of the same name."""
+    return f"{name} #{member}"

@@ -11,6 +11,7 @@ import pandas as pd
 from daskcca.errors import InputError
 from daskcca.readers.field import Field
 from daskcca.readers.paths.located import LocatedFile
+from daskcca.readers.paths.parts import LocatedParts
 
 Data = TypeVar("Data", contravariant=True)
 
@@ -43,11 +44,14 @@ class Reader(Protocol[Data]):
         reported as damaged.
     allows_features_in_rows
         Whether it honours that option of a `File`. Otherwise the option is refused.
+    joins_files
+        Whether it also takes `LocatedParts`: a list or pattern of files that it recognises.
     """
 
     file_format: str | None = None
     suffixes: tuple[str, ...] = ()
     allows_features_in_rows: bool = False
+    joins_files: bool = False
 
     @abstractmethod
     def recognises(self, data: object) -> bool:
@@ -66,6 +70,6 @@ class Reader(Protocol[Data]):
 
         By default a file is refused, and an object gives what NumPy makes of it.
         """
-        if isinstance(data, LocatedFile):
-            raise InputError(f"{data} is not a table. Give a CSV or TSV file.")
+        if isinstance(data, LocatedFile | LocatedParts):
+            raise InputError(f"{data} is not a table. Give a CSV, TSV, Parquet or .xlsx file.")
         return pd.DataFrame(np.asanyarray(data))  # pandas turns a mask into NaN

@@ -9,10 +9,9 @@ from daskcca.readers.protocol import Reader
 
 # Formats without a reader. A reader that lists one of these suffixes lifts its refusal.
 _CONVERSIONS = {
-    (".xlsx", ".xls", ".xlsm", ".ods"): "Save the sheet as CSV.",
+    (".xls", ".xlsb", ".ods"): "Save it as .xlsx, or the sheet as CSV.",
     (".h5ad",): "Convert it with AnnData's write_zarr.",
     (".npz",): "Save the array on its own with numpy.save.",
-    (".parquet", ".feather"): "Load it with pandas and pass the DataFrame, or save it as CSV.",
 }
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
 
@@ -35,6 +34,8 @@ def refuse_absent_or_damaged(file: LocatedFile, readers: Sequence[Reader[Any]]) 
         raise InputError(f"{file} is a web page. Give the address of the raw file.")
     if file.name in _ZARR_METADATA:
         raise InputError(f"{file} is Zarr metadata. Give the folder that holds it.")
+    if file.signature.startswith(b"FEA1"):
+        raise InputError(f"{file} is Feather 1, from before Arrow's own files. Write it again.")
     if _is_promised(file, readers):
         raise InputError(f"{file} is damaged, or is not what its name says. Write it again.")
 
@@ -43,6 +44,13 @@ def unknown_format(file: LocatedFile, readers: Sequence[Reader[Any]]) -> InputEr
     return InputError(
         f"The format of {file} is not known. {_known_formats(readers)} "
         "If it is a table, give its delimiter (delimiter=, --delimiter)."
+    )
+
+
+def cannot_be_joined(first: LocatedFile, other: LocatedFile) -> InputError:
+    return InputError(
+        f"{first} and {other} cannot be joined: only NetCDF files can, or Parquet and Arrow files. "
+        "Narrow the pattern. If they are different fields of the same samples, give a list."
     )
 
 

@@ -16,16 +16,22 @@ from daskcca.readers.formats import (
     arrays,
     dask_frames,
     hdf5_objects,
-    netcdf,
     npy,
     other_frames,
     pandas_frames,
     xarrays,
 )
+from daskcca.readers.formats.array_likes import require_array_like
+from daskcca.readers.formats.columnar.objects import ArrowDatasetReader, LazyFrameReader
+from daskcca.readers.formats.columnar.reader import ColumnarReader, as_parts_of_one_table
+from daskcca.readers.formats.expression.reader import ExpressionTableReader
+from daskcca.readers.formats.netcdf_parts.reader import ManyNetCDFReader
 from daskcca.readers.formats.tables.reader import TableReader
+from daskcca.readers.formats.tables.workbooks import WorkbookReader
 from daskcca.readers.formats.zarrs.reader import ZarrReader, ZippedZarrReader
 from daskcca.readers.paths.input_path import reading
-from daskcca.readers.paths.located import LocatedFile, locate
+from daskcca.readers.paths.located import LocatedFile
+from daskcca.readers.paths.parts import LocatedParts, locate_all
 from daskcca.readers.protocol import Reader, ViewRequest
 
 # The first that recognises an input reads it, so a special case goes before the general one.
@@ -33,12 +39,17 @@ READERS: list[Reader[Any]] = [
     xarrays.XarrayReader(),
     pandas_frames.PandasReader(),
     dask_frames.DaskFrameReader(),
+    ArrowDatasetReader(),
+    LazyFrameReader(),
     other_frames.OtherFrameReader(),
     hdf5_objects.NetCDFVariableReader(),
     hdf5_objects.H5pyDatasetReader(),
+    ColumnarReader(),
     ZarrReader(),  # takes every folder
-    netcdf.NetCDFReader(),  # takes every HDF5 file
+    ManyNetCDFReader(),  # takes every HDF5 file
     npy.NpyReader(),
+    ExpressionTableReader(),
+    WorkbookReader(),
     TableReader(),
     ZippedZarrReader(),  # takes every zip archive
     arrays.ArrayReader(),  # takes every object
@@ -79,7 +90,8 @@ def to_fields(
     if isinstance(data, Opened):
         return data.fields
     request = ViewRequest(name=name, storage_options=storage_options, variables=variables)
-    if (file := as_file(data, storage_options)) is not None:
+    file = as_file(data, storage_options) or as_parts_of_one_table(data, storage_options)
+    if file is not None:
         fields = open_file(file, name)
     else:
         reader = _reader_for(data)
@@ -105,8 +117,11 @@ def _member_fields(data: Any, key: str | int, request: ViewRequest) -> list[Fiel
 
 def to_frame(data: Any, name: str) -> pd.DataFrame:
     """An object that was passed as the side table `name`, as a DataFrame (samples, columns)."""
+    reader = _reader_for(data)
+    if isinstance(reader, arrays.ArrayReader) and not isinstance(data, dict):
+        require_array_like(data, name, of_numbers=False)
     try:
-        return _reader_for(data).frame(data)
+        return reader.frame(data)
     except DaskCCAError:
         raise
     except ValueError as error:
@@ -115,7 +130,7 @@ def to_frame(data: Any, name: str) -> pd.DataFrame:
 
 def open_file(file: File, name: str = "The view") -> list[Field]:
     """One field for each array that is asked for. Only a table's values are read."""
-    located = locate(file)
+    located = locate_all(file)
     with reading(located.input_path.address):
         reader = _reader_for(located)
         if file.features_in_rows and not reader.allows_features_in_rows:
@@ -128,12 +143,24 @@ def open_file(file: File, name: str = "The view") -> list[Field]:
 
 def read_frame(file: File) -> pd.DataFrame:
     """A table with its text columns kept, indexed by its ids if it has any."""
-    located = locate(file)
+    located = locate_all(file)
     with reading(located.input_path.address):
         return _reader_for(located).frame(located)
 
 
+def _reader_for_parts(parts: LocatedParts) -> Reader[Any]:
+    readers: list[Reader[Any]] = []
+    for file in parts.files:
+        with reading(file.input_path.address):
+            readers.append(_reader_for(file))
+        if len(readers) > 1 and not (readers[-1] is readers[0] and readers[0].joins_files):
+            raise refusals.cannot_be_joined(parts.files[0], file)
+    return readers[0]
+
+
 def _reader_for(data: Any) -> Reader[Any]:
+    if isinstance(data, LocatedParts):
+        return _reader_for_parts(data)
     if isinstance(data, LocatedFile):
         refusals.refuse_look_alikes(data, READERS)
     for reader in READERS:

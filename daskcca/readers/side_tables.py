@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.errors import InputError, a_few
+from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.file import File
+from daskcca.readers.formats.columnar.reader import as_parts_of_one_table
 from daskcca.readers.formats.pandas_frames import with_plain_dtypes
 from daskcca.readers.formats.tables.dates import as_times
 from daskcca.readers.formats.xarrays import as_pandas, with_label_variables
@@ -37,7 +39,7 @@ def open_side_table(
     """Whatever was passed as `name`. The columns named in `variables` are not taken for ids."""
     if isinstance(data, SideTable):
         return data
-    file = as_file(data, storage_options)
+    file = as_file(data, storage_options) or as_parts_of_one_table(data, storage_options)
     if file is not None:
         return read_side_table(file, name, variables=variables)
     if isinstance(data, xr.Dataset):
@@ -49,7 +51,7 @@ def open_side_table(
         first = data if isinstance(data, xr.DataArray) else next(iter(data.data_vars.values()))
         return _along_first_dimension(frame, first)
     is_pandas = isinstance(data, pd.DataFrame | pd.Series)
-    has_index = is_pandas or not isinstance(frame.index, pd.RangeIndex)
+    has_index = is_pandas or not has_row_numbers(frame)
     frame, coords = split_ids(frame, _ROWS, variables, has_index=has_index, in_view=False)
     return SideTable(frame=frame, coords=coords)
 
@@ -79,7 +81,7 @@ def _from_labelled_columns(
         raise InputError(f"{name} must have one row for each sample: {error}") from None
     if isinstance(first, xr.DataArray) and (index is None or as_pandas(first).index.equals(index)):
         return _along_first_dimension(frame, first)
-    has_index = not isinstance(frame.index, pd.RangeIndex)
+    has_index = not has_row_numbers(frame)
     frame, coords = split_ids(frame, _ROWS, variables, has_index=has_index, in_view=False)
     return SideTable(frame=frame, coords=coords)
 
@@ -97,9 +99,9 @@ def read_side_table(
     # Dates make the same groups however they are read.
     harmless = [InputError] if name != "confounds" else []
     for column, values in frame.items():
-        if values.dtype.kind == "O" and column not in categorical:
+        if pd.api.types.infer_dtype(values) == "string":  # categories are not
             with suppress(*harmless):
                 frame[column] = as_times(values, redact(str(file.path)))
-    has_ids = not isinstance(frame.index, pd.RangeIndex)
+    has_ids = not has_row_numbers(frame)
     coords = row_coordinates(frame.index, _ROWS) if has_ids else xr.Dataset()
     return SideTable(frame=frame, coords=coords)

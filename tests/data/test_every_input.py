@@ -2,6 +2,7 @@
 
 import itertools
 from contextlib import ExitStack
+from functools import partial
 
 import netCDF4
 import numpy as np
@@ -11,7 +12,9 @@ import xarray as xr
 import zarr
 
 import daskcca
-from tests.helpers import assert_same_model, linked
+from daskcca.readers.formats.columnar.values import LazyColumns
+from daskcca.readers.formats.netcdf import LazyNetCDFArray
+from tests.helpers import assert_same_model, linked, taking
 
 pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
 
@@ -93,6 +96,51 @@ def arrow():
     return pytest.importorskip("pyarrow")
 
 
+def parts(frame, files, write, suffix):
+    """Three files in a folder of their own, whose order is not that of their names as text."""
+    folder = files.written(lambda path: path.mkdir(), "")
+    paths = [folder / f"part-{number}{suffix}" for number in (2, 9, 10)]
+    for path, rows in zip(paths, np.split(np.arange(40), [7, 25]), strict=True):
+        write(frame.iloc[rows], path)
+    return paths
+
+
+def parquet_parts(frame, files):
+    return parts(frame, files, partial(pd.DataFrame.to_parquet, row_group_size=5), ".parquet")
+
+
+def netcdf_parts(frame, files, layout=indexed):
+    ordered = frame.sort_index() if frame.index.name == "date" else frame
+    return parts(ordered, files, lambda own, path: layout(own).to_netcdf(path), ".nc")
+
+
+def arrow_dataset(source, **options):
+    return pytest.importorskip("pyarrow.dataset").dataset(source, **options)
+
+
+def arrow_stream(frame, path):
+    table = arrow().Table.from_pandas(frame)
+    with arrow().ipc.new_stream(path, table.schema) as stream:
+        stream.write_table(table, max_chunksize=9)
+
+
+def as_text(labels):
+    return labels.astype(str).tolist()
+
+
+def gct(frame, path):
+    table = frame.T.set_axis(as_text(frame.index), axis=1).rename_axis("Name")
+    table.insert(0, "Description", "na")
+    path.write_text("#1.2\n{1}\t{0}\n".format(*frame.shape) + table.to_csv(sep="\t"))
+
+
+def feature_counts(frame, path):
+    places = {"Chr": "1;1", "Start": "5;90", "End": "20;99", "Strand": "+;+", "Length": 26}
+    counts = frame.T.set_axis([f"out/{name}.sorted.bam" for name in as_text(frame.index)], axis=1)
+    table = pd.concat([pd.DataFrame(places, counts.index), counts], axis=1).rename_axis("Geneid")
+    path.write_text("# Program:featureCounts v2.0.6\n" + table.to_csv(sep="\t"))
+
+
 def with_scales(frame, files):
     h5py = pytest.importorskip("h5py")
     file = files.enter_context(h5py.File(files.written(lambda _: None, ".h5"), "w"))
@@ -138,8 +186,28 @@ TABLES = {
     "DataArray, no index": lambda frame, _: unindexed(frame),
     "Dataset of columns": lambda frame, _: variables(frame),
     "CSV": lambda frame, files: files.written(frame.to_csv, ".csv"),
+    "Parquet": lambda frame, files: files.written(frame.to_parquet, ".parquet", row_group_size=7),
+    "Parquet, from polars": lambda frame, files: files.written(polars(frame).write_parquet, ".pq"),
+    "Parquet folder": lambda frame, files: parquet_parts(frame.reset_index(), files)[0].parent,
+    "Parquet list": parquet_parts,
+    "Feather": lambda frame, files: files.written(frame.to_feather, ".feather", chunksize=7),
+    "Arrow stream": lambda frame, files: files.written(partial(arrow_stream, frame), ".arrows"),
+    "Arrow dataset": lambda frame, files: arrow_dataset(parquet_parts(frame, files)),
+    "workbook": lambda frame, files: files.written(frame.to_excel, ".xlsx", startrow=2, startcol=1),
+    "GCT": lambda frame, files: files.written(partial(gct, frame), ".gct"),
 }
 INPUTS = TABLES | {
+    "Parquet pattern": lambda frame, files: parquet_parts(frame, files)[0].with_name("*.parquet"),
+    "Parquet, turned": lambda frame, files: daskcca.File(
+        files.written(frame.set_axis(as_text(frame.index)).T.to_parquet, ".parquet"),
+        features_in_rows=True,
+    ),
+    "Arrow dataset in memory": lambda frame, _: arrow_dataset(arrow().table(columns(frame))),
+    "featureCounts": lambda frame, files: files.written(partial(feature_counts, frame), ".txt"),
+    "NetCDF list": netcdf_parts,
+    "NetCDF pattern, siblings": lambda frame, files: netcdf_parts(frame, files, siblings)[
+        0
+    ].with_name("part-*.nc"),
     "list of frames": lambda frame, _: [
         frame.filter(regex="[012]"),
         frame.filter(regex="[345]").iloc[::-1],
@@ -180,6 +248,19 @@ def test_shuffled_rows_are_paired_by_their_ids(kind, ids, files):
     model = fit(x, pd.DataFrame(Y, IDS[ids]))
     assert_same_model(model, PLAIN)
     assert "by label" in model.summary()
+
+
+@pytest.mark.parametrize("kind", ["Parquet folder", "Feather", "Arrow dataset", "NetCDF list"])
+def test_the_workers_read_the_files(kind, files, client, monkeypatch):
+    x = INPUTS[kind](pd.DataFrame(X, IDS["text"], GENES).iloc[ROWS], files)
+    for lazy in LazyColumns, LazyNetCDFArray:
+        monkeypatch.setattr(lazy, "__getitem__", lambda *_: pytest.fail("read by the driver"))
+    model = daskcca.SparseCCA(3, 2, refine=False, strategy="on-demand")
+    with taking("on-demand"):
+        assert_same_model(model.fit(x, pd.DataFrame(Y, IDS["text"])), PLAIN)
+    scores = model.transform(x)
+    assert scores.chunks is not None
+    np.testing.assert_allclose(scores, PLAIN.transform(X[ROWS]))
 
 
 @pytest.mark.parametrize("kind", INPUTS)

@@ -42,7 +42,7 @@ class LazyLedger:
 
 class LedgerReader(Reader):
     file_format = "ledgers"
-    suffixes = (".ledger", ".feather")
+    suffixes = (".ledger", ".ods")
 
     def recognises(self, data):
         is_file = isinstance(data, LocatedFile) and data.signature.startswith(b"LEDGER")
@@ -68,8 +68,8 @@ def ledgers(monkeypatch):
     monkeypatch.setattr(registry, "READERS", [LedgerReader(), *registry.READERS])
 
 
-# Without a reader that claims it, .feather is refused by its name.
-@pytest.mark.parametrize("suffix", [None, ".ledger", ".feather"])
+# Without a reader that claims it, .ods is refused by its name.
+@pytest.mark.parametrize("suffix", [None, ".ledger", ".ods"])
 def test_a_new_format_needs_only_its_reader(ledgers, tmp_path, rng, suffix):
     X, Y, age = rng.normal(size=(40, 5)), rng.normal(size=(40, 3)), rng.normal(size=(40, 1))
     Y[:, 1] += 2 * X[:, 3] + age[:, 0]
@@ -91,7 +91,7 @@ def test_a_new_format_needs_only_its_reader(ledgers, tmp_path, rng, suffix):
 @pytest.mark.parametrize(
     ("name", "content", "options", "message"),
     [
-        ("a.bin", b"\1", {}, "not known. daskcca reads ledgers, Zarr, NetCDF, .npy, and tables"),
+        ("a.bin", b"\1", {}, "not known. daskcca reads ledgers, .*NetCDF, .*and tables"),
         ("a.ledger", b"\1", {}, "damaged, or is not what its name says"),
         ("a.ledger", b"LEDGER{", {}, "Cannot read .*a.ledger.*damaged or incomplete"),
         ("a.ledger", b"LEDGER{}", {"features_in_rows": True}, "is for tables"),
@@ -110,4 +110,4 @@ def test_optional_libraries_wait_until_they_are_needed():
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "daskcca.readers.formats.netcdf" in loaded
-    assert not loaded & {"netCDF4", "s3fs", "dask.dataframe"}
+    assert not loaded & {"netCDF4", "s3fs", "dask.dataframe", "openpyxl", "polars"}

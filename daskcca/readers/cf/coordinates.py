@@ -68,7 +68,7 @@ def with_sibling_labels(
     `names` lists the siblings. `read` gives one as stored, if it lies along one of some dimensions.
     """
     dims = tuple(map(str, array.dims))
-    bare = [dim for dim in dims if _is_bare(labels_along(coords, dim))]
+    bare = [dim for dim in dims if is_bare(labels_along(coords, dim))]
     for name in filter(is_label_name, names() if bare else ()):
         if name in coords.coords or name in dims or (stored := read(name, bare)) is None:
             continue
@@ -79,7 +79,7 @@ def with_sibling_labels(
     return coords
 
 
-def _is_bare(labels: pd.Index | None) -> bool:
+def is_bare(labels: pd.Index | None) -> bool:
     """Whether a dimension has no labels, or just a count from 0 or 1."""
     counts = [] if labels is None else [pd.RangeIndex(at, at + len(labels)) for at in (0, 1)]
     return labels is None or any(labels.equals(count) for count in counts)

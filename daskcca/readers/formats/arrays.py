@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from daskcca.errors import InputError, warn
+from daskcca.errors import InputError, printable, warn
 from daskcca.readers.field import Field, axis_names
+from daskcca.readers.formats.array_likes import require_array_like, unknown_object
 from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 from daskcca.storage.urls import absolute
@@ -18,7 +19,7 @@ _LABEL_ATTRIBUTES = ("columns", "column_names", "coords", "dimensions", "obs_nam
 
 
 class ArrayReader(Reader[Any]):
-    """Any object, as one field without labels."""
+    """Any array-like, as one field without labels. Every other object is refused here."""
 
     def recognises(self, data: object) -> bool:
         return not isinstance(data, LocatedFile)
@@ -46,8 +47,11 @@ def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
         raise InputError(f"{name} is a sparse matrix, which is not supported. Use .toarray().")
     if isinstance(data, da.Array | np.memmap):
         return data
+    require_array_like(data, name, of_numbers=True)
     try:
         array = np.asanyarray(data)  # a netCDF4 variable gives a masked array
+    except (TypeError, RuntimeError) as error:  # such as an array on a GPU
+        raise unknown_object(data, name, f", which says '{printable(error)}'") from None
     except ValueError as error:
         raise InputError(
             f"{name} is not a rectangular array: {error} To join arrays of different shapes as "

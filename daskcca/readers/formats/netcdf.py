@@ -67,7 +67,7 @@ class NetCDFReader(Reader[LocatedFile]):
             outlines = {path: _outline(variable) for path, variable in _walk(root)}
             if root.data_model.startswith("NETCDF3"):
                 _check_length(netcdf.file, list(outlines.values()))
-            data_names = candidates(outlines, names_in(_attrs(root), "coordinates"))
+            data_names = candidates(outlines, names_in(attributes_of(root), "coordinates"))
             names = [name.strip("/") for name in choices.requested(data.options.var)]
             for name in names:
                 if name not in outlines:
@@ -84,7 +84,8 @@ def _walk(group: Any) -> Iterator[tuple[str, Any]]:
         yield from _walk(child)
 
 
-def _attrs(node: Any) -> dict[str, Any]:
+def attributes_of(node: Any) -> dict[str, Any]:
+    """Of a netCDF4 group or variable."""
     return {name: node.getncattr(name) for name in node.ncattrs()}
 
 
@@ -92,7 +93,7 @@ def _outline(variable: Any) -> Outline:
     is_ragged = type(variable.datatype).__name__ == "VLType"
     dtype = np.dtype(object if is_ragged else variable.dtype).newbyteorder("=")
     dims = axis_names(variable.dimensions, variable.ndim)
-    return Outline(dims=dims, shape=variable.shape, dtype=dtype, attrs=_attrs(variable))
+    return Outline(dims=dims, shape=variable.shape, dtype=dtype, attrs=attributes_of(variable))
 
 
 def _check_length(file: LocalFile, outlines: list[Outline]) -> None:
@@ -134,7 +135,7 @@ def labels_of(variable: Any, where: str) -> tuple[tuple[str, ...], xr.Dataset]:
         visible = {**group.variables, **visible}
         group = group.parent
     stored = {}
-    for name in coordinate_names(outline, _attrs(variable.group())):
+    for name in coordinate_names(outline, attributes_of(variable.group())):
         if name in visible and name != variable.name:
             if is_coordinate_of(name, _outline(visible[name]), outline, where):
                 stored[name] = _stored(visible[name])

@@ -18,6 +18,7 @@ import psutil
 import xarray as xr
 
 from daskcca.errors import InputError
+from daskcca.readers.extras import optional_library
 from daskcca.readers.paths.downloads import LocalFile
 from daskcca.readers.paths.input_path import InputPath
 
@@ -61,14 +62,7 @@ class NetCDFFile:
 
 def _library(input_path: InputPath) -> Any:
     """The optional netCDF4 module."""
-    try:
-        import netCDF4
-    except ImportError:
-        raise InputError(
-            f"{input_path} is NetCDF, which needs the netCDF4 package. "
-            "Install daskcca's 'netcdf' extra, or run: pip install netCDF4"
-        ) from None
-    return netCDF4
+    return optional_library("netCDF4", extra="netcdf", needed_by=f"{input_path} is NetCDF")
 
 
 def _is_hdf5(path: str) -> bool:

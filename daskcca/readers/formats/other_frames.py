@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError
+from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.field import Field
 from daskcca.readers.formats.pandas_frames import frame_field, with_plain_dtypes
 from daskcca.readers.protocol import Reader, ViewRequest
@@ -17,7 +18,7 @@ class OtherFrameReader(Reader[Any]):
     """One field (samples, features) in memory, labelled by the column names and any id column."""
 
     def recognises(self, data: object) -> bool:
-        if _is_polars(data, "Series"):
+        if is_polars(data, "Series"):
             return not data.dtype.is_nested()  # type: ignore[attr-defined]
         if isinstance(data, np.ndarray):
             return data.dtype.names is not None and data.ndim == 1
@@ -26,7 +27,7 @@ class OtherFrameReader(Reader[Any]):
         if isinstance(data, list):
             return bool(data) and (isinstance(data[0], Mapping) or hasattr(data[0], "_asdict"))
         is_table = hasattr(type(data), "to_pandas") and hasattr(type(data), "columns")
-        return is_table or _is_polars(data, "DataFrame", "LazyFrame")
+        return is_table or is_polars(data, "DataFrame", "LazyFrame")
 
     def fields(self, data: Any, request: ViewRequest) -> list[Field]:
         try:
@@ -34,10 +35,10 @@ class OtherFrameReader(Reader[Any]):
         except ValueError as error:
             raise InputError(f"{request.name} is not a rectangular table: {error}") from None
         # Arrow keeps the index of the pandas frame that it was made from.
-        return [frame_field(frame, request, has_index=not isinstance(frame.index, pd.RangeIndex))]
+        return [frame_field(frame, request, has_index=not has_row_numbers(frame))]
 
     def frame(self, data: Any) -> pd.DataFrame:
-        if _is_polars(data, "Series", "DataFrame", "LazyFrame"):
+        if is_polars(data, "Series", "DataFrame", "LazyFrame"):
             frame = _from_polars(data)
         elif isinstance(data, np.ndarray | list):
             frame = pd.DataFrame(data)
@@ -46,7 +47,8 @@ class OtherFrameReader(Reader[Any]):
         return with_plain_dtypes(frame)
 
 
-def _is_polars(data: object, *types: str) -> bool:
+def is_polars(data: object, *types: str) -> bool:
+    """Whether it is of one of the classes so named."""
     polars = sys.modules.get("polars")
     return polars is not None and isinstance(data, tuple(getattr(polars, name) for name in types))
 
@@ -61,7 +63,7 @@ def _is_plain_column(values: object) -> bool:
 
 def _from_polars(data: Any) -> pd.DataFrame:
     """Column by column, since polars' own conversion needs pyarrow."""
-    if _is_polars(data, "Series"):
+    if is_polars(data, "Series"):
         data = data.to_frame(data.name or "0")
     columns = {}
     for column in data.lazy().collect().iter_columns():

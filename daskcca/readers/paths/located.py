@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from daskcca.errors import InputError
@@ -11,9 +11,11 @@ from daskcca.readers.paths.input_path import InputPath, reading
 from daskcca.storage.urls import absolute
 
 TABLE_NAME = re.compile(r"\.(csv|tsv|tab|txt|dat)(\.(gz|bz2|xz))?$|^[^.]*\.gz$")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 # Like a table's name, these are meant for a file, so a folder is not presumed behind them.
-_FILE_SUFFIXES = (".nc", ".npy", ".zip")
+_FILE_SUFFIXES = (".nc", ".npy", ".zip", ".gct", ".gct.gz", ".parquet", *WORKBOOK_SUFFIXES)
 _WITHIN_ARCHIVE = re.compile(r"(?P<archive>.*?\.zip)/(?P<member>.+)", re.IGNORECASE)
+_WITHIN_WORKBOOK = re.compile(r"(?P<book>.*\.xls[xm])/(?P<sheet>[^/]+)", re.IGNORECASE)
 
 Kind = Literal["file", "folder", "web page", "absent"]
 
@@ -59,6 +61,10 @@ def locate(file: File) -> LocatedFile:
             if archive.signature():
                 member = archive.as_archive() / within["member"]
                 return LocatedFile(options=file, input_path=member, kind="folder")
+        if within := _WITHIN_WORKBOOK.fullmatch(address):
+            book = locate(replace(file, path=within["book"], sheet=within["sheet"]))
+            if book.kind != "folder":
+                return book
         input_path = InputPath.at(address, file.storage_options)
         signature = input_path.signature()
         if signature is not None and not _is_web_page(input_path, signature):

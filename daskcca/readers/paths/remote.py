@@ -13,9 +13,9 @@ from daskcca.storage.retries import http_status, retried
 class RetryingStream(io.RawIOBase):
     """A remote file that is read by ranges. A failed read is repeated from where it began."""
 
-    def __init__(self, fs: AbstractFileSystem, path: str) -> None:
+    def __init__(self, fs: AbstractFileSystem, path: str, **options: Any) -> None:
         self._stream: Any = None  # for `close`, if opening fails
-        self._stream = retried(partial(fs.open, path, "rb"))
+        self._stream = retried(partial(fs.open, path, "rb", **options))
 
     def readable(self) -> bool:
         return True

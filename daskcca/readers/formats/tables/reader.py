@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.errors import InputError, a_few, printable, warn
+from daskcca.readers import memory
 from daskcca.readers.choices import requested
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
-from daskcca.readers.formats.tables import values
+from daskcca.readers.formats.tables import loading, values
 from daskcca.readers.formats.tables.header import TableLayout, check_distinct, find_layout
 from daskcca.readers.formats.tables.ids import (
     ID_OPTIONS,
@@ -20,12 +21,14 @@ from daskcca.readers.formats.tables.ids import (
     read_ids,
     split_columns,
 )
+from daskcca.readers.formats.tables.numbers import is_mostly_numbers, is_text
 from daskcca.readers.formats.tables.rows import Row, split_rows
 from daskcca.readers.formats.tables.text import read_lines
-from daskcca.readers.id_columns import GIVEN_NAME
-from daskcca.readers.paths.input_path import InputPath
+from daskcca.readers.id_columns import GIVEN_NAME, with_columns
 from daskcca.readers.paths.located import TABLE_NAME, LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
+
+_ROWS_EXAMINED = 200  # ample for telling a column of text from one of numbers
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class TableReader(Reader[LocatedFile]):
 
     file_format = "tables named .csv, .tsv or .txt"
     allows_features_in_rows = True
+    remedy_if_too_large = loading.REMEDY
 
     def recognises(self, data: object) -> bool:
         if not (isinstance(data, LocatedFile) and data.kind == "file"):
@@ -58,13 +62,36 @@ class TableReader(Reader[LocatedFile]):
         is_declared = bool(data.options.delimiter) and "." not in data.name
         return is_declared or bool(TABLE_NAME.search(data.name))
 
+    def rows(self, data: LocatedFile) -> tuple[list[Row], str]:
+        """Those with anything in them, and the table's name in messages."""
+        options, where = data.options, str(data)
+        copies = 0 if options.var else 1 + options.features_in_rows
+        lines = read_lines(loading.load(data, copies), options.encoding, where)
+        return split_rows(lines, options.delimiter, options.decimal, where), where
+
     def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
+        with memory.loading(str(data), self.remedy_if_too_large):
+            return [self._field(data)]
+
+    def frame(self, data: LocatedFile) -> pd.DataFrame:
+        with memory.loading(str(data), self.remedy_if_too_large):
+            return self._frame(data)
+
+    def _table(self, data: LocatedFile) -> tuple[_Table, str]:
+        if (decimal := data.options.decimal) not in (None, ".", ","):
+            raise InputError(f"decimal='{printable(decimal)}' is not known. Use '.' or ','.")
+        rows, where = self.rows(data)
+        return _read(rows, data.options, where), where
+
+    def _field(self, data: LocatedFile) -> Field:
         options = data.options
-        table = _read(data.input_path, options)
+        table, where = self._table(data)
+        described = _annotations(table) if options.features_in_rows else pd.DataFrame()
+        table = replace(table, columns=table.columns[described.shape[1] :])
         if options.var is None and options.id_column is not False:
-            _refuse_further_ids(table, str(data))
+            _refuse_further_ids(table, where)
         notation = values.notation_of(table.layout, table.columns, options.decimal)
-        matrix = values.read_matrix(table.layout, table.columns, notation, str(data))
+        matrix = values.read_matrix(table.layout, table.columns, notation, where)
         column_names = table.names if table.layout.has_header else None
         if options.features_in_rows:
             matrix = np.ascontiguousarray(matrix.T)
@@ -77,34 +104,28 @@ class TableReader(Reader[LocatedFile]):
         if "sample" in coords:
             name = None if options.features_in_rows else table.id_name
             coords.variables["sample"].encoding[GIVEN_NAME] = name
-        field = Field(
+        return Field(
             array=matrix,
             dims=("sample", "feature"),
-            coords=coords,
+            coords=with_columns(coords, described, "feature"),
             address=data.input_path.address,
         )
-        return [field]
 
-    def frame(self, data: LocatedFile) -> pd.DataFrame:
-        table = _read(data.input_path, data.options)
+    def _frame(self, data: LocatedFile) -> pd.DataFrame:
+        table, where = self._table(data)
         if data.options.features_in_rows:
             table = _transposed(table)
         notation = values.notation_of(table.layout, table.columns, data.options.decimal)
-        frame = pd.DataFrame(values.read_columns(table.layout, table.columns, notation, str(data)))
+        frame = pd.DataFrame(values.read_columns(table.layout, table.columns, notation, where))
         if table.ids is not None:
             frame.index = pd.Index(table.ids, dtype=object, name=table.id_name)
         return frame
 
 
-def _read(input_path: InputPath, file: File) -> _Table:
+def _read(rows: list[Row], file: File, where: str) -> _Table:
     """Find the header, the ids and the wanted columns. The cells stay text."""
-    where = str(input_path)
     wanted = requested(file.var)
-    if file.decimal not in (None, ".", ","):
-        raise InputError(f"decimal='{printable(file.decimal)}' is not known. Use '.' or ','.")
-    lines = read_lines(input_path.read_bytes(), file.encoding, where)
-    layout = find_layout(split_rows(lines, file.delimiter, file.decimal, where), where)
-    del lines
+    layout = find_layout(rows, where)
     names, rows = layout.names, layout.rows
     position, columns = split_columns(names, rows, file.id_column, set(wanted), where)
     if not columns:
@@ -138,6 +159,17 @@ def _picked(table: _Table, wanted: list[str], features_in_rows: bool, where: str
             f"(var, --x-var, --y-var). It has {a_few(ids or table.names, most=12)}."
         )
     return replace(table, columns=[columns[name] for name in wanted])
+
+
+def _annotations(table: _Table) -> pd.DataFrame:
+    """The columns of text before the first numbers, such as the genes' symbols."""
+    found = {}
+    for position, name in list(zip(table.columns, table.names, strict=True))[:-1]:
+        some = [row.cell(position) for row in table.layout.rows[:_ROWS_EXAMINED]]
+        if table.ids is None or is_mostly_numbers(some) or not any(map(is_text, some)):
+            break
+        found[name] = [row.cell(position) for row in table.layout.rows]
+    return pd.DataFrame(found, dtype=object)
 
 
 def _transposed(table: _Table) -> _Table:

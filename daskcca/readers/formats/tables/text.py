@@ -1,9 +1,6 @@
 """A table's bytes as lines of text."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import unicodedata
 
 from daskcca.errors import InputError, printable
@@ -21,8 +18,7 @@ _BYTES_QUOTED = 12  # on each side of what cannot be decoded: about a cell
 
 
 def read_lines(data: bytes, encoding: str | None, where: str) -> list[str]:
-    """A file's lines, whatever its compression, encoding and line ends."""
-    data = _decompressed(data)
+    """A file's lines, whatever its encoding and line ends."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{where} is a workbook or an archive, not text. Save the table as CSV.")
     text = _decoded(data, encoding, where)
@@ -36,19 +32,19 @@ def read_lines(data: bytes, encoding: str | None, where: str) -> list[str]:
     return text.replace("\0", "").removesuffix("\x1a").split("\n")
 
 
-def _decompressed(data: bytes) -> bytes:
-    """Compression is told by the content, since names mislead."""
-    if data.startswith(b"\x1f\x8b"):
-        return gzip.decompress(data)
-    if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-        return bz2.decompress(data)
-    return lzma.decompress(data) if data.startswith(b"\xfd7zXZ\0") else data
+def opening_text(start: bytes) -> str:
+    """A file's first bytes as text, good enough to tell its format by."""
+    encoding = _marked_encoding(start) or _unmarked_encoding(start)
+    return start.decode(encoding, "ignore").lstrip("\ufeff")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for marks, name in _MARKS if data.startswith(marks)), None)
 
 
 def _decoded(data: bytes, encoding: str | None, where: str) -> str:
     # A mark outranks the option, which the command line applies to every table.
-    marked = next((name for marks, name in _MARKS if data.startswith(marks)), None)
-    encoding = marked or encoding or _unmarked_encoding(data[:_BYTES_EXAMINED])
+    encoding = _marked_encoding(data) or encoding or _unmarked_encoding(data[:_BYTES_EXAMINED])
     try:
         return data.decode(encoding)
     except LookupError:

@@ -1,0 +1,1 @@
+"""Parquet and Arrow: typed columns in groups of rows, which the workers read piece by piece."""

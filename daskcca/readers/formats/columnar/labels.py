@@ -1,0 +1,138 @@
+"""A table as a view or as a side table: which columns are ids, and which are variables."""
+
+from collections.abc import Container, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daskcca.errors import InputError, a_few, printable, warn
+from daskcca.readers import memory
+from daskcca.readers.choices import requested
+from daskcca.readers.computed_frame import has_row_numbers
+from daskcca.readers.field import Field, index_coordinates
+from daskcca.readers.file import File
+from daskcca.readers.formats.columnar.table import ColumnarTable
+from daskcca.readers.formats.columnar.values import LazyColumns
+from daskcca.readers.formats.tables.values import PICK_COLUMNS
+from daskcca.readers.id_columns import id_columns, row_coordinates, with_columns
+from daskcca.readers.id_names import is_id_name
+from daskcca.readers.lazy_arrays import TransposedArray
+from daskcca.readers.paths.parts import joint_stamp
+
+_FLOAT_BYTES = 8
+
+
+def as_field(
+    table: ColumnarTable, options: File, variables: Container[Hashable], owner: Any = None
+) -> Field:
+    """Only the columns that may be ids are read. `variables` are known not to be."""
+    wanted = _wanted(table, options, list(table.dtypes))
+    frame, ids = _labels(table, options, wanted, variables, in_view=True)
+    others = [name for name in table.dtypes if name not in (*ids, options.id_column)]
+    names = wanted or others
+    if text := [name for name in names if table.dtypes[name] is None]:
+        if wanted or not options.features_in_rows:
+            raise InputError(
+                f"{table.where} has columns that are not real numbers (text, dates or lists): "
+                f"{a_few(text)}. If one holds the ids, give id_column (--id-column). Otherwise "
+                f"drop them, or {PICK_COLUMNS}."
+            )
+        names = [name for name in names if name not in text]  # they describe the features
+    if not names:
+        raise InputError(f"{table.where} has no columns besides its ids. Check the export.")
+    keys = table.partition_keys
+    if not wanted and (numbers := [k for k in keys if k in frame and frame[k].dtype.kind in "iuf"]):
+        warn(
+            f"Left out of {table.where}, as they only name its folders: {a_few(numbers)}. "
+            "They can serve as confounds or groups."
+        )
+    rows, columns = ("feature", "sample") if options.features_in_rows else ("sample", "feature")
+    if not options.features_in_rows and frame.index.name not in (None, columns):
+        rows = str(frame.index.name)
+    coords = row_coordinates(frame.index, rows) if not has_row_numbers(frame) else xr.Dataset()
+    labels = [name for name in dict.fromkeys([*ids, *text, *keys]) if name in frame]
+    coords = with_columns(coords, frame[labels], rows)
+    coords = coords.assign_coords(index_coordinates(table.column_labels(names), columns))
+    array = LazyColumns.of(table, names, owner)
+    paths = [file.file.input_path for file in table.files]
+    stamps = [path.file_stamp for path in paths]
+    is_turned = options.features_in_rows
+    return Field(
+        array=TransposedArray(source=array, axes=(1, 0)) if is_turned else array,
+        dims=(columns, rows) if is_turned else (rows, columns),
+        coords=coords,
+        chunks=array.chunks[::-1] if is_turned else array.chunks,
+        address=paths[0].address,
+        stamp=None if owner else partial(joint_stamp, stamps, names, is_turned),
+    )
+
+
+def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
+    """The wanted columns, loaded, and indexed by the ids if there are any."""
+    if options.features_in_rows:
+        raise InputError(
+            f"{table.where} cannot be turned as a table of confounds or groups. Write it with one "
+            "row for each sample, and leave out features_in_rows."
+        )
+    every = [*table.dtypes, *table.partition_keys]
+    wanted = _wanted(table, options, every)
+    needed = _FLOAT_BYTES * table.count * len(wanted or every)
+    remedy = "Pick the columns to use with daskcca.File(path, var=[...]), --confound or --group."
+    memory.require_room(needed, memory.available_memory(), table.where, remedy)
+    frame, ids = _labels(table, options, wanted, (), in_view=False, loaded=wanted or every)
+    has_ids = frame.index.name is not None or frame.index.inferred_type != "integer"
+    if ids and not has_ids:
+        frame = frame.set_index(ids[0], drop=False)
+    return frame[wanted or [name for name in frame if name not in ids]]
+
+
+def _wanted(table: ColumnarTable, options: File, known: list[str]) -> list[str]:
+    wanted = requested(options.var)
+    if unknown := sorted(set(wanted) - set(known), key=wanted.index):
+        raise InputError(
+            f"{table.where} has no variable {a_few(unknown)} (var, --x-var, --y-var). "
+            f"It has {a_few(known, most=12)}."
+        )
+    return wanted
+
+
+def _labels(
+    table: ColumnarTable,
+    options: File,
+    wanted: list[str],
+    variables: Container[Hashable],
+    *,
+    in_view: bool,
+    loaded: list[str] | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """A frame with the table's index and the columns that may be ids, and those that are.
+
+    It also has the `loaded` columns. A column that the user named as the ids is its index.
+    """
+    first, given = next(iter(table.dtypes), None), options.id_column
+    read = {*(loaded or ()), given}
+    for name, dtype in table.dtypes.items():
+        is_text = dtype is None and not table.is_nested(name)
+        # Of the text that the user left out, only what could be ids is of any use.
+        if (is_text and (name == first or not wanted or table.is_date(name))) or is_id_name(name):
+            read.add(name)
+    frame = table.frame([name for name in table.dtypes if name in read])
+    if given is False:
+        return frame.reset_index(drop=True), []
+    if given is not None and given not in frame.index.names:
+        if given not in frame:
+            raise InputError(
+                f"{table.where} has no column '{printable(given)}' (id_column, --id-column). "
+                f"Its columns are {a_few(list(table.dtypes), most=8)}."
+            )
+        frame = frame.set_index(given)
+    # An unread column stands for the others: the first is special, and some must be left over.
+    padded = frame.copy(deep=False)
+    if len(read & table.dtypes.keys()) < len(table.dtypes):
+        at = frame.shape[1] if first in read else 0
+        padded.insert(at, 0, np.zeros(len(frame), bool))
+    known = [name for name in frame if name in wanted or name in variables]
+    return frame, list(padded.columns[id_columns(padded, known, in_view=in_view)])
