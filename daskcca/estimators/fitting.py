@@ -24,7 +24,7 @@ from daskcca.results.patterns import Patterns
 from daskcca.results.ridges import scale_cautions
 from daskcca.results.searches import path_attributes, warn_of_idle_weights
 from daskcca.results.stand_ins import StandIns
-from daskcca.search.solver import Settings
+from daskcca.search.settings import Settings
 
 
 def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) -> None:

@@ -30,7 +30,8 @@ from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.ridges import settle_ridge
 from daskcca.results.searches import for_data
 from daskcca.search.progress import no_bar
-from daskcca.search.solver import FoundComponents, Settings, checked_model, find_components
+from daskcca.search.settings import Settings, checked_model
+from daskcca.search.solver import FoundComponents, find_components
 
 
 class Outcome(NamedTuple):
@@ -114,12 +115,11 @@ def search_settings(estimator: Any) -> Settings:
     """Raises for a value that no data could make right."""
     if is_tuned(estimator):
         fold_options(estimator)
-    (k_x, k_y), *later_sizes = sizes_by_component(
+    k, *later_sizes = sizes_by_component(
         estimator.k_x, estimator.k_y, estimator.n_components, allows_all=not is_tuned(estimator)
     )
     return Settings(
-        k_x=k_x,
-        k_y=k_y,
+        k=k,
         later_sizes=tuple(later_sizes),
         model=checked_model(estimator.model, estimator.ridge, estimator.scale),
         method=estimator.method,
@@ -212,7 +212,7 @@ def _tuning(
     )
 
 
-def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, float]]:
+def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, ...]]:
     grid = estimator.ridge_grid
     if grid is None:
         return [settings.model.ridge]

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from daskcca.errors import InputError, check_count
-from daskcca.search.solver import Sizes
+from daskcca.search.settings import Sizes
 
 
 def sizes_by_component(k_x: Any, k_y: Any, n_components: Any, allows_all: bool) -> list[Sizes]:
     """(k_x, k_y) for each component, or only once if they are all alike."""
     count = check_count("n_components", n_components)
     x, y = (_own_sizes(name, k, count, allows_all) for name, k in (("k_x", k_x), ("k_y", k_y)))
-    pairs = [(x[at % len(x)], y[at % len(y)]) for at in range(max(len(x), len(y)))]
+    pairs: list[Sizes] = [(x[at % len(x)], y[at % len(y)]) for at in range(max(len(x), len(y)))]
     return pairs[:1] if len(set(pairs)) == 1 else pairs
 
 

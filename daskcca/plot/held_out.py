@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _WIDTH, _KEY_WIDTH = 4.8, 2.0  # inches
 
 
-def _ridge_text(ridge: tuple[float, float]) -> str:
+def _ridge_text(ridge: tuple[float, ...]) -> str:
     return "ridge " + "/".join(dict.fromkeys(f"{value:g}" for value in ridge))
 
 

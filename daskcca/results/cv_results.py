@@ -1,5 +1,6 @@
 """What cross-validation found, and its form as a Dataset."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -69,13 +70,13 @@ class CrossValidationResult(NamedTuple):
     """The choice for each component. The first one chooses the ridge for all."""
 
     choices: list[Choice]
-    ridges: list[tuple[float, float]]  # the grid, as (x, y) pairs
+    ridges: Sequence[tuple[float, ...]]  # the grid, as (x, y) pairs
     ridge_index: int
     is_pooled: bool = False  # the test sets were too small for a correlation each
     has_components: bool = False  # several were asked for, even if the rank allowed only one
 
     @property
-    def ridge(self) -> tuple[float, float]:
+    def ridge(self) -> tuple[float, ...]:
         x, y = self.ridges[self.ridge_index]
         return float(x), float(y)
 

@@ -11,7 +11,7 @@ from daskcca.covariances.job import Job
 from daskcca.data.samples import Samples
 from daskcca.errors import a_few
 from daskcca.search.auto_ridge import with_chosen_ridge
-from daskcca.search.solver import Settings
+from daskcca.search.settings import Settings
 from daskcca.search.source import Source
 
 # Of two standard deviations. The same ridge then weighs a thousand times more on one feature.

@@ -13,9 +13,11 @@ from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.path_dataset import path_dataset
 from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
 from daskcca.search.exhaustive import best_subset
-from daskcca.search.solver import Settings, checked_model, find_path
+from daskcca.search.settings import Settings, checked_model
+from daskcca.search.shortfalls import shortfall_notes
+from daskcca.search.solver import find_path
 from daskcca.search.source import X, Y
-from daskcca.search.stages import Path, shortfall_notes
+from daskcca.search.stages import Path
 
 
 def for_data(
@@ -133,8 +135,7 @@ def greedy_path(
     (array([ 3, 15]), array([0.8, 0.9]))
     """
     settings = Settings(
-        k_x=check_count("k_x", k_x),
-        k_y=check_count("k_y", k_y),
+        k=(check_count("k_x", k_x), check_count("k_y", k_y)),
         model=checked_model(model, ridge, scale),
         start=start,
         method=method,
@@ -186,7 +187,7 @@ def exhaustive(
     (array([3, 5]), array([7]))
     """
     sizes = check_count("k_x", k_x), check_count("k_y", k_y)
-    settings = Settings(k_x=sizes[X], k_y=sizes[Y], model=checked_model(model, ridge, scale))
+    settings = Settings(k=sizes, model=checked_model(model, ridge, scale))
     settings = _ready(settings, cov, feature_weights)
     problem = settings.problem(cov._sigma.source)
     path = best_subset(problem, sizes, check_count("max_subsets", max_subsets))

@@ -7,12 +7,13 @@ import numpy as np
 
 from daskcca.arrays import Floats, Ints, as_key, inverse_root, spans
 from daskcca.results.patterns import row_batches
-from daskcca.search.solver import Settings, stacked_weights
+from daskcca.search.problem import Problem
+from daskcca.search.settings import Settings
+from daskcca.search.solver import stacked_views
 from daskcca.search.source import Source, X, Y
 from daskcca.search.stages import Path
 from daskcca.search.swaps import Exchanges
 from daskcca.search.ties import TIE, ranking
-from daskcca.search.wrappers import Problem
 
 LEAST_SIMILARITY = 0.7  # a near-copy shares about half of the variable's variance, or more
 MOST_STAND_INS = 10  # for each variable; the loadings show a larger family
@@ -47,8 +48,7 @@ class StandIns(NamedTuple):
 def _by_component_and_view(components: list[Path], problem: Problem) -> Iterator[StandIns]:
     for at, component in enumerate(components):
         if at:
-            earlier = components[:at]
-            problem.deflate(*stacked_weights(earlier, "x"), *stacked_weights(earlier, "y"))
+            problem.deflate(stacked_views(components[:at]))
         support = (
             component.x_index[component.x_weights[0] != 0],
             component.y_index[component.y_weights[0] != 0],

@@ -9,7 +9,7 @@ from math import lgamma
 import numpy as np
 
 from daskcca.arrays import Floats
-from daskcca.search.solver import Settings
+from daskcca.search.settings import Settings
 from daskcca.search.source import Source
 
 # Held-out correlations on omics, images, climate and planted data hardly change from 0.5 to 1.
@@ -47,15 +47,15 @@ def with_chosen_ridge(settings: Settings, data: Source, concentrations: Floats) 
         importance = settings.importance
     usable = (data.diagonal() > 0) & (importance > 0)
     each = [settings.for_component(at) for at in range(1 + len(settings.later_sizes))]
-    sizes = np.max([own.sizes(data.n_x, data.n_y) for own in each], axis=0).tolist()
-    x, y = (
+    sizes = np.max([own.sizes(*data.sizes) for own in each], axis=0).tolist()
+    ridge = tuple(
         view_ridge(int(usable[part].sum()), size, data.max_rank)
         for part, size in zip(data.views, sizes, strict=True)
     )
-    plain = np.repeat([x, y], [data.n_x, data.n_y])
+    plain = np.repeat(ridge, data.sizes)
     by_feature = np.maximum(plain, tail_ridges(concentrations * usable))
-    in_x, in_y = (int((by_feature > plain)[part].sum()) for part in data.views)
-    model = replace(settings.model, ridge=(x, y), by_feature=by_feature, n_raised=(in_x, in_y))
+    n_raised = tuple(int((by_feature > plain)[part].sum()) for part in data.views)
+    model = replace(settings.model, ridge=ridge, by_feature=by_feature, n_raised=n_raised)
     if settings.importance is None:
         return replace(settings, model=model)
     # Weights that are all ten times as large must not take the ridge away.

@@ -6,11 +6,12 @@ from scipy.linalg import solve_triangular
 from daskcca.arrays import Floats
 from daskcca.errors import InputError
 from daskcca.search.dense import full_rank_factor, read_usable
+from daskcca.search.problem import Problem
+from daskcca.search.secular import exact_losses
 from daskcca.search.source import X, Y
-from daskcca.search.spectral import exact_losses, spectrum, top_triple, without
+from daskcca.search.spectral import spectrum, top_triple, without
 from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import NO_CHANGE, first_best
-from daskcca.search.wrappers import Problem
 
 MAX_BACKWARD_FEATURES = 4096  # a stage for each feature, and each costs at least features²
 
@@ -55,7 +56,7 @@ class _Survivors:
         if method == "bound":  # with the other variate fixed: (ρ aᵢ)² / (Σx⁻¹)ᵢᵢ
             return (self.objective * self._directions[view] @ whitener) ** 2 / precision
         cross = self._cross if view == X else self._cross.T
-        _, gaps, basis = spectrum(cross)
+        _, gaps, basis = spectrum(cross.T @ cross)
         return exact_losses((basis @ cross.T @ whitener) ** 2 / precision, gaps)
 
     def drop(self, view: int, position: int) -> int:
@@ -68,8 +69,8 @@ class _Survivors:
         return self.indices[view].pop(position)
 
 
-def backward_path(problem: Problem, sizes: tuple[int, int], method: str) -> Path:
-    """The stages from all usable variables down to ``sizes``, largest first."""
+def backward_path(problem: Problem, sizes: tuple[int, ...], method: str) -> Path:
+    """The stages from all usable variables down to ``sizes``, largest first. For two views."""
     state = _Survivors(problem)
     dropped: tuple[list[int], list[int]] = ([], [])
     history = []
@@ -91,7 +92,7 @@ def backward_path(problem: Problem, sizes: tuple[int, int], method: str) -> Path
     # With the last to go first, every stage's variables are a prefix of the order.
     x, y = (state.indices[view] + dropped[view][::-1] for view in (X, Y))
     stages = [
-        Stage(objective=objective, a=weights[x[:k_x]], b=weights[y[:k_y]])
+        Stage(objective=objective, weights=(weights[x[:k_x]], weights[y[:k_y]]))
         for objective, weights, (k_x, k_y) in history
     ]
-    return assemble(problem, x, y, stages)
+    return assemble(problem, (x, y), stages)

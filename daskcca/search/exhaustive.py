@@ -10,10 +10,10 @@ import numpy as np
 from daskcca.arrays import Floats, Ints
 from daskcca.errors import InputError, ResourceError
 from daskcca.search.dense import MAX_DENSE_FEATURES, read_usable, refuse_oversized, solve_support
+from daskcca.search.problem import Problem
 from daskcca.search.source import X, Y
 from daskcca.search.stages import Path
 from daskcca.search.ties import TIE, first_best
-from daskcca.search.wrappers import Problem
 
 _BATCH_CELLS = 2**21  # 16 MiB for each stack of small matrices: few NumPy calls, little memory
 _LONGEST_EXACT_COUNT = 10**30  # a message gives larger counts in scientific notation
@@ -28,7 +28,7 @@ def best_subset(problem: Problem, sizes: tuple[int, int], max_subsets: int) -> P
     k = [min(sizes[view], problem.rank_limit(view)) for view in (X, Y)]
     counts = [comb(n_usable[view], k[view]) for view in (X, Y)]
     _refuse_too_many(counts[X] * counts[Y], max_subsets)
-    refuse_oversized(sum(n_usable), MAX_DENSE_FEATURES, "An exhaustive search")
+    refuse_oversized(sum(n_usable), MAX_DENSE_FEATURES, "An exhaustive search", problem.wording)
 
     usable = read_usable(problem)
     many, few = (Y, X) if counts[Y] > counts[X] else (X, Y)

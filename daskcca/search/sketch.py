@@ -3,9 +3,9 @@
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
+from daskcca.search.problem import Problem
 from daskcca.search.source import X, Y
 from daskcca.search.ties import TIE, ranking
-from daskcca.search.wrappers import Problem
 
 _RANK = 16  # shared factors that the sketch can tell apart; a pass costs about the same for fewer
 _POWER_ITERATIONS = 3  # each is two light passes, and brings out factors of fewer features

@@ -1,113 +1,21 @@
 """The one entry to the searches: checked settings in, paths and components out."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
-from daskcca.errors import InputError, check_choice, check_count
-from daskcca.search.backward import MAX_BACKWARD_FEATURES, backward_path
-from daskcca.search.dense import MAX_DENSE_FEATURES, canonical_pairs, read_usable, refuse_oversized
+from daskcca.search.backward import backward_path
+from daskcca.search.dense import canonical_variates, read_usable
 from daskcca.search.forward import forward_path
-from daskcca.search.progress import OpenBar, no_bar
+from daskcca.search.problem import Problem
 from daskcca.search.refinement import refine
-from daskcca.search.sketch import sketched_strengths
+from daskcca.search.settings import METHODS, Settings
+from daskcca.search.shortfalls import shortfall_notes
 from daskcca.search.source import Source
-from daskcca.search.stages import Path, require_variation, shortfall_notes
-from daskcca.search.wrappers import MODELS, Model, Problem
+from daskcca.search.stages import Path
 
-_METHODS = ("bound", "exact")
 _SPENT_MARGIN = 10  # each deflation adds round-off of its own
-
-Sizes = tuple[int | None, int | None]  # k_x and k_y
-
-
-def checked_model(name: str, ridge: Any, scale: bool) -> Model:
-    """A `Model` from a user's options. ``ridge`` is "auto", a number, or one for each view."""
-    check_choice("model", name, MODELS)
-    if isinstance(ridge, str) and ridge == "auto":
-        return Model(name=name, ridge=(np.nan, np.nan), scale=True, is_auto=True)
-    try:
-        x, y = np.broadcast_to(np.asarray(ridge, dtype=float), 2)
-    except (TypeError, ValueError):
-        x = y = np.nan
-    if not (0 <= x < np.inf and 0 <= y < np.inf):
-        raise InputError(
-            f"ridge must be 'auto', a number ≥ 0 or a pair (x, y) of numbers, not {ridge!r}."
-        )
-    return Model(name=name, ridge=(float(x), float(y)), scale=bool(scale))
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to search. A size of None asks for every usable variable of that view."""
-
-    k_x: int | None
-    k_y: int | None
-    model: Model = Model()
-    method: str = "bound"
-    direction: str = "forward"
-    n_components: int = 1
-    refine: bool = False
-    n_starts: int = 16
-    start: str = "exact"
-    later_sizes: tuple[Sizes, ...] = ()  # of the components after the first, if they differ from it
-    importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
-    open_bar: OpenBar = field(default=no_bar, repr=False)  # shows a refinement's progress
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, _METHODS)
-        check_choice("direction", self.direction, ("forward", "backward"))
-        check_choice("start", self.start, ("exact", "sketch"))
-        check_count("n_components", self.n_components)
-        check_count("n_starts", self.n_starts)
-        for sizes in (self.k_x, self.k_y), *self.later_sizes:
-            for name, size in zip(("k_x", "k_y"), sizes, strict=True):
-                if size is not None:
-                    check_count(name, size)
-
-    @property
-    def is_dense(self) -> bool:
-        """Whether this is classical CCA, with no choice of variables."""
-        return self.k_x is None and self.k_y is None and not self.later_sizes
-
-    def for_component(self, at: int) -> "Settings":
-        """With the sizes of that component alone."""
-        if not self.later_sizes:
-            return self
-        k_x, k_y = ((self.k_x, self.k_y), *self.later_sizes)[at]
-        return replace(self, k_x=k_x, k_y=k_y, later_sizes=())
-
-    def sizes(self, n_x: int, n_y: int) -> tuple[int, int]:
-        """The sizes for data of this shape. Raises if the search cannot run on it."""
-        if self.later_sizes:
-            each = [self.for_component(at) for at in range(1 + len(self.later_sizes))]
-            return [own.sizes(n_x, n_y) for own in each][0]
-        for name, size, count in (("x", self.k_x, n_x), ("y", self.k_y, n_y)):
-            if size is not None and size > count:
-                raise InputError(
-                    f"k_{name}={size} is more than the {count} feature(s) in {name.upper()}. "
-                    f"Choose k_{name} between 1 and {count}."
-                )
-        if self.is_dense:
-            refuse_oversized(n_x + n_y, MAX_DENSE_FEATURES, "Dense CCA")
-        elif self.direction == "backward":
-            refuse_oversized(n_x + n_y, MAX_BACKWARD_FEATURES, "The backward search")
-        return int(self.k_x or n_x), int(self.k_y or n_y)
-
-    def problem(self, data: Source) -> Problem:
-        """What these settings maximise on this Σ. Raises if there is nothing to search."""
-        self.sizes(data.n_x, data.n_y)
-        problem = Problem(data, self.model, self.importance)
-        require_variation(problem)
-        return problem
-
-    def strengths(self, problem: Problem) -> Floats:
-        """What a forward search and refinement start from, shape (features,)."""
-        if self.start == "sketch":
-            return sketched_strengths(problem)
-        return problem.strengths(problem.pair_scale)
 
 
 class FoundComponents(NamedTuple):
@@ -120,21 +28,21 @@ class FoundComponents(NamedTuple):
 
 def find_path(problem: Problem, settings: Settings, strengths: Floats | None = None) -> Path:
     """The unrefined path. Passing ``strengths``, shape (features,), saves a cross scan."""
-    sizes = settings.sizes(problem.n_x, problem.n_y)
+    sizes = settings.sizes(*problem.sizes)
     if settings.direction == "backward":
         path = backward_path(problem, sizes, settings.method)
     else:
         if strengths is None:
             strengths = settings.strengths(problem)
         path = forward_path(problem, sizes, settings.method, strengths)
-    path.notes = shortfall_notes(problem, path, (settings.k_x, settings.k_y))
+    path.notes = shortfall_notes(problem, path, settings.k)
     return path
 
 
 def refined(problem: Problem, greedy: Path, strengths: Floats, settings: Settings) -> Path:
     """One stage of the settings' path, improved. The other forward paths start too."""
     own_path = settings.direction, settings.method
-    rivals = [method for method in _METHODS if ("forward", method) != own_path]
+    rivals = [method for method in METHODS if ("forward", method) != own_path]
     return refine(problem, greedy, strengths, settings.n_starts, rivals, settings.open_bar)
 
 
@@ -146,9 +54,10 @@ class ComponentSearch:
         self._first = earlier[0] if earlier else None
         self._problem = self._settings.problem(data)
         if earlier:
-            x, y = stacked_weights(earlier, "x"), stacked_weights(earlier, "y")
-            data.keep([*x[0], *y[0]])  # for the next deflation, and for the loadings
-            self._problem.deflate(*x, *y)
+            variates = stacked_views(earlier)
+            # For the next deflation, and for the loadings.
+            data.keep(np.concatenate([positions for positions, _ in variates]))
+            self._problem.deflate(variates)
         self._strengths = self._settings.strengths(self._problem)
         self.path = find_path(self._problem, self._settings, self._strengths)
 
@@ -181,20 +90,27 @@ def missing_components(n_found: int, settings: Settings) -> list[str]:
     if n_found == settings.n_components:
         return []
     return [
-        f"The rank of Σxy ran out: there are only {n_found} of the {settings.n_components} "
-        "components asked for."
+        f"The rank of {settings.wording.cross} ran out: there are only {n_found} of the "
+        f"{settings.n_components} components asked for."
     ]
 
 
 def _dense_components(problem: Problem, count: int) -> FoundComponents:
-    """Classical CCA: all components from one decomposition."""
-    first, *later = canonical_pairs(problem, read_usable(problem), count)
-    later = [pair for pair in later if not _is_spent(problem, pair, first)]
+    """Classical CCA. Two views need one decomposition, and more need one for each component."""
+    found = canonical_variates(problem, read_usable(problem), count)
+    first = found[0]
+    while not problem.has_two_views and len(found) < count:
+        if _is_spent(problem, found[-1], first):
+            break
+        problem.deflate(stacked_views(found))
+        found += canonical_variates(problem, read_usable(problem), 1)
+    later = [component for component in found[1:] if not _is_spent(problem, component, first)]
     notes = []
     if problem.is_perfect(first.objective[0]):
         notes.append(
             "The correlation is 1: either the views share a variable, or there are too few "
-            "samples for this many features. Use ridge='auto', or choose k_x and k_y."
+            "samples for this many features. Use ridge='auto', or choose "
+            f"{problem.wording.all_sizes}."
         )
     return FoundComponents(path=first, components=[first, *later], notes=notes)
 
@@ -218,14 +134,20 @@ def _is_spent(problem: Problem, component: Path, first: Path) -> bool:
     return bool(component.objective[0] <= _SPENT_MARGIN * problem.round_off * first.objective[0])
 
 
-def stacked_weights(components: list[Path], view: str) -> tuple[Ints, Floats]:
-    """The variables that any component uses in view "x" or "y", and their weights.
+def stacked_weights(components: list[Path], view: int | str) -> tuple[Ints, Floats]:
+    """The variables that any component uses in a view (its number, "x" or "y"), and their weights.
 
     The joint positions are sorted, and the weights have shape (components, variables).
     """
-    parts = [(getattr(c, f"{view}_index"), getattr(c, f"{view}_weights")[0]) for c in components]
+    at = "xy".index(view) if isinstance(view, str) else view
+    parts = [(component.index[at], component.weights[at][0]) for component in components]
     union = np.unique(np.concatenate([indices for indices, _ in parts]))
     weights = np.zeros((len(parts), len(union)))
     for row, (indices, values) in zip(weights, parts, strict=True):
         row[np.searchsorted(union, indices)] = values
     return union, weights
+
+
+def stacked_views(components: list[Path]) -> list[tuple[Ints, Floats]]:
+    """`stacked_weights` of every view."""
+    return [stacked_weights(components, view) for view in range(len(components[0].index))]

@@ -147,6 +147,14 @@ class Source(ABC):
         """The view that holds a feature's joint position."""
         return bisect_right(self._later_starts, index)
 
+    def views_of(self, indices: Ints) -> Ints:
+        """`view_of` for many."""
+        return np.searchsorted(self._later_starts, indices, side="right")
+
+    def counts_in(self, indices: Ints) -> tuple[int, ...]:
+        """How many of these joint positions each view holds."""
+        return tuple(np.bincount(self.views_of(indices), minlength=len(self.sizes)).tolist())
+
     def pair(self, first: int, second: int) -> "Source":
         """The Σ of two of the views, as x and y, with any confounds after them."""
         return self if self.is_pair(first, second) else ViewPair(self, first, second)

@@ -1,135 +1,152 @@
 """A search's answer in plain arrays, in the data's units and with its signs fixed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import combinations
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from daskcca.arrays import Floats, Indices, Ints, inverse_root
-from daskcca.errors import InputError
-from daskcca.search.source import X, Y
+from daskcca.search.connections import all_connected, mean_correlation
+from daskcca.search.problem import Problem
+from daskcca.search.source import X, Y, side_by_side
 from daskcca.search.ties import first_best
-from daskcca.search.wrappers import Problem
 
 
 class Stage(NamedTuple):
-    """Weights for the first ``len(a)`` and ``len(b)`` variables of a path's order."""
+    """Each view's weights, for as many of the first variables of a path's order."""
 
     objective: float
-    a: Floats
-    b: Floats
+    weights: Sequence[Floats]
+    shares: Floats | None = None  # see `Path`; equal if None
 
 
 @dataclass
 class Path:
-    """At stage s the first ``k_x[s]`` of ``x_index`` and ``k_y[s]`` of ``y_index`` are active."""
+    """At stage s, the first ``k[view][s]`` of ``index[view]`` are active in each view."""
 
-    x_index: Ints  # joint positions
-    y_index: Ints
-    x_weights: Floats  # (stages, len(x_index))
-    y_weights: Floats  # (stages, len(y_index))
-    k_x: Ints  # (stages,), as are the next three
-    k_y: Ints
-    objective: Floats  # what the search maximised, under the model and any deflation
-    correlation: Floats  # of the two variates, in the data
+    index: tuple[Ints, ...]  # joint positions
+    weights: tuple[Floats, ...]  # each (stages, len(index[view])); every variate has variance 1
+    k: tuple[Ints, ...]  # each (stages,)
+    objective: Floats  # (stages,): what the search maximised, under the model and any deflation
+    correlation: Floats  # (stages,): of the variates in the data; the connected pairs' mean
+    pair_correlations: Floats  # (stages, views, views): of every two variates, connected or not
+    shares: Floats  # (stages, views): each view's part of wᵀDw. They sum to 1
     notes: list[str] = field(default_factory=list)  # why it is not quite what was asked for
+
+    @classmethod
+    def of_two_views(
+        cls,
+        *,
+        x_index: Ints,
+        y_index: Ints,
+        x_weights: Floats,
+        y_weights: Floats,
+        k_x: Ints,
+        k_y: Ints,
+        objective: Floats,
+        correlation: Floats,
+        notes: Sequence[str] = (),
+    ) -> Self:
+        """From the arrays that a saved model of two views holds."""
+        return cls(
+            index=(x_index, y_index),
+            weights=(x_weights, y_weights),
+            k=(k_x, k_y),
+            objective=objective,
+            correlation=correlation,
+            pair_correlations=np.eye(2) + correlation[:, None, None] * all_connected(2),
+            shares=np.full((len(objective), 2), 0.5),
+            notes=list(notes),
+        )
+
+    @property
+    def x_index(self) -> Ints:
+        return self.index[X]
+
+    @property
+    def y_index(self) -> Ints:
+        return self.index[Y]
+
+    @property
+    def x_weights(self) -> Floats:
+        return self.weights[X]
+
+    @property
+    def y_weights(self) -> Floats:
+        return self.weights[Y]
+
+    @property
+    def k_x(self) -> Ints:
+        return self.k[X]
+
+    @property
+    def k_y(self) -> Ints:
+        return self.k[Y]
+
+    def sizes(self, at: int = -1) -> tuple[int, ...]:
+        """Each view's number of variables at one stage."""
+        return tuple(int(k[at]) for k in self.k)
 
     def stage(self, at: int) -> "Path":
         """One stage, as a path over its own variables."""
-        k_x, k_y = self.k_x[at], self.k_y[at]
+        sizes = self.sizes(at)
         one = [at]  # keeps the axis of stages
         return Path(
-            x_index=self.x_index[:k_x],
-            y_index=self.y_index[:k_y],
-            x_weights=self.x_weights[one, :k_x],
-            y_weights=self.y_weights[one, :k_y],
-            k_x=self.k_x[one],
-            k_y=self.k_y[one],
+            index=tuple(own[:k] for own, k in zip(self.index, sizes, strict=True)),
+            weights=tuple(own[one, :k] for own, k in zip(self.weights, sizes, strict=True)),
+            k=tuple(k[one] for k in self.k),
             objective=self.objective[one],
             correlation=self.correlation[one],
+            pair_correlations=self.pair_correlations[one],
+            shares=self.shares[one],
             notes=list(self.notes),
         )
 
 
-def assemble(problem: Problem, x: Indices, y: Indices, stages: list[Stage]) -> Path:
-    """A path from its stages, over the joint positions ``x`` and ``y`` in order of entry.
+def assemble(problem: Problem, order: Sequence[Indices], stages: list[Stage]) -> Path:
+    """A path from its stages, over each view's joint positions in ``order`` of entry.
 
-    Each variate gets variance 1, its largest standardised x weight is positive, and ρ ≥ 0.
+    Each variate gets variance 1, and the first view's largest standardised weight is positive.
+    Two views get ρ ≥ 0. More keep the signs that the eigenvector gave them against each other.
     """
-    a = np.zeros((len(stages), len(x)))
-    b = np.zeros((len(stages), len(y)))
-    for at, stage in enumerate(stages):
-        a[at, : len(stage.a)] = stage.a
-        b[at, : len(stage.b)] = stage.b
+    index = tuple(np.asarray(own, dtype=np.intp) for own in order)
+    parts = side_by_side([len(own) for own in index])
+    block = problem.inner.block(np.concatenate(index))
+    weights = [np.zeros((len(stages), len(own))) for own in index]
+    for view, (own, part) in enumerate(zip(weights, parts, strict=True)):
+        for row, stage in zip(own, stages, strict=True):
+            row[: len(stage.weights[view])] = stage.weights[view]
+        own *= inverse_root(_covariances(own, block[part, part], own))[:, None]
 
-    block = problem.inner.block([*x, *y])
-    split = len(x)
-    a *= inverse_root(_covariances(a, block[:split, :split], a))[:, None]
-    b *= inverse_root(_covariances(b, block[split:, split:], b))[:, None]
-
-    by_position = np.argsort(x)  # so that a tie does not depend on the order of entry
-    standardised = (a * np.sqrt(block.diagonal()[:split]))[:, by_position]
+    by_position = np.argsort(index[X])  # so that a tie does not depend on the order of entry
+    standardised = (weights[X] * np.sqrt(block.diagonal()[parts[X]]))[:, by_position]
     largest = np.array([row[first_best(np.abs(row))] for row in standardised])
-    a[largest < 0] *= -1
-    correlation = _covariances(a, block[:split, split:], b)
-    b[correlation < 0] *= -1
+    for own in weights[:1] if problem.has_two_views else weights:
+        own[largest < 0] *= -1
+    correlations = np.ones((len(stages), len(index), len(index)))
+    for a, b in combinations(range(len(index)), 2):
+        values = _covariances(weights[a], block[parts[a], parts[b]], weights[b])
+        if problem.has_two_views:
+            weights[b][values < 0] *= -1
+            values = np.abs(values)
+        correlations[:, a, b] = correlations[:, b, a] = np.clip(values, -1.0, 1.0)
 
     objective = np.array([stage.objective for stage in stages])
     is_perfect = [problem.is_perfect(value) for value in objective]
+    equal = np.full(len(index), 1 / len(index))
     return Path(
-        x_index=np.asarray(x, dtype=np.intp),
-        y_index=np.asarray(y, dtype=np.intp),
-        x_weights=a + 0.0,  # no negative zeros
-        y_weights=b + 0.0,
-        k_x=np.array([len(stage.a) for stage in stages]),
-        k_y=np.array([len(stage.b) for stage in stages]),
+        index=index,
+        weights=tuple(own + 0.0 for own in weights),  # no negative zeros
+        k=tuple(np.array([len(s.weights[view]) for s in stages]) for view in range(len(index))),
         objective=np.where(is_perfect, 1.0, objective),
-        correlation=np.minimum(np.abs(correlation), 1.0),
+        correlation=mean_correlation(correlations, problem.connections),
+        pair_correlations=correlations,
+        shares=np.array([equal if stage.shares is None else stage.shares for stage in stages]),
     )
 
 
 def _covariances(left: Floats, block: Floats, right: Floats) -> Floats:
     """``left[s] @ block @ right[s]`` for each stage s, shape (stages,)."""
     return ((left @ block) * right).sum(axis=1)
-
-
-def require_variation(problem: Problem) -> None:
-    """Raise unless each view has a variable that can be chosen."""
-    for view in (X, Y):
-        if problem.rank_limit(view) < 1:
-            raise InputError(
-                f"{'XY'[view]} has no variable that varies in the samples being fitted, so there "
-                "is nothing to correlate. Check the input, and any folds or confounds."
-            )
-
-
-def shortfall_notes(
-    problem: Problem, path: Path, sizes: tuple[int | None, int | None]
-) -> list[str]:
-    """Say why the last stage has fewer working variables than were asked for."""
-    notes = []
-    for view, reached in enumerate((int(path.k_x[-1]), int(path.k_y[-1]))):
-        name, wanted = "xy"[view], sizes[view]
-        if wanted is None or reached >= wanted:
-            continue
-        if reached == np.count_nonzero(problem.diagonal()[problem.views[view]]):
-            cause = "all its other variables are constant or left out"
-        elif reached == problem.max_rank:
-            cause = (
-                f"the samples allow only {reached} independent variables (ridge='auto' lifts this)"
-            )
-        else:
-            cause = "all its other variables are constant or collinear with those chosen"
-        notes.append(
-            f"The rank of {name.upper()} ran out at k_{name}={reached}, short of the {wanted} "
-            f"asked for: {cause}."
-        )
-    perfect = [problem.is_perfect(value) for value in path.objective]
-    if any(perfect[:-1]):
-        at = perfect.index(True)
-        notes.append(
-            f"The correlation reaches 1 with {path.k_x[at]}+{path.k_y[at]} variables, where the "
-            "joint rank runs out, so later variables get weight zero. Either the views share a "
-            "variable or there are too few samples: use ridge='auto' or a smaller k."
-        )
-    return notes

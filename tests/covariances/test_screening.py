@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import daskcca
 from daskcca.covariances import screening
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
+from daskcca.search.problem import Model, Problem
 from daskcca.search.source import LowRank
 from daskcca.search.ties import first_best
-from daskcca.search.wrappers import Model, Problem
 from tests.helpers import supports
 
 EXACT, N_X, N_Y = 6, 70, 50
@@ -73,7 +73,7 @@ def test_near_and_exact_ties_fall_as_in_float64(
         cov = daskcca.covariance(x * unit, y, strategy=strategy, **options)
         problems.append(Problem(cov._sigma.source, model))
         if is_deflated:
-            problems[-1].deflate([0, 1], weights[0], [N_X, N_X + 1], weights[1])
+            problems[-1].deflate([([0, 1], weights[0]), ([N_X, N_X + 1], weights[1])])
     scale = problems[0].pair_scale
     with scans() as spy:
         found = problems[0].strengths(scale)

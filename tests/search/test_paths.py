@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import daskcca
 from daskcca.search.active import ActiveSet
-from daskcca.search.wrappers import Model, Problem
+from daskcca.search.problem import Model, Problem
 from tests import oracle
 from tests.helpers import dense_weights, from_joint, linked, supports, wishart
 

@@ -4,26 +4,11 @@ import numpy as np
 import pytest
 
 import daskcca
-from daskcca.search import exhaustive, spectral
-from daskcca.search.source import Source
+from daskcca.search import exhaustive, secular, spectral
 from daskcca.search.wrappers import Wrapper
 from tests import oracle
 from tests.helpers import chosen, from_joint, supports, wishart
-
-
-class Matrix(Source):
-    def __init__(self, sigma, n_x):
-        self.sigma, self.sizes = sigma, (n_x, len(sigma) - n_x)
-
-    def diagonal(self):
-        return self.sigma.diagonal()
-
-    def rows(self, indices, guess=None):
-        return self.sigma[list(indices)]
-
-    def strengths(self, scale, term=None):
-        cross = np.abs(self.sigma * scale * scale[:, None])[self.views]
-        return np.concatenate([cross.max(axis=1), cross.max(axis=0)])
+from tests.search.views import Matrix
 
 
 def with_first_twice(sigma):
@@ -58,7 +43,7 @@ def test_refinement_reaches_a_perfect_correlation_that_the_path_misses(rng):
 def test_an_iteration_that_does_not_settle_falls_back_on_the_svd(rng, monkeypatch):
     monkeypatch.setattr(spectral, "_LANCZOS_ITERATIONS", 3)
     cross, near = rng.normal(size=(70, 80)), rng.normal(size=80)
-    assert spectral._lanczos(cross, near) is None
+    assert spectral._lanczos((cross.T @ cross).dot, near) is None
     rho, u, v = spectral.top_triple(cross, near)
     assert rho == pytest.approx(np.linalg.norm(cross, 2), rel=1e-12)
     np.testing.assert_allclose(cross @ v, rho * u, atol=1e-12)
@@ -67,9 +52,11 @@ def test_an_iteration_that_does_not_settle_falls_back_on_the_svd(rng, monkeypatc
 @pytest.mark.parametrize("low", [2.0, 1.0, 1e-20])
 def test_a_gain_is_found_from_any_level_below_it(low):
     squares, gaps = np.array([1.0, 2.0]), np.array([0.0, 2.0])  # 1 / 2 + 2 / (2 + 2) = 1
-    assert spectral._secular_root(squares, gaps, low) == pytest.approx(2, rel=1e-13)
+    assert secular._secular_root(squares, gaps, low, secular._Line(1, 0)) == pytest.approx(
+        2, rel=1e-13
+    )
 
 
 def test_a_plain_wrapper_passes_the_strengths_on():
-    source = Matrix(np.array([[4.0, -1.0], [-1.0, 1.0]]), 1)
+    source = Matrix(np.array([[4.0, -1.0], [-1.0, 1.0]]), (1, 1))
     assert Wrapper(source).strengths(np.array([0.5, 1.0])).tolist() == [0.5, 0.5]

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import daskcca
+from daskcca.search.problem import Model, Problem
 from daskcca.search.refinement import moves, pool, pool_choice
-from daskcca.search.refinement.supports import Solutions, Supports
-from daskcca.search.wrappers import Model, Problem
+from daskcca.search.refinement.solutions import Solutions
+from daskcca.search.refinement.supports import Supports
 from tests import oracle
 from tests.helpers import assert_same_model, chosen, from_joint, linked, planted, taking, wishart
 

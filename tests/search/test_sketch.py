@@ -18,8 +18,8 @@ from daskcca.covariances.sources import SigmaShape
 from daskcca.estimators.procedure import plan_fit
 from daskcca.inference import permuted_source
 from daskcca.search import sketch
+from daskcca.search.problem import Model, Problem
 from daskcca.search.source import LowRank, Source
-from daskcca.search.wrappers import Model, Problem
 from tests.helpers import assert_same_model, supports, to_zarr
 
 N_X, N_Y = 150, 130
@@ -86,7 +86,7 @@ def test_every_source_gives_the_same_lower_bounds(model, no_scan, tmp_path, rng,
         with pytest.warns(daskcca.DaskCCAWarning):
             cov = daskcca.covariance(view, y, **route, **options)
         problem = Problem(cov._sigma.source, model)
-        problem.deflate([0, 1], weights[0], [N_X, N_X + 1], weights[1])
+        problem.deflate([([0, 1], weights[0]), ([N_X, N_X + 1], weights[1])])
         found.append(sketch.sketched_strengths(problem))
     np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=1e-11)
     scale = problem.pair_scale

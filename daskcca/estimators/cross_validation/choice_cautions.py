@@ -3,7 +3,7 @@
 import numpy as np
 
 from daskcca.results.cv_results import CrossValidationResult
-from daskcca.search.solver import Settings
+from daskcca.search.settings import Settings
 from daskcca.search.source import Source
 
 # Training sets that differ by one sample choose the same spurious variables, so on noise a pooled

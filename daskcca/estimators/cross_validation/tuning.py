@@ -15,7 +15,8 @@ from daskcca.estimators.cross_validation.training_sets import OpenSplit, Trainin
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
 from daskcca.results.ridges import settle_ridge
-from daskcca.search.solver import ComponentSearch, FoundComponents, Settings, missing_components
+from daskcca.search.settings import Settings
+from daskcca.search.solver import ComponentSearch, FoundComponents, missing_components
 from daskcca.search.stages import Path
 from daskcca.search.ties import first_best
 
@@ -25,7 +26,7 @@ class Tuning:
     """Chooses a ridge, and a stage of each component's path in turn; and refits there."""
 
     settings: Settings
-    ridges: list[tuple[float, float]]
+    ridges: list[tuple[float, ...]]
     rule: str
     splits: Splits
 

@@ -72,7 +72,7 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
         variates=(x, y),
         correlations=arrays["correlations"],
         objectives=arrays["objectives"],
-        path=Path(**path_arrays),
+        path=Path.of_two_views(**path_arrays),
         path_attributes=attributes["path"],
         notes=attributes["notes"],
         cautions=tuple(attributes.get("cautions", ())),

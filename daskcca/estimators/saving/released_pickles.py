@@ -74,7 +74,7 @@ def fitted_model_in(state: dict[str, Any]) -> fitted_model.FittedModel:
         variates=(x, y),
         correlations=old["correlations"],
         objectives=old["objectives"],
-        path=stages.Path(**vars(old["path"])),
+        path=stages.Path.of_two_views(**vars(old["path"])),
         path_attributes=old["path_attributes"],
         notes=old["notes"],
         cross_validation=_cross_validation_in(state) if "cv_results_" in state else None,

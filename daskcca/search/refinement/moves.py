@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
-from daskcca.search.refinement.supports import Solutions, Supports
-from daskcca.search.source import X, Y
+from daskcca.search.refinement.solutions import Solutions
+from daskcca.search.refinement.supports import Supports
 from daskcca.search.ties import NO_CHANGE, TIE, first_best_of_each
 
 
-def grow(supports: Supports, sizes: tuple[int, int]) -> Ints:
+def grow(supports: Supports, sizes: tuple[int, ...]) -> Ints:
     """Add the variable with the best bound to each view, until the supports have these sizes.
 
-    Gives the members, shape (supports, k_x + k_y), of those that can get there.
+    Gives the members, shape (supports, variables), of those that can get there.
     """
     pool = supports.pool
     while supports.sizes != sizes:
-        # The decomposition is of the other view's size, so that should be the smaller.
-        solutions = Solutions(supports, X if supports.sizes[X] >= supports.sizes[Y] else Y)
+        # The decomposition is of the other views' size, so those should be the smaller.
+        solutions = Solutions(supports, supports.sizes.index(max(supports.sizes)))
         top, can_grow = solutions.top[:, 0], np.isfinite(solutions.squares)
         # Past a correlation of 1 the bounds are round-off, which must not pick a variable.
         slack = np.where(top > pool.problem.perfect**2, 1.0, NO_CHANGE * top)
@@ -78,7 +78,9 @@ def _highest_of_each(scores: Floats, count: int) -> Ints:
     """The rising positions of each row's ``count`` highest scores."""
     count = min(count, scores.shape[1])
     # In float32, scores that differ by round-off are equal, so it cannot change the choice.
-    highest = np.argpartition(scores.astype(np.float32), -count, axis=1)[:, -count:]
+    with np.errstate(over="ignore"):  # as a share of ρ² = 0, any gain is as good as infinite
+        rounded = scores.astype(np.float32)
+    highest = np.argpartition(rounded, -count, axis=1)[:, -count:]
     return np.sort(highest, axis=1)
 
 
@@ -91,7 +93,7 @@ def swap(supports: Supports, which: Ints, swaps: Swaps) -> None:
 
 def open_views(supports: Supports) -> list[int]:
     """The views that have features to spare."""
-    return [view for view in (X, Y) if supports.pool.counts[view] > supports.sizes[view]]
+    return [view for view, size in enumerate(supports.sizes) if supports.pool.counts[view] > size]
 
 
 def climb(support: Supports) -> Ints:

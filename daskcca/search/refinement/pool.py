@@ -3,7 +3,8 @@
 import numpy as np
 
 from daskcca.arrays import Floats, Ints, as_index, as_key, spans
-from daskcca.search.wrappers import Problem
+from daskcca.search.problem import Problem
+from daskcca.search.source import side_by_side
 
 _BATCH_CELLS = 2**26  # 512 MiB of whole rows at a time
 _KEPT_CELLS = 2**23  # 64 MiB: all of any pool that walks use, and little beside the source's cache
@@ -18,9 +19,8 @@ class Pool:
     def __init__(self, problem: Problem, features: Ints) -> None:
         self.problem = problem
         self.features = features
-        n_x = int(np.searchsorted(features, problem.n_x))
-        self.views = slice(0, n_x), slice(n_x, len(features))
-        self.counts = n_x, len(features) - n_x
+        self.counts = problem.counts_in(features)
+        self.views = side_by_side(self.counts)
         self._columns = as_key(as_index(features))
         self._scale = problem.pair_scale[features]
         self._kept = np.empty((0, len(features)))  # the rows fetched so far, and room for more

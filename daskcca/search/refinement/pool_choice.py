@@ -3,11 +3,12 @@
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
+from daskcca.search.problem import Problem
 from daskcca.search.refinement.pool import Pool
-from daskcca.search.refinement.supports import Solutions, Supports
+from daskcca.search.refinement.solutions import Solutions
+from daskcca.search.refinement.supports import Supports
 from daskcca.search.source import X
 from daskcca.search.ties import highest
-from daskcca.search.wrappers import Problem
 
 _MOST_IN_FULL = 1024  # among so few features, choosing would cost more than it saves
 # A pool of this share of the features finds answers as good as all of them do. Its size is kept
@@ -21,7 +22,7 @@ _MOST_ROW_CELLS = 2**26  # 512 MiB: the whole rows of the supports that a pool i
 class PoolChooser:
     """Makes the pools for supports of the given ``sizes``. Supports are in joint positions here."""
 
-    def __init__(self, problem: Problem, sizes: tuple[int, int]) -> None:
+    def __init__(self, problem: Problem, sizes: tuple[int, ...]) -> None:
         self.problem = problem
         self.sizes = sizes
         self._everything = Pool(problem, np.flatnonzero(problem.diagonal()))
@@ -36,18 +37,18 @@ class PoolChooser:
                 self._everything.fetch_all()
 
     def of_strongest(self, strengths: Floats, count: int) -> Pool:
-        """For choosing pairs: at least the ``count`` strongest features of each view."""
+        """For choosing starts: at least the ``count`` strongest features of each view."""
         everything = self._everything
         if self.takes_all:
             return everything
         by_view = [everything.features[part] for part in everything.views]
         return self._pool([features[highest(strengths[features], count)] for features in by_view])
 
-    def around(self, supports: Ints, also: Ints, pairs: Ints | None = None) -> Pool:
+    def around(self, supports: Ints, also: Ints, sprouts: Ints | None = None) -> Pool:
         """The supports' members, ``also`` those, and the features that would add most to one.
 
-        ``supports`` has shape (any, k_x + k_y), with the best first. ``pairs``, shape (any, 2),
-        are starts that have still to grow.
+        ``supports`` has shape (any, variables), with the best first. ``sprouts``, shape
+        (any, views), are starts that have still to grow.
         """
         everything = self._everything
         if self.takes_all:
@@ -55,13 +56,14 @@ class PoolChooser:
         most = max(1, _MOST_ROW_CELLS // (sum(self.sizes) * sum(self.counts)))
         groups = [(everything.places(supports[:most]), self.sizes)]
         chosen = [supports.ravel(), also.ravel()]
-        if pairs is not None:
-            groups.append((everything.places(pairs), (1, 1)))
-            chosen.append(pairs.ravel())
+        if sprouts is not None:
+            groups.append((everything.places(sprouts), (1,) * len(self.sizes)))
+            chosen.append(sprouts.ravel())
         solutions = [Solutions(Supports.of(everything, *group), X) for group in groups]
         for view, part in enumerate(everything.views):
             features = everything.features[part]
-            room = max(self.pool_size // 2, self.pool_size - self.counts[1 - view])
+            in_others = sum(self.counts) - self.counts[view]
+            room = max(self.pool_size // len(self.sizes), self.pool_size - in_others)
             if len(features) > room:
                 promise = _promise(np.vstack([own.bounds(view) for own in solutions]))
                 features = features[highest(promise, room)]

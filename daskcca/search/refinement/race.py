@@ -26,7 +26,7 @@ _FEWEST_STEPS_A_VARIABLE = 1.25  # a greedy support takes about one swap a varia
 # Operations for each start that was asked for, about a tenth of a second. A problem that would take
 # more gets fewer steps, and then fewer walks.
 _WORK_A_START = 4e9
-_DECOMPOSITION_COST = 25  # a step's factors and eigenvectors, in units of (k_x + k_y)³ operations
+_DECOMPOSITION_COST = 25  # a step's factors and eigenvectors, in units of variables³ operations
 _MOST_LAST_POOLS = 3  # the winner rarely finds anything in a further one
 
 
@@ -75,7 +75,7 @@ def race(chooser: PoolChooser, starts: Supports, effort: Effort, open_bar: OpenB
 
 
 def _last_climb(chooser: PoolChooser, support: Ints) -> Ints:
-    """From ``support``, shape (1, k_x + k_y), to where no swap within its own pool helps."""
+    """From ``support``, shape (1, variables), to where no swap within its own pool helps."""
     for _ in range(1 if chooser.takes_all else _MOST_LAST_POOLS):
         pool = chooser.around(support, also=support)
         top = pool.features[climb(Supports.of(pool, pool.places(support), chooser.sizes))]

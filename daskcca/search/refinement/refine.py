@@ -7,14 +7,14 @@ import numpy as np
 from daskcca.arrays import Floats, Ints
 from daskcca.search.dense import solve_support
 from daskcca.search.forward import forward_path
+from daskcca.search.problem import Problem
 from daskcca.search.progress import OpenBar
 from daskcca.search.refinement.moves import grow
 from daskcca.search.refinement.pool_choice import PoolChooser
 from daskcca.search.refinement.race import plan_effort, race
-from daskcca.search.refinement.starts import strong_pairs
+from daskcca.search.refinement.starts import strong_sprouts
 from daskcca.search.refinement.supports import Supports
 from daskcca.search.stages import Path
-from daskcca.search.wrappers import Problem
 
 _SAME_OBJECTIVE = 1e-13  # a relative gain this small is round-off, so the greedy answer stands
 
@@ -32,36 +32,33 @@ def refine(
     ``strengths``, shape (features,), is from the cross scan. The forward paths by
     ``rival_methods`` start too, so the answer is no worse than they are.
     """
-    sizes = _sizes_of(greedy)
+    sizes = greedy.sizes()
     is_settled = sizes == (1, 1) or sum(sizes) == np.count_nonzero(problem.diagonal())
     if is_settled or problem.is_perfect(greedy.objective[0]):
         return greedy
     rivals = [forward_path(problem, sizes, method, strengths).stage(-1) for method in rival_methods]
-    ends = [end for end in (greedy, *rivals) if _sizes_of(end) == sizes]
-    members = np.array([[*end.x_index, *end.y_index] for end in ends])
+    ends = [end for end in (greedy, *rivals) if end.sizes() == sizes]
+    members = np.array([np.concatenate(end.index) for end in ends])
     winner = _search(PoolChooser(problem, sizes), members, strengths, n_starts, open_bar)
     best = greedy
     for answer in [*ends[1:], solve_support(problem, winner)]:
         is_better = answer.objective[0] > best.objective[0] * (1 + _SAME_OBJECTIVE)
-        if is_better and _sizes_of(answer) == sizes:
+        if is_better and answer.sizes() == sizes:
             best = answer
     return best
-
-
-def _sizes_of(component: Path) -> tuple[int, int]:
-    return int(component.k_x[0]), int(component.k_y[0])
 
 
 def _search(
     chooser: PoolChooser, greedy: Ints, strengths: Floats, n_starts: int, open_bar: OpenBar
 ) -> Ints:
-    """Race the ``greedy`` supports, shape (paths, k_x + k_y), and some grown from strong pairs."""
+    """Race the ``greedy`` supports, shape (paths, variables), and some grown from strong pairs."""
     effort = plan_effort(chooser, n_starts, len(greedy))
     n_grown = effort.walks - len(greedy)
-    pairs = strong_pairs(chooser, strengths, n_grown) if n_grown else None
-    pool = chooser.around(greedy, also=greedy, pairs=pairs)
+    sprouts = strong_sprouts(chooser, strengths, n_grown) if n_grown else None
+    pool = chooser.around(greedy, also=greedy, sprouts=sprouts)
     members = pool.places(greedy)
-    if pairs is not None:
-        grown = grow(Supports.of(pool, pool.places(pairs), (1, 1)), chooser.sizes)
+    if sprouts is not None:
+        ones = (1,) * len(chooser.sizes)
+        grown = grow(Supports.of(pool, pool.places(sprouts), ones), chooser.sizes)
         members = np.vstack([members, grown])
     return race(chooser, Supports.of(pool, members, chooser.sizes), effort, open_bar)

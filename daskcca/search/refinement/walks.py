@@ -1,5 +1,6 @@
 """A tabu search: supports that walk from swap to swap, uphill if they can and else gently down."""
 
+from functools import reduce
 from itertools import cycle
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from daskcca.arrays import Ints
 from daskcca.search.refinement.moves import best_swaps, open_views, swap
 from daskcca.search.refinement.pool import Pool
-from daskcca.search.refinement.supports import Solutions, Supports, Whitening
+from daskcca.search.refinement.solutions import Solutions, Whitening
+from daskcca.search.refinement.supports import Supports
 from daskcca.search.ties import TIE, ranking
 
 # Swaps are scored only for this many candidates, those with the best bounds. Scoring all of them
@@ -27,12 +29,14 @@ class Walks:
         self._supports = supports
         self.best_squares = np.full(count, -np.inf)
         self._best_members = supports.members.copy()
-        self._views = cycle(open_views(supports))
-        self._turns = [0, 0]  # that each view has had
+        views = open_views(supports)
+        self._views = cycle(views)
+        self._turns = [0] * len(supports.sizes)  # that each view has had
         self._may_enter_at = np.zeros((count, len(supports.pool.features)), np.int32)
         self._may_leave_at = np.zeros(supports.members.shape, np.int32)
-        self._rival_scores = np.full(count, np.inf)  # of the best swap at the step before
-        self._known: dict[int, Whitening] = {}  # of the view that has not changed since
+        # Of the best swap at each of the steps since this view's last turn, or else at that turn.
+        self._rival_scores = [np.full(count, np.inf)] * max(1, len(views) - 1)
+        self._known: dict[int, Whitening] = {}  # of the views that have not changed since
 
     def step(self) -> None:
         """Note where each walk is, then let it swap a variable of the view whose turn it is."""
@@ -40,7 +44,7 @@ class Walks:
         self._turns[view] += 1
         turn = self._turns[view]
         solutions = Solutions(supports, view, self._known)
-        self._known = {1 - view: solutions.other}
+        self._known = {at: own for at, own in enumerate(solutions.whitenings) if at != view}
         is_higher = solutions.squares > self.best_squares * (1 + TIE)
         np.copyto(self.best_squares, solutions.squares, where=is_higher)
         np.copyto(self._best_members, supports.members, where=is_higher[:, None])
@@ -50,9 +54,11 @@ class Walks:
             must_stay_out=self._may_enter_at[:, supports.pool.views[view]] > turn,
             must_stay_in=self._may_leave_at[:, supports.slots(view)] > turn,
         )
-        # A walk goes down only if the other view has just offered nothing better.
-        goes = swaps.scores > np.minimum(self._rival_scores, 0.0) - TIE * solutions.top[:, 0]
-        self._rival_scores = np.where(goes & (swaps.scores <= 0), -np.inf, swaps.scores)
+        # A walk goes down only if the other views have just offered nothing better.
+        to_beat = np.minimum(reduce(np.maximum, self._rival_scores), 0.0)
+        goes = swaps.scores > to_beat - TIE * solutions.top[:, 0]
+        offered = np.where(goes & (swaps.scores <= 0), -np.inf, swaps.scores)
+        self._rival_scores = [*self._rival_scores[1:], offered]
         which = goes.nonzero()[0]
         if len(which):
             slots = swaps.slots[which]
@@ -61,11 +67,11 @@ class Walks:
             swap(supports, which, swaps)
 
     def present(self) -> Ints:
-        """Each walk's support in joint positions, shape (walks, k_x + k_y)."""
+        """Each walk's support in joint positions, shape (walks, variables)."""
         return self._supports.pool.features[self._supports.members]
 
     def best(self) -> Ints:
-        """Each walk's best support in joint positions, shape (walks, k_x + k_y)."""
+        """Each walk's best support in joint positions, shape (walks, variables)."""
         return self._supports.pool.features[self._best_members]
 
     def move_to(self, pool: Pool) -> None:
@@ -92,5 +98,5 @@ class Walks:
         self._best_members = self._best_members[which]
         self._may_enter_at = self._may_enter_at[which]
         self._may_leave_at = self._may_leave_at[which]
-        self._rival_scores = self._rival_scores[which]
+        self._rival_scores = [scores[which] for scores in self._rival_scores]
         self._known = {}
