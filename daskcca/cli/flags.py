@@ -78,6 +78,9 @@ reading = together(
     ),
     click.option("--y-var", multiple=True, help="The same for Y."),
     click.option(
+        "--sheet", metavar="NAME", help="Of workbooks. A path may name its own: book.xlsx/NAME."
+    ),
+    click.option(
         "--features-in-rows",
         type=click.Choice(["x", "y", "both"]),
         help="Which tables have one row a feature.",

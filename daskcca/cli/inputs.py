@@ -37,6 +37,7 @@ def _file(options: Options, path: str, var: tuple[str, ...], is_turned: bool = F
     return File(
         path,
         var=list(var) or None,
+        sheet=options["sheet"],
         features_in_rows=is_turned,
         id_column=False if options["no_id_column"] else options["id_column"],
         encoding=options["encoding"],
