@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import daskcca
 from daskcca import InputError
 from daskcca.search import sketch
 from daskcca.search.auto_ridge import view_ridge, with_chosen_ridge
@@ -14,6 +15,8 @@ from daskcca.search.connections import checked_connections
 from daskcca.search.refinement import pool_choice
 from daskcca.search.solver import find_components
 from daskcca.search.source import ViewPair
+from tests import oracle
+from tests.helpers import STRATEGIES, taking
 from tests.search.views import Matrix, search, settings_for, support, weights
 
 NAMES = "mrna", "mirna", "protein"
@@ -84,6 +87,27 @@ def test_the_sketch_starts_each_component_without_a_scan(rng, monkeypatch):
     found = search(source, (3, 3, 3), n_components=2, start="sketch")
     assert list(map(support, found.components)) == list(map(support, expected.components))
     assert chosen(found.components[1], source) == [[20, 21, 22]] * 3
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_every_route_gives_the_answer_of_the_plain_matrix(strategy, rng):
+    views, confounds = planted(rng, (30, 12, 50), range(3), 80), rng.normal(size=(80, 2))
+    options = {"n_components": 2, "refine": True, "ridge": 0.2, "connections": [(0, 2), (1, 2)]}
+    plain = Matrix.of([oracle.residualised(view, confounds) for view in views])
+    expected = search(plain, (3, 2, 4), **options)
+    with taking(strategy):
+        cov = daskcca.covariance(views, confounds=confounds, strategy=strategy)
+    found = search(cov._sigma.source, (3, 2, 4), **options)
+    for own, other in zip(found.components, expected.components, strict=True):
+        np.testing.assert_allclose(weights(own, 92), weights(other, 92), atol=1e-8)
+
+
+def test_on_demand_guesses_spare_most_passes_of_a_path(rng):
+    cov = daskcca.covariance(list(rng.normal(size=(3, 60, 500))), strategy="on-demand")
+    search(cov._sigma.source, (1, 1, 1))  # the scans, which are remembered
+    before = cov.io.data_passes
+    assert len(search(cov._sigma.source, (8, 8, 8)).path.objective) == 22
+    assert 0 < cov.io.data_passes - before <= 10
 
 
 def test_each_view_gets_its_own_automatic_ridge(rng):
