@@ -68,17 +68,20 @@ def run_notebook(name, folder, monkeypatch):
     return pictures, re.findall(r"Warning: (.*)", red), text
 
 
+@pytest.mark.slow
 def test_the_climate_notebook_finds_its_lag_and_says_things_once(tmp_path, monkeypatch):
     pictures, (unpaired, land), text = run_notebook("climate", tmp_path, monkeypatch)
     assert pictures == 8 and "15 of Y" in unpaired and "90 feature" in land
     assert set(re.findall(r"lag=(\d)", text)) == {"3"} and "Lima" in text
 
 
+@pytest.mark.slow
 def test_the_omics_notebook_ends_in_a_report(tmp_path, monkeypatch):
     assert run_notebook("omics", tmp_path, monkeypatch)[:2] == (6, [])
     assert "shuffled" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_out_of_core_notebook_runs(tmp_path, monkeypatch):
     assert run_notebook("out_of_core", tmp_path, monkeypatch)[0] == 2
 

@@ -1,7 +1,5 @@
 """On demand, values go from worker to worker, and a block reads only its own columns."""
 
-import time
-
 import dask
 import numpy as np
 import pytest
@@ -22,30 +20,40 @@ def small_tasks(monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.passes._GATHER_BYTES", 8 * 4 * 500)
 
 
-def sent_since(client, started):
-    """The bytes that workers have sent to the driver, and to each other, by their own logs."""
+def sent(client, seen):
+    """The bytes that workers have sent to the driver, and to each other, by their own logs.
+
+    It leaves out the survey and the keys in ``seen``, to which it adds. The logs' times would not
+    do for that, since each worker shifts them by its estimate of the scheduler's clock.
+    """
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_outgoing_log))
-    sent = [entry for log in logs.values() for entry in log if entry["stop"] >= started]
-    to_workers = sum(entry["total"] for entry in sent if entry["who"] in logs)
-    return sum(entry["total"] for entry in sent) - to_workers, to_workers
+    entries = [
+        entry
+        for log in logs.values()
+        for entry in log
+        if not any(key in seen or str(key).startswith("survey") for key in entry["keys"])
+    ]
+    seen.update(key for entry in entries for key in entry["keys"])
+    to_workers = sum(entry["total"] for entry in entries if entry["who"] in logs)
+    return sum(entry["total"] for entry in entries) - to_workers, to_workers
 
 
 def test_what_the_driver_receives_does_not_grow_with_the_samples(
     client, small_tasks, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("daskcca.covariances.planning.cross_scan._HELD_SHARE", 0)
-    received = []
+    received, seen = [], set()
+    sent(client, seen)  # in earlier tests
     for count in 500, 4000:
         x, y = linked(1, count, 32, 32)
         sigma = np.cov(x, y, rowvar=False, bias=True)
         paths = [to_zarr(tmp_path / f"{n}{count}", v, (500, 32)) for n, v in (("x", x), ("y", y))]
         source = daskcca.covariance(*paths, strategy="on-demand")._sigma.source
-        started = time.time()
         block = source.block(CHOSEN)
         by_chosen, by_y = source.strengths_of(X, np.array([3, 17]), np.ones(64))
         product = source.cross_product(X, np.ones((2, 32)))
         rows = source.rows(CHOSEN)
-        to_driver, to_workers = sent_since(client, started)
+        to_driver, to_workers = sent(client, seen)
         received.append(to_driver)
         np.testing.assert_allclose(rows, sigma[CHOSEN], atol=1e-12)
         np.testing.assert_allclose(block, sigma[np.ix_(CHOSEN, CHOSEN)], atol=1e-12)

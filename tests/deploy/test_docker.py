@@ -58,6 +58,7 @@ def test_compose_accepts_the_file_and_mounts_one_key_in_each_service(site):
     assert mounted == {"scheduler": ["scheduler"], "worker": ["worker"], "daskcca": ["client"]}
 
 
+@pytest.mark.slow
 def test_the_services_commands_fit_a_model(site, planted):
     scheduler, worker, client = (SERVICES[name] for name in ("scheduler", "worker", "daskcca"))
     outcome, tasks = site.run_containers(

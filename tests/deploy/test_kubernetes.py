@@ -56,6 +56,7 @@ def test_a_misspelt_key_is_rejected(validator, key):
     assert any(f"'{key[:-1]}' was unexpected" in message for message in found)
 
 
+@pytest.mark.slow
 def test_the_pods_commands_fit_a_model(site, planted):
     manifest = yaml.safe_load(MANIFEST)
     name, cluster = manifest["metadata"]["name"], manifest["spec"]["cluster"]["spec"]

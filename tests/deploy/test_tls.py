@@ -13,6 +13,8 @@ import pytest
 
 import daskcca
 
+pytestmark = pytest.mark.slow
+
 IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
 
 

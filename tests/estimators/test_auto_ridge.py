@@ -16,6 +16,7 @@ from daskcca import SparseCCA, SparseCCACV
 from daskcca.cli import main
 from daskcca.covariances import concentration
 from daskcca.covariances.planning.passes import plan_survey
+from daskcca.estimators.procedure import plan_fit
 from tests import oracle
 from tests.helpers import STRATEGIES, assert_same_model, chosen, linked, taking, to_zarr
 
@@ -103,6 +104,12 @@ def test_a_pass_in_many_tasks_on_a_cluster_adds_up(client, tmp_path, rng, monkey
     model = SparseCCA(3, 3, ridge="auto", start="sketch").fit(*paths, confounds=age)
     assert planned == [True]
     assert_follows_the_rule(model, *centred(*(oracle.residualised(v, age) for v in (x, y))), 58)
+
+
+def test_the_plan_counts_the_pass_that_measures_the_tails(tmp_path):
+    paths = [to_zarr(tmp_path / n, view, (16, 5)) for n, view in zip("xy", heavy(), strict=True)]
+    fixed, chosen_from_data = (plan_fit(SparseCCA(3, 3, ridge=r), *paths) for r in (1, "auto"))
+    assert (fixed.passes, chosen_from_data.passes) == (1, 2)
 
 
 def test_without_centring_tails_are_measured_about_zero():

@@ -226,6 +226,7 @@ def relay(s3):
         yield server
 
 
+@pytest.mark.slow
 def test_inputs_stores_and_outputs_on_s3_get_through_failures(s3, relay):
     bucket = s3.bucket()
     to_zarr(f"{bucket}/x", X, (32, 4), storage_options=s3.options)
