@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.arrays import Ints
+from daskcca.data.alleles import require_same_alleles
 from daskcca.data.ids import Axis, shared_ids
 from daskcca.data.matching import are_same, find, label_text, report_other_level_names, values_of
 from daskcca.errors import InputError, a_few
@@ -236,6 +238,9 @@ class FeatureLabels:
                     f"features as input, with shape {grid.shape} along {a_few(grid.dims)}. "
                     f"Pass data on the same grid; its dimensions are {a_few(other.grids[at].dims)}."
                 )
+            if (found >= 0).all():
+                coordinates = grid.coordinates(own), other.grids[at].coordinates(found)
+                require_same_alleles(*coordinates, partial(grid.names, own), name)
             located[inside] = np.where(found < 0, -1, found + starts[at])
         absent = positions[located < 0]
         if len(absent):

@@ -13,7 +13,7 @@ from fsspec.implementations.dirfs import DirFileSystem
 from fsspec.implementations.local import LocalFileSystem
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, StorePath, ZipStore
 
-from daskcca.data.object_walk import walk
+from daskcca.readers.object_walk import walk
 from daskcca.readers.paths.input_path import InputPath
 
 

@@ -17,8 +17,13 @@ from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
 from daskcca.readers.field import ReadsInPlace
+from daskcca.readers.genetics.dosages import Dosages, PicksCells, as_floats
 from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
+
+# Where any cells can be picked, lazy scores are still made from boxes. A chosen variable then
+# costs few spare columns, and a million columns make few edges for each task to carry.
+_PICKED_BOX = (2**14, 2**8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,9 @@ class Matrix:
             chunks = chunks or array.chunks
             array = ChunkGraph(array, sample_axis)
         chunking = Chunking.of(shape, chunks, sample_axis, np.dtype(array.dtype).itemsize)
+        if _picks_cells(array, sample_axis):
+            boxes = Chunking.of(shape, _PICKED_BOX, sample_axis, chunking.itemsize)
+            chunking = replace(boxes, reads_any_box=True)
         return cls(array=array, chunking=chunking, rows=rows, columns=range(chunking.n_features))
 
     @property
@@ -62,6 +70,16 @@ class Matrix:
     @property
     def itemsize(self) -> int:
         return np.dtype(self.array.dtype).itemsize
+
+    @property
+    def counts(self) -> "Matrix | None":
+        """If it holds genotype calls, the same cells as int8, negative where they are missing."""
+        return replace(self, array=self.array.counts) if isinstance(self.array, Dosages) else None
+
+    @property
+    def picks_cells(self) -> bool:
+        """Whether scattered columns are read from its file as quickly as consecutive ones."""
+        return self.chunking is not None and _picks_cells(self.array, self.chunking.sample_axis)
 
     def take(self, rows: Index) -> "Matrix":
         return replace(self, rows=subindex(self.rows, rows))
@@ -113,6 +131,13 @@ class Matrix:
         """
         if self.chunking is None:
             yield self.array[outer_key(self.rows, self.columns)]
+            return
+        if (counts := self.counts) is not None:
+            yield from map(as_floats, counts.reads(most_rows))
+            return
+        if self.picks_cells:
+            for rows in spans(len(self.rows), most_rows):
+                yield self.array.pick(subindex(self.rows, rows), self.columns)
             return
         boxes = boxes_for(self.chunking, self.columns)
         for start, stop in pairwise(read_cuts(self.chunking, self.rows, most_rows)):
@@ -200,6 +225,11 @@ class Matrix:
         chunks = tuple(tuple(np.diff(edges).tolist()) for edges in chunking.edges)
         meta = np.empty((0,) * len(chunks), self.array.dtype)
         return da.from_array(self.array, chunks, name=False, fancy=False, meta=meta)
+
+
+def _picks_cells(array: Any, sample_axis: int) -> bool:
+    stored = array.counts if isinstance(array, Dosages) else array
+    return sample_axis == 0 and isinstance(stored, PicksCells)
 
 
 def _pick(chunk: np.ndarray, sample_axis: int, cells: list[Any]) -> Floats:

@@ -9,6 +9,7 @@ from daskcca.data.labels import FeatureLabels
 from daskcca.data.view_names import listed
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import Field
+from daskcca.readers.genetics.dosages import SAMPLES, VARIANTS
 
 _JOIN = "+"  # "time+member" names two dimensions of one view
 
@@ -60,6 +61,8 @@ def sample_dims(
     if beyond := dims_beyond(features, first, asked):
         return beyond
     dims = list(dict.fromkeys(dim for field in fields for dim in field.dims))
+    if asked is None and {SAMPLES, VARIANTS} <= set(first.dims) and likely != VARIANTS:
+        return (SAMPLES,)  # VCF Zarr has them second
     if asked is None:
         return (likely if likely in dims and is_named(first) else first.dims[0],)
     if isinstance(asked, Integral) and -len(first.dims) <= int(asked) < len(first.dims):

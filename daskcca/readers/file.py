@@ -12,9 +12,9 @@ class File:
     Parameters
     ----------
     path : path or URL, or a list of them
-        Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, Parquet or Arrow (a file or
-        a folder), CSV, TSV, ``.xlsx``, GCT or featureCounts. A list, or a pattern such as
-        ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the samples.
+        Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, PLINK ``.bed``, Parquet or
+        Arrow (a file or a folder), CSV, TSV, ``.xlsx``, GCT or featureCounts. A list, or a pattern
+        such as ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the samples.
     var : str or sequence of str, optional
         The array to take from a group or NetCDF file, or the columns to take from a table.
         Several names make one view. By default it is the only array of data, or every column.

@@ -8,6 +8,7 @@ import xarray as xr
 
 from daskcca.readers import id_names
 from daskcca.readers.field import index_coordinates, plain_index
+from daskcca.readers.genetics import people
 
 # In a coordinate's encoding: the name that an index had in its frame or table, or None.
 GIVEN_NAME = "given_name"
@@ -55,6 +56,8 @@ def split_ids(
     in_view: bool,
 ) -> tuple[pd.DataFrame, xr.Dataset]:
     """The frame without its columns of ids, and those and any index as coordinates along `dim`."""
+    if people.is_people_frame(frame.columns) and frame.columns[0] not in variables:
+        frame, has_index = people.indexed_by_people(frame), True
     coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
     found = id_columns(frame, variables, in_view=in_view)
     if found:
@@ -80,6 +83,10 @@ def _as_coordinate(column: pd.Series) -> pd.Index | np.ndarray:
 
 def row_coordinates(index: pd.Index, dim: str) -> xr.Dataset:
     """An index as the labels of `dim`. Its own name is kept, since row numbers have none."""
+    if people.is_people_index(index):
+        ids, both = people.ids_of(index)
+        coords = row_coordinates(ids, dim)
+        return coords if both is None else coords.assign_coords({both.name: (dim, both.values)})
     coords = xr.Dataset().assign_coords(index_coordinates(index, dim))
     coords.variables[dim].encoding[GIVEN_NAME] = index.name
     return coords

@@ -13,6 +13,13 @@ _CONVERSIONS = {
     (".h5ad",): "Convert it with AnnData's write_zarr.",
     (".npz",): "Save the array on its own with numpy.save.",
 }
+# These may be text, so they are refused only if no delimiter is given.
+_GENOTYPE_REMEDIES = {
+    (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf"): "Convert it to VCF Zarr with bio2zarr's vcf2zarr.",
+    (".pgen", ".bgen"): "Convert it with plink2 --make-bed.",
+    (".bim", ".fam"): "Give the path of the .bed file beside it.",
+    (".bed",): "It does not begin as PLINK's .bed files do; write it again with --make-bed.",
+}
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
 
 
@@ -41,6 +48,9 @@ def refuse_absent_or_damaged(file: LocatedFile, readers: Sequence[Reader[Any]]) 
 
 
 def unknown_format(file: LocatedFile, readers: Sequence[Reader[Any]]) -> InputError:
+    for suffixes, remedy in _GENOTYPE_REMEDIES.items():
+        if file.name.endswith(suffixes):
+            return InputError(f"Cannot read {file}. {remedy}")
     return InputError(
         f"The format of {file} is not known. {_known_formats(readers)} "
         "If it is a table, give its delimiter (delimiter=, --delimiter)."

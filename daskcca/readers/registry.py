@@ -19,6 +19,7 @@ from daskcca.readers.formats import (
     npy,
     other_frames,
     pandas_frames,
+    plink_bed,
     xarrays,
 )
 from daskcca.readers.formats.array_likes import require_array_like
@@ -28,6 +29,7 @@ from daskcca.readers.formats.expression.reader import ExpressionTableReader
 from daskcca.readers.formats.netcdf_parts.reader import ManyNetCDFReader
 from daskcca.readers.formats.tables.reader import TableReader
 from daskcca.readers.formats.tables.workbooks import WorkbookReader
+from daskcca.readers.formats.vcf_zarr.reader import VcfXarrayReader
 from daskcca.readers.formats.zarrs.reader import ZarrReader, ZippedZarrReader
 from daskcca.readers.paths.input_path import reading
 from daskcca.readers.paths.located import LocatedFile
@@ -36,6 +38,7 @@ from daskcca.readers.protocol import Reader, ViewRequest
 
 # The first that recognises an input reads it, so a special case goes before the general one.
 READERS: list[Reader[Any]] = [
+    VcfXarrayReader(),
     xarrays.XarrayReader(),
     pandas_frames.PandasReader(),
     dask_frames.DaskFrameReader(),
@@ -48,6 +51,8 @@ READERS: list[Reader[Any]] = [
     ZarrReader(),  # takes every folder
     ManyNetCDFReader(),  # takes every HDF5 file
     npy.NpyReader(),
+    plink_bed.BedFileReader(),
+    plink_bed.OpenBedReader(),
     ExpressionTableReader(),
     WorkbookReader(),
     TableReader(),

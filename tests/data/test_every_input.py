@@ -4,6 +4,7 @@ import itertools
 from contextlib import ExitStack
 from functools import partial
 
+import bed_reader
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import zarr
 import daskcca
 from daskcca.readers.formats.columnar.values import LazyColumns
 from daskcca.readers.formats.netcdf import LazyNetCDFArray
+from tests.genotype_files import cohort, vcf_dataset, write_bed, write_vcz
 from tests.helpers import assert_same_model, linked, taking
 
 pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
@@ -280,6 +282,73 @@ def test_shuffled_confounds_are_paired_by_their_ids(kind, ids, files):
     about = TABLES[kind](pd.DataFrame(values, IDS[ids], GENES[:2]).iloc[ROWS], files)
     x, y = pd.DataFrame(X, IDS[ids]), pd.DataFrame(Y, IDS[ids])
     assert_same_model(fit(x, y, about), fit(X, Y, values))
+
+
+def bed(dosages, files):
+    return files.written(write_bed, ".bed", dosages=dosages)
+
+
+def vcz(dosages, files):
+    return files.written(write_vcz, ".vcz", dataset=vcf_dataset(dosages), chunks=(16, 25, 2))
+
+
+def open_vcz(dosages, files):
+    return xr.open_zarr(vcz(dosages, files), consolidated=False)
+
+
+# Each makes an input from a DataFrame of dosages.
+GENOTYPES = {
+    "bed": bed,
+    "open_bed": lambda dosages, files: bed_reader.open_bed(bed(dosages, files)),
+    "VCF Zarr": vcz,
+    "zarr.Group": lambda dosages, files: zarr.open_group(vcz(dosages, files), mode="r"),
+    "Dataset": open_vcz,
+    "Dataset, selected": lambda dosages, files: open_vcz(dosages[::-1], files).isel(
+        samples=slice(None, None, -1)
+    ),
+    "Dataset in memory": lambda dosages, _: vcf_dataset(dosages),
+    "DataArray": lambda dosages, files: open_vcz(dosages, files).call_genotype,
+    "DataArray, summed": lambda dosages, files: open_vcz(dosages, files).call_genotype.sum(
+        "ploidy"
+    ),
+}
+
+
+def check_genotypes(kind, files, strategy):
+    dosages, traits = cohort(samples=40)
+    table = traits.set_index([traits.index, traits.index]).rename_axis(["FID", "IID"]).iloc[ROWS]
+    y = files.written(table.to_csv, ".pheno", sep=" ")
+    model, expected = (
+        daskcca.SparseCCA(2, 2, missing="mean", refine=False, strategy=own)
+        for own in (strategy, "auto")
+    )
+    with pytest.warns(daskcca.DaskCCAWarning, match="filled"):
+        with taking(strategy):
+            model.fit(GENOTYPES[kind](dosages, files), y)
+        assert_same_model(model, expected.fit(dosages.to_numpy(), traits.to_numpy()))
+    assert {"rs7", "rs21"} < set(model.to_frame().label)
+    scores = model.transform(GENOTYPES[kind](dosages.iloc[ROWS, ::-1], files))
+    np.testing.assert_allclose(scores, expected.transform(dosages.to_numpy()[ROWS]))
+    assert list(dosages.index[ROWS]) in [list(ids.values) for ids in scores.samples.coords.values()]
+
+
+@pytest.mark.parametrize("kind", GENOTYPES)
+def test_genotypes_equal_their_dosages(kind, files):
+    check_genotypes(kind, files, "auto")
+
+
+@pytest.mark.parametrize(
+    ("kind", "strategy"),
+    [
+        ("bed", "on-demand"),
+        ("open_bed", "stored"),
+        ("VCF Zarr", "on-demand"),
+        ("Dataset, selected", "auto"),
+    ],
+)
+def test_the_workers_read_genotypes(kind, strategy, files, client, monkeypatch):
+    monkeypatch.setattr(bed_reader.open_bed, "read", lambda *_: pytest.fail("read by the driver"))
+    check_genotypes(kind, files, strategy)
 
 
 @pytest.mark.parametrize("places", [150_000_000 + 20 * np.arange(6), np.arange(6) / 7])

@@ -194,7 +194,7 @@ def test_zero_as_the_fill_of_packed_data_is_reported(tmp_path, dtype, expected):
 def test_missing_genotype_calls(tmp_path):
     calls = np.array([[[0, 1], [-1, -1]]], "i1")
     zarr.create_array(tmp_path, data=calls, dimension_names=["variants", "samples", "ploidy"])
-    np.testing.assert_array_equal(values(opened(tmp_path)), [[[0, 1], [np.nan, np.nan]]])
+    np.testing.assert_array_equal(values(opened(tmp_path)), [[1, np.nan]])
 
 
 @pytest.mark.parametrize(("version", "key"), [(2, "1.0"), (3, "c/1/0")])
@@ -380,7 +380,6 @@ def test_arrays_from_other_implementations(real_data):
         pytest.param("zarrs/v2/array_pcodec_C.zarr", r"numcodecs\[pcodec\]", marks=newer_numcodecs),
         ("anndata/adata_v0.7.8.zarr.zip", "sparse"),
         ("anndata/adata_v0.11.4.zarr.zip", "without a matrix X"),
-        ("sgkit/genotypes.zarr.zip", "several arrays: 'call_genotype'"),
         ("xcube/cube_level2.zarr", "several arrays.*'conc_chl'"),
     ],
 )

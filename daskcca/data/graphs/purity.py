@@ -25,8 +25,8 @@ from distributed import Future
 
 from daskcca.data.graphs.pieces import Piece, piece_values
 from daskcca.data.graphs.spill import SpillFolder
-from daskcca.data.object_walk import walk
 from daskcca.data.stacked_arrays import stacked_values
+from daskcca.readers.object_walk import walk
 
 _PLAIN_TYPES = frozenset(
     [

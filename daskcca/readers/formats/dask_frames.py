@@ -11,6 +11,7 @@ from daskcca.readers.checks import is_numeric
 from daskcca.readers.computed_frame import ComputedFrame, has_row_numbers
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.formats.pandas_frames import PandasReader
+from daskcca.readers.genetics import people
 from daskcca.readers.id_names import is_id_name
 from daskcca.readers.protocol import Reader, ViewRequest
 
@@ -34,6 +35,8 @@ class DaskFrameReader(Reader[Any]):
         is_feature = ~data.columns.isin(ids)
         features = index_coordinates(data.columns[is_feature], feature_dim)
         values = data.values if is_feature.all() else data.values[:, np.flatnonzero(is_feature)]
+        if people.is_people_frame(data.columns):
+            values = np.where(values == people.MISSING, np.nan, values)
         coords = narrow.coords.drop_dims(feature_dim).assign_coords(features)
         return [replace(narrow, array=values.rechunk({1: -1}, method="tasks"), coords=coords)]
 
@@ -50,6 +53,9 @@ def label_columns(frame: Any) -> list[Any]:
         ],
         bool,
     )
+    if people.is_people_frame(frame.columns):
+        may_be_ids[:2] = True
+        may_be_ids |= frame.columns.isin(people.OTHER_IDS)
     may_be_ids[np.flatnonzero(~may_be_ids)[:1]] = may_be_ids[:1] = True
     return list(frame.columns[may_be_ids].unique())
 

@@ -14,6 +14,7 @@ from daskcca.readers.choices import requested
 from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.file import File
+from daskcca.readers.formats.columnar import plink
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.columnar.values import LazyColumns
 from daskcca.readers.formats.tables.values import PICK_COLUMNS
@@ -29,6 +30,8 @@ def as_field(
     table: ColumnarTable, options: File, variables: Container[Hashable], owner: Any = None
 ) -> Field:
     """Only the columns that may be ids are read. `variables` are known not to be."""
+    if plain := plink.without_ids(table, options):
+        return plink.field_with_people(as_field(table, plain, variables, owner), table)
     wanted = _wanted(table, options, list(table.dtypes))
     frame, ids = _labels(table, options, wanted, variables, in_view=True)
     others = [name for name in table.dtypes if name not in (*ids, options.id_column)]
@@ -77,6 +80,8 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
             f"{table.where} cannot be turned as a table of confounds or groups. Write it with one "
             "row for each sample, and leave out features_in_rows."
         )
+    if plain := plink.without_ids(table, options):
+        return plink.frame_with_people(as_frame(table, plain), table)
     every = [*table.dtypes, *table.partition_keys]
     wanted = _wanted(table, options, every)
     needed = _FLOAT_BYTES * table.count * len(wanted or every)

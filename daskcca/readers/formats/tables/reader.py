@@ -12,7 +12,7 @@ from daskcca.readers import memory
 from daskcca.readers.choices import requested
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
-from daskcca.readers.formats.tables import loading, values
+from daskcca.readers.formats.tables import loading, plink, values
 from daskcca.readers.formats.tables.header import TableLayout, check_distinct, find_layout
 from daskcca.readers.formats.tables.ids import (
     ID_OPTIONS,
@@ -24,7 +24,8 @@ from daskcca.readers.formats.tables.ids import (
 from daskcca.readers.formats.tables.numbers import is_mostly_numbers, is_text
 from daskcca.readers.formats.tables.rows import Row, split_rows
 from daskcca.readers.formats.tables.text import read_lines
-from daskcca.readers.id_columns import GIVEN_NAME, with_columns
+from daskcca.readers.genetics.people import IID, people_index
+from daskcca.readers.id_columns import GIVEN_NAME, row_coordinates, with_columns
 from daskcca.readers.paths.located import TABLE_NAME, LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 
@@ -36,13 +37,14 @@ class _Table:
     """The wanted rows and columns, the way round that the file has them.
 
     `columns` are the positions of the variables in a row. `ids` has one for each row, and
-    `id_name` is their column's name.
+    `id_name` is their column's name. A PLINK table's ids may be those within `families`.
     """
 
     layout: TableLayout
     columns: list[int]
     id_name: str | None
     ids: list[str] | None
+    families: list[str] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -60,14 +62,18 @@ class TableReader(Reader[LocatedFile]):
         if not (isinstance(data, LocatedFile) and data.kind == "file"):
             return False
         is_declared = bool(data.options.delimiter) and "." not in data.name
-        return is_declared or bool(TABLE_NAME.search(data.name))
+        is_plink = plink.PLINK_NAME.search(data.name) or plink.has_plink_header(data.signature)
+        return is_declared or bool(TABLE_NAME.search(data.name) or is_plink)
 
     def rows(self, data: LocatedFile) -> tuple[list[Row], str]:
         """Those with anything in them, and the table's name in messages."""
         options, where = data.options, str(data)
         copies = 0 if options.var else 1 + options.features_in_rows
         lines = read_lines(loading.load(data, copies), options.encoding, where)
-        return split_rows(lines, options.delimiter, options.decimal, where), where
+        if plink.may_apply(options) and options.delimiter is None:
+            lines = plink.with_header(lines, data.name)
+        delimiter = options.delimiter or plink.delimiter_of(lines)
+        return split_rows(lines, delimiter, options.decimal, where), where
 
     def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
         with memory.loading(str(data), self.remedy_if_too_large):
@@ -104,6 +110,9 @@ class TableReader(Reader[LocatedFile]):
         if "sample" in coords:
             name = None if options.features_in_rows else table.id_name
             coords.variables["sample"].encoding[GIVEN_NAME] = name
+        if table.families is not None:
+            people = row_coordinates(people_index(table.families, table.ids), "sample")
+            coords = coords.drop_vars("sample").assign_coords(people.coords)
         return Field(
             array=matrix,
             dims=("sample", "feature"),
@@ -117,7 +126,9 @@ class TableReader(Reader[LocatedFile]):
             table = _transposed(table)
         notation = values.notation_of(table.layout, table.columns, data.options.decimal)
         frame = pd.DataFrame(values.read_columns(table.layout, table.columns, notation, where))
-        if table.ids is not None:
+        if table.families is not None:
+            frame.index = people_index(table.families, table.ids)
+        elif table.ids is not None:
             frame.index = pd.Index(table.ids, dtype=object, name=table.id_name)
         return frame
 
@@ -126,6 +137,15 @@ def _read(rows: list[Row], file: File, where: str) -> _Table:
     """Find the header, the ids and the wanted columns. The cells stay text."""
     wanted = requested(file.var)
     layout = find_layout(rows, where)
+    if plink.may_apply(file) and (people := plink.split_people(layout, wanted, where)):
+        table = _Table(
+            layout=people.layout,
+            columns=people.columns,
+            id_name=IID,
+            ids=people.individuals,
+            families=people.families,
+        )
+        return _picked(table, wanted, False, where) if wanted else table
     names, rows = layout.names, layout.rows
     position, columns = split_columns(names, rows, file.id_column, set(wanted), where)
     if not columns:

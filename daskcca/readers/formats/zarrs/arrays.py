@@ -10,10 +10,12 @@ from daskcca.errors import InputError, warn
 from daskcca.readers.cf.packing import Packing
 from daskcca.readers.checks import check_values
 from daskcca.readers.field import Field
+from daskcca.readers.formats.vcf_zarr.calls import is_genotypes, is_vcf_field
+from daskcca.readers.formats.vcf_zarr.labels import vcf_field
 from daskcca.readers.formats.zarrs.codecs import check_codecs
 from daskcca.readers.formats.zarrs.fill import cf_attributes
 from daskcca.readers.formats.zarrs.inventory import array_stamp, report_absent_chunks
-from daskcca.readers.formats.zarrs.labels import labels_of
+from daskcca.readers.formats.zarrs.labels import labels_of, siblings_of
 from daskcca.readers.formats.zarrs.plain_chunks import PlainChunks
 from daskcca.readers.formats.zarrs.stores import check_readable, describe, input_path_of, open_node
 from daskcca.readers.paths.input_path import reading
@@ -56,12 +58,25 @@ class LazyZarrArray:
 
 def zarr_field(array: zarr.Array) -> Field:
     """For an array that the user opened. Reads its metadata and coordinates, but no chunks."""
+    return _decoded(undecoded_field(array), array)
+
+
+def undecoded_field(array: zarr.Array) -> Field:
+    """`zarr_field`, without regard to the conventions of VCF Zarr."""
     check_readable(array.store)
     opened = _field(array, report_absent=False)
     if opened.address is not None:
         with reading(opened.address):
             _report_stale_shape(array)
     return opened
+
+
+def _decoded(opened: Field, array: zarr.Array) -> Field:
+    name = array.basename or opened.name or ""
+    if not is_vcf_field(name, opened.dims, array.dtype):
+        return opened
+    with reading(opened.address or describe(array.store_path)):
+        return vcf_field(opened, name, siblings_of(array))
 
 
 def _field(array: zarr.Array, *, report_absent: bool) -> Field:
@@ -75,7 +90,9 @@ def _field(array: zarr.Array, *, report_absent: bool) -> Field:
         dims, coords = labels_of(array, name, where)
     # A store's own file name is not the name of a variable.
     is_variable = bool(array.basename or coords.coords) and not name.endswith((".zarr", ".zip"))
-    packing = Packing.of(array.dtype, cf_attributes(array, where), where)
+    # Genotypes have codes of their own, whatever the fill value.
+    attrs = {} if is_genotypes(name, dims, array.dtype) else cf_attributes(array, where)
+    packing = Packing.of(array.dtype, attrs, where)
     chunks = _chunks(array, where)
     if report_absent and input_path:
         fill = np.array([array.fill_value or 0], array.dtype)
@@ -93,7 +110,7 @@ def _field(array: zarr.Array, *, report_absent: bool) -> Field:
 
 def audited_field(array: zarr.Array) -> Field:
     """For an array just opened by path: warns if chunks are absent."""
-    return _field(array, report_absent=True)
+    return _decoded(_field(array, report_absent=True), array)
 
 
 def _report_stale_shape(array: zarr.Array) -> None:

@@ -16,9 +16,6 @@ import zarr
 
 from daskcca.errors import warn
 
-# sgkit and VCF Zarr write -1 for a missing call and -2 for padding, and declare neither.
-_GENOTYPE_DIMS = ("variants", "samples", "ploidy")
-_GENOTYPE_MARKERS = (-1, -2)
 # Markers such as 1e20, less a margin for their rounding to float32.
 _LEAST_HUGE_SENTINEL = 1e19
 _NINES = re.compile(r"-9{3,}(\.9+)?|9{4,}(\.9+)?")
@@ -33,9 +30,6 @@ def cf_attributes(array: zarr.Array, where: str) -> dict[str, Any]:
         attrs["_FillValue"] = _from_text(attrs["_FillValue"])
     elif "_FillValue" not in attrs and _fill_is_missing(array, where):
         attrs["_FillValue"] = array.fill_value
-    dims = getattr(array.metadata, "dimension_names", None) or attrs.get("_ARRAY_DIMENSIONS")
-    if array.dtype.kind == "i" and dims in (_GENOTYPE_DIMS, list(_GENOTYPE_DIMS)):
-        attrs.setdefault("missing_value", list(_GENOTYPE_MARKERS))
     attrs.pop("_ARRAY_DIMENSIONS", None)
     return attrs
 

@@ -11,6 +11,7 @@ from daskcca.errors import InputError, a_few
 from daskcca.readers import choices
 from daskcca.readers.cf import variables
 from daskcca.readers.field import Field
+from daskcca.readers.formats.vcf_zarr.calls import GENOTYPES
 from daskcca.readers.formats.zarrs import stores
 from daskcca.readers.formats.zarrs.arrays import audited_field, zarr_field
 from daskcca.readers.formats.zarrs.codecs import explaining_codecs
@@ -104,6 +105,8 @@ def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array
             remedy = f"It has {choices.how_to_choose(others)}" if others else "Check the path."
             raise InputError(f"{where} is an AnnData store without a matrix X. {remedy}")
         names = ["X"]
+    if not names and isinstance(open_node(root / GENOTYPES), zarr.Array):
+        names = [GENOTYPES]
     arrays = []
     for name in names or [choices.only_candidate(_candidates(root), where)]:
         has_dots = {".", ".."} & set(name.split("/"))

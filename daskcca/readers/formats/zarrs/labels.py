@@ -19,6 +19,7 @@ from daskcca.readers.cf.coordinates import (
 )
 from daskcca.readers.cf.variables import Outline
 from daskcca.readers.field import axis_names
+from daskcca.readers.formats.vcf_zarr.labels import Siblings
 from daskcca.readers.formats.zarrs.codecs import check_codecs
 from daskcca.readers.formats.zarrs.fill import cf_attributes
 from daskcca.readers.formats.zarrs.stores import Node, describe, input_path_of, open_node, parent_of
@@ -66,6 +67,17 @@ def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...]
 
     coords = decoded_coordinates(stored, dims, where)
     return dims, with_sibling_labels(coords, outline, lambda: _names_in(group), sibling, where)
+
+
+def siblings_of(array: zarr.Array) -> Siblings:
+    """The arrays and attributes of its group, if it has one."""
+    group = next(_ancestors(array), None)
+
+    def read(name: str) -> np.ndarray | None:
+        node = None if group is None else _member(group, name)
+        return _values(node) if isinstance(node, zarr.Array) else None
+
+    return Siblings(read=read, attrs={} if group is None else dict(group.attrs))
 
 
 def _names_in(group: zarr.Group) -> list[str]:

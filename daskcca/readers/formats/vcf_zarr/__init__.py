@@ -1,0 +1,1 @@
+"""VCF Zarr, as bio2zarr and sgkit write it: in a store, or opened in xarray."""
