@@ -60,13 +60,36 @@ def test_the_limit_is_where_float32_would_round():
     assert as_small_integers(values) is None
 
 
-@pytest.mark.parametrize("spoiler", [0.5, 1 + 2.0**-40, np.nan, np.inf, 1e9])
+@pytest.mark.parametrize("spoiler", [np.nan, np.inf, 1e9])
 def test_one_value_anywhere_spoils_a_slab(spoiler, rng):
     values = genotypes(rng).astype(float)
     assert as_small_integers(values) is not None
     values[1234, 56] = spoiler
     with np.errstate(all="ignore"):
         assert as_small_integers(values) is None
+
+
+@pytest.mark.parametrize("fraction", [0.5, 2.0**-40])
+def test_a_column_may_have_a_few_of_one_fraction(fraction, rng):
+    values = genotypes(rng).astype(float)
+    values[[7, 1234], 56] = 1 + fraction
+    assert as_small_integers(values).filled.mask.nnz == 2
+    for rows, value in (8, 1.25), (slice(1600), 1 + fraction):
+        spoilt = values.copy()
+        spoilt[rows, 56] = value
+        assert as_small_integers(spoilt) is None
+
+
+@pytest.mark.parametrize("largest", [2, 200])
+@pytest.mark.filterwarnings("ignore:Missing values")
+def test_filled_in_means_keep_the_route(largest, rng, exact_tiles, monkeypatch):
+    monkeypatch.setattr("daskcca.covariances.planning.tiling.WIDEST_TILE", 64)
+    values = genotypes(rng, 4096, 128) * (largest / 2)  # the larger need several runs
+    values[:, 5] = 2
+    values[rng.random(values.shape) < 0.01] = np.nan
+    cov = daskcca.covariance(values[:, :60], values[:, 60:], missing="mean")
+    assert_right(cov, np.where(np.isnan(values), np.nanmean(values, axis=0), values))
+    assert len(exact_tiles) == 3 and not cov.rows([5]).any()
 
 
 @pytest.mark.parametrize("strategy", ["auto", "stored"])
@@ -118,7 +141,7 @@ def test_missing_values_among_integers(missing, rng, exact_tiles, monkeypatch):
     if missing == "drop-features":
         values[:, [0, 70]] = 0
     assert_right(cov, np.where(np.isnan(values), np.nanmean(values, axis=0), values))
-    assert len(exact_tiles) == (3 if missing == "mean" else 4)  # a filled slab is not whole
+    assert len(exact_tiles) == (3 if missing == "mean" else 4)  # too short a slab to be filled
 
 
 def test_folds_of_integers_equal_those_of_the_same_values_halved(rng, exact_tiles):
