@@ -14,6 +14,7 @@ import numpy as np
 
 from daskcca.arrays import Floats, as_key, inverse_root, spans
 from daskcca.covariances.adjusted import AdjustedCovariance
+from daskcca.covariances.calls import cleaned_patches, holds_only_calls
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import NotFinite
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
@@ -78,9 +79,26 @@ def on_this_thread_if_small(samples: Samples, job: Job) -> Job:
 
 def _fourth_powers(standardiser: Standardiser, window: Window) -> Floats:
     total = np.zeros(len(standardiser.scale))
+    if holds_only_calls(window.panels[0]):
+        return _fourth_powers_of_calls(standardiser, window)
     for values, *confounds in window.slabs():
         total += standardiser.fourth_powers(values, confounds[0] if confounds else None)
     return total
+
+
+def _fourth_powers_of_calls(standardiser: Standardiser, window: Window) -> Floats:
+    window.require_inputs()
+    calls, *others = window.panels
+    confounds = np.empty((window.count, 0))
+    if others:
+        confounds = replace(window, panels=others).whole() - standardiser.confound_origin
+    total = np.zeros(calls.width)
+    for variants, samples, values, _ in cleaned_patches(calls, standardiser.origin):
+        if others:
+            values -= standardiser.slopes[:, variants].T @ confounds[samples].T
+        values *= values
+        total[variants] += np.vecdot(values, values)
+    return total * standardiser.scale**4
 
 
 def measure_concentrations(sigma: AdjustedCovariance, samples: Samples, job: Job) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
+from daskcca.covariances.calls import count_calls, holds_only_calls
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.data.samples import Window
 
@@ -51,6 +52,21 @@ def survey_window(first_row: int, window: Window) -> list[PanelSurvey]:
         PanelSurvey(tally=tallies[at], empty_rows=np.concatenate(empty_rows[at]), digest=digest)
         for at, digest in enumerate(digests)
     ]
+
+
+def tally_window(first_row: int, window: Window) -> list[PanelSurvey]:
+    """`survey_window` where no digests are wanted, which lets genotype calls stay as they are."""
+    panel, *others = window.panels
+    if others or not holds_only_calls(panel) or panel.cleaning is not None:
+        return survey_window(first_row, window)
+    window.require_inputs()
+    moments, first_missing, empty_rows = count_calls(panel)
+    tally = Tally(
+        column_moments=moments,
+        first_missing=np.where(first_missing < panel.count, first_row + first_missing, NO_ROW),
+        first_infinity=np.full(panel.width, NO_ROW),
+    )
+    return [PanelSurvey(tally=tally, empty_rows=first_row + empty_rows, digest="")]
 
 
 def _tally(slab: Floats, first_row: int) -> tuple[Tally, Ints]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from daskcca.arrays import Floats, Ints
+from daskcca.covariances.calls import call_products, holds_only_calls
 from daskcca.covariances.cross_maxima import Factors, cross_maxima
 from daskcca.covariances.moments import ColumnMoments, NotFinite, narrowed
 from daskcca.data.samples import Window
@@ -54,6 +55,10 @@ def panel_covariances(
     ``chosen`` is their positions in the panel, or gives their values.
     """
     given: np.ndarray = chosen() if callable(chosen) else chosen
+    if given.ndim == 2 and holds_only_calls(panel := window.panels[0]):
+        window.require_inputs()
+        (left,) = narrowed([given], precision)
+        return _averaged(call_products(left, panel, column_moments.mean), column_moments.count)
     total, done = None, 0
     for (slab,) in window.slabs():
         column_moments.centre(slab)

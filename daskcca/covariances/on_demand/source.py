@@ -6,6 +6,7 @@ import numpy as np
 from distributed.system import MEMORY_LIMIT
 
 from daskcca.arrays import Floats, Indices, Ints, as_key, spans
+from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.on_demand.pair import OnDemandPair
@@ -15,9 +16,11 @@ from daskcca.covariances.planning.passes import ROW_BATCH
 from daskcca.covariances.sources import CachedSource, SigmaShape
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import InputError
-from daskcca.search.source import LowRank, Maxima
+from daskcca.search.source import Guess, LowRank, Maxima, X, block_strengths
 
 _SPECULATION = 128  # likely rows fetched with each miss: they cost little beside the pass itself
+_SPECULATION_ON_CALLS = 48  # a pass over genotype calls costs only about as much as these rows
+_NARROW_SHARE = 1 / 64  # of the columns; so few are not worth a scan and passes of their own
 _CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
 _CACHE_SHARE = 1 / 8  # of this machine's memory, if the rows are too long for that to hold many
 _VARIANCE_SLACK = 100  # times the round-off, by which two sums of the same squares may differ
@@ -31,6 +34,16 @@ def _cache_bytes(samples: Samples) -> int:
     """
     wanted = FLOAT_BYTES * samples.width * min(2 * _SPECULATION, samples.count)
     return max(_CACHE_BYTES, min(wanted, int(_CACHE_SHARE * MEMORY_LIMIT)))
+
+
+def _narrow_view(samples: Samples, room: int) -> int | None:
+    """That of two views, such as traits beside genotypes, whose rows are best fetched all at once.
+
+    One pass then gives all of Σxy and the rows of the confounds. ``room`` is for that many rows.
+    """
+    n_rows = samples.width - max(samples.sizes)
+    is_narrow = n_rows <= min(room, ROW_BATCH, _NARROW_SHARE * samples.width)
+    return int(np.argmin(samples.sizes)) if is_narrow and len(samples.sizes) == 2 else None
 
 
 class OnDemandSource(CachedSource):
@@ -50,7 +63,9 @@ class OnDemandSource(CachedSource):
         is_unchanged: Callable[[], bool] | None = None,
     ) -> None:
         shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
-        super().__init__(shape, column_moments, job.io, _cache_bytes(samples), _SPECULATION)
+        speculation = _SPECULATION_ON_CALLS if holds_calls(samples) else _SPECULATION
+        super().__init__(shape, column_moments, job.io, _cache_bytes(samples), speculation)
+        self._narrow_view = _narrow_view(samples, self._capacity // 2)
         self._passes = SamplePasses(samples, column_moments, cross_scan, job)
         self._is_unchanged = is_unchanged
 
@@ -61,7 +76,12 @@ class OnDemandSource(CachedSource):
         return self.pair(*range(len(self.sizes)))
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        return self._only_pair().strengths(scale, term)
+        if (view := self._narrow_view) is None:
+            return self._only_pair().strengths(scale, term)
+        own, other = self.views[view], self.views[1 - view]
+        cross = self.rows(np.arange(own.start, own.stop))[:, other]
+        found = block_strengths(cross, scale[own], scale[other], term and term.seen_from(view))
+        return np.concatenate(found if view == X else found[::-1])
 
     def strengths_of(
         self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
@@ -91,6 +111,13 @@ class OnDemandSource(CachedSource):
             if not self.holds(index):
                 self._used[index] = np.zeros(len(self.diagonal()))
                 self._used[index][columns] = block[place]
+
+    def _load(self, absent: set[int], guess: Guess | None) -> None:
+        """The confounds' rows are the first that are asked for, and a narrow view's come next."""
+        if self._narrow_view is not None and max(absent) >= sum(self.sizes):
+            narrow = self.views[self._narrow_view]
+            absent = absent | {at for at in range(narrow.start, narrow.stop) if not self.holds(at)}
+        super()._load(absent, guess)
 
     def _fetch(self, indices: Ints) -> list[Floats]:
         rows = [np.empty(len(self.diagonal())) for _ in indices]

@@ -75,6 +75,9 @@ def scan_operations(samples: Samples) -> float:
 
 def plan_cross_scan(samples: Samples, executor: Executor) -> CrossScanPlan:
     may_hold = samples.nbytes <= _HELD_SHARE * executor.total_memory
+    # A .bed file gives any variants sooner than a copy of them would, at a sixteenth of the size.
+    picked = sum(len(matrix.columns) for matrix in samples.matrices if matrix.picks_cells)
+    may_hold &= 2 * picked < samples.width
     held = _largest_blocks(samples, executor, holds_samples=True) if may_hold else None
     if cross_scan := held or _largest_blocks(samples, executor, holds_samples=False):
         return cross_scan

@@ -6,6 +6,7 @@ from itertools import pairwise
 from math import ceil, isqrt
 
 from daskcca.arrays import spans
+from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.planning.task_sizes import (
     SHORT_SLAB_ROWS,
     SLAB_ROWS,
@@ -31,6 +32,8 @@ _GATHER_BYTES = 2**26  # of the chosen columns' values in one step, which every 
 _GATHER_SHARE = 1 / 4  # of a task's memory, for the same
 
 _WIDEST_PASS_PANEL = 2**17  # a pass keeps little for each column, so its panels can be wide
+# Genotype files hold each variant's calls together, so tasks take few variants of many samples.
+_WIDEST_PANEL_OF_CALLS = 2**13
 _WORTH_SPLITTING_CELLS = 2**24  # a smaller pass is not cut by columns for the sake of threads
 _LEAST_TASK_CELLS = 2**22  # so that a task's work outweighs its scheduling
 _TASKS_A_THREAD = 2  # so that a thread that ends early finds more to do
@@ -94,12 +97,17 @@ def _gathered_cells(executor: Executor) -> int:
 
 
 def pass_panels(samples: Samples, columns: slice, widest: int) -> list[range]:
-    """``columns`` in panels. None spans two held chunks, so tasks run where their values are."""
+    """``columns`` in panels. None spans two held chunks, so tasks run where their values are.
+
+    Genotype calls share no panel with other values, since they have passes of their own.
+    """
     cuts = {columns.start, columns.stop}
     for place, matrix in samples.placed():
         if isinstance(matrix.array, HeldChunks) and matrix.chunking is not None:
             edges = place.start + matrix.chunking.feature_edges[0]
             cuts.update(edges[(edges > columns.start) & (edges < columns.stop)].tolist())
+        elif matrix.counts is not None:
+            cuts.update(at for at in (place.start, place.stop) if columns.start < at < columns.stop)
     return [
         range(at, min(at + widest, stop))
         for start, stop in pairwise(sorted(cuts))
@@ -131,7 +139,7 @@ def _plan_pass(samples: Samples, executor: Executor, column_bytes: int, widest: 
 
 def _widest_panel(samples: Samples, executor: Executor, widest: int) -> int:
     """In whole chunks, and narrow enough to keep every thread busy where the samples are few."""
-    panel = min(samples.width, widest)
+    panel = min(samples.width, widest, _WIDEST_PANEL_OF_CALLS if holds_calls(samples) else widest)
     if samples.count * panel <= _WORTH_SPLITTING_CELLS:
         return panel
     most_steps = max(1, samples.count // max(samples.chunk_rows, SLAB_ROWS))
