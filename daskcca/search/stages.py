@@ -11,7 +11,7 @@ from daskcca.arrays import Floats, Indices, Ints, inverse_root
 from daskcca.search.connections import all_connected, mean_correlation
 from daskcca.search.problem import Problem
 from daskcca.search.source import X, Y, side_by_side
-from daskcca.search.ties import first_best
+from daskcca.search.ties import first_best_of_each
 
 
 class Stage(NamedTuple):
@@ -122,7 +122,8 @@ def assemble(problem: Problem, order: Sequence[Indices], stages: list[Stage]) ->
 
     by_position = np.argsort(index[X])  # so that a tie does not depend on the order of entry
     standardised = (weights[X] * np.sqrt(block.diagonal()[parts[X]]))[:, by_position]
-    largest = np.array([row[first_best(np.abs(row))] for row in standardised])
+    places = first_best_of_each(np.abs(standardised), slack=np.zeros(len(stages)))
+    largest = standardised[np.arange(len(stages)), places]
     for own in weights[:1] if problem.has_two_views else weights:
         own[largest < 0] *= -1
     correlations = np.ones((len(stages), len(index), len(index)))

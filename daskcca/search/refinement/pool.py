@@ -32,16 +32,19 @@ class Pool:
 
     def fetch_all(self) -> None:
         """For when one block of Σ comes sooner than many batches of rows."""
-        self._kept = self.problem.block(self.features)
+        # A block may come column by column, from which whole rows are slow to gather.
+        self._kept = np.ascontiguousarray(self.problem.block(self.features))
         self._kept *= self._scale
         self._kept *= self._scale[:, None]
         self._kept_at = np.arange(len(self.features))
 
     def rows(self, places: Ints) -> Floats:
         """A new array of shape (*places.shape, features). Rows are kept while there is room."""
-        if self._kept_at[places].min() < 0:
+        kept_at = self._kept_at[places]
+        if kept_at.min() < 0:
             self._fetch(np.unique(places))
-        return self._kept[self._kept_at[places]]
+            kept_at = self._kept_at[places]
+        return self._kept.take(kept_at, axis=0)
 
     def _fetch(self, wanted: Ints) -> None:
         absent = wanted[self._kept_at[wanted] < 0]

@@ -24,14 +24,17 @@ def strong_sprouts(chooser: PoolChooser, strengths: Floats, count: int) -> Ints:
     owners = chooser.problem.views_of(pool.features)
     seeds = _best_seeds(pool, strengths[pool.features], owners)[:n_seeds]
     uses = np.ones(len(pool.features))  # a partner counts for less each time that it is taken
+    n_varied = ceil(_VARIED_SHARE * count)
     varied: list[list[int]] = []
     copies: list[list[int]] = []
     for seed, row in zip(seeds.tolist(), pool.rows(seeds), strict=True):
         sprout = _with_partners(pool, seed, row, uses, owners)
-        is_copy = any(abs(row[earlier[owners[seed]]]) > _NEAR_COPY for earlier in varied)
+        view = int(owners[seed])
+        is_copy = any(abs(row[earlier[view]]) > _NEAR_COPY for earlier in varied)
         (copies if is_copy else varied).append(sprout)
         uses[sprout] += 1
-    n_varied = ceil(_VARIED_SHARE * count)
+        if len(varied) >= n_varied and len(copies) >= count - n_varied:
+            break
     return pool.features[[*varied[:n_varied], *copies, *varied[n_varied:]][:count]]
 
 

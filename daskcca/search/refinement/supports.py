@@ -1,6 +1,6 @@
 """Many sets of variables side by side, with their rows of Σ."""
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,14 @@ from daskcca.arrays import Floats, Ints
 from daskcca.search.refinement.pool import Pool
 from daskcca.search.source import side_by_side
 
-_slots = cache(side_by_side)  # every step asks for them several times
+# Every step asks for these several times, with the same arguments.
+_slots = lru_cache(side_by_side)
+
+
+@lru_cache
+def _row_starts(count: int, size: int, width: int) -> Ints:
+    """Where each row starts in a flattened array of this shape: (count, size, 1)."""
+    return np.arange(0, count * size * width, width).reshape(count, size, 1)
 
 
 class Supports(NamedTuple):
@@ -44,6 +51,4 @@ class Supports(NamedTuple):
 
     def columns(self, features: Ints) -> Floats:
         """Σ[members, features], for ``features`` of shape (supports, n): (supports, members, n)."""
-        count, size, width = self.rows.shape
-        row_starts = np.arange(0, self.rows.size, width).reshape(count, size, 1)
-        return self.rows.take(row_starts + features[:, None, :])
+        return self.rows.take(_row_starts(*self.rows.shape) + features[:, None, :])
