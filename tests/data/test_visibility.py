@@ -5,6 +5,7 @@ import shutil
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
@@ -29,6 +30,9 @@ def write_all(folder, values):
     data = xr.Dataset({"v": (("s", "f"), values)})
     data.to_zarr(folder / "group.zarr", zarr_format=2, encoding={"v": {"compressors": None}})
     data.to_netcdf(folder / "x.nc")
+    data.isel(s=slice(120, None)).to_netcdf(folder / "x_2.nc")
+    xr.Dataset({"v": (("s", "f"), X[:120])}).to_netcdf(folder / "x_1.nc")  # the same everywhere
+    pd.DataFrame(values).to_parquet(folder / "x.parquet", compression=None)
     da.to_npy_stack(folder / "stack", da.from_array(values, 50))
 
 
@@ -86,6 +90,16 @@ def test_however_an_input_is_wrapped(wrapping, workers_see):
             daskcca.plan(x, Y)
     workers_see("copy")
     assert_same_model(daskcca.SparseCCA(2, 2).fit(x, Y), daskcca.SparseCCA(2, 2).fit(X, Y))
+
+
+@pytest.mark.parametrize("name", ["x.parquet", "x_*.nc"])
+def test_every_file_of_a_path_is_checked(name, workers_see):
+    workers_see("other values")
+    # A path is resolved on the driver, so this stands for a mount that differs between hosts.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("daskcca.readers.paths.located.absolute", str)
+        with pytest.raises(**UNSEEN):
+            daskcca.plan(f"{HERE}/{name}", Y)
 
 
 @pytest.mark.parametrize("wrapping", ["from_zarr", "scheduler's", "anomaly"])

@@ -17,6 +17,7 @@ from daskcca.readers.formats.tables.header import check_distinct
 
 # Under these names pandas and Dask store an index that has none.
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
+_EXTENSION = b"ARROW:extension:name"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,8 +133,12 @@ def _dtypes(schema: Any, where: str) -> dict[str, np.dtype | None]:
     check_distinct(schema.names, "column", where)
     index = _index_columns(schema)
     by_type = {kind: _floats_for(kind) for kind in set(schema.types)}
-    columns = zip(schema.names, schema.types, strict=True)
-    return {name: by_type[kind] for name, kind in columns if name not in index}
+    # Until pandas has registered its types, a column of periods looks like one of integers.
+    return {
+        column.name: None if _EXTENSION in (column.metadata or ()) else by_type[column.type]
+        for column in schema
+        if column.name not in index
+    }
 
 
 def _floats_for(kind: Any) -> np.dtype | None:

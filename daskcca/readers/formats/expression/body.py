@@ -1,6 +1,7 @@
 """The features' rows, parsed by pandas a block at a time."""
 
 import io
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ from daskcca.errors import InputError
 from daskcca.readers.formats.expression.layouts import Layout, cells_of
 from daskcca.readers.formats.tables import numbers, values
 from daskcca.readers.formats.tables.header import TableLayout
+from daskcca.readers.formats.tables.ids import read_ids
 from daskcca.readers.formats.tables.rows import Row, excerpt
 
 _BLOCK_CELLS = 2**22  # 32 MiB of values, which outweighs pandas' work for each column
 _MISSING = sorted({*numbers.MISSING_LABELS, "NA", "NaN", "N/A", "#N/A", "NULL"})
+_WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
 class Body(NamedTuple):
@@ -28,6 +31,8 @@ def read_body(
     lines: list[str], wanted: list[int], layout: Layout, decimal: str | None, where: str
 ) -> Body:
     """The features on the `wanted` lines."""
+    if layout.holds_counts and decimal is None:
+        _refuse_doubtful_points(lines, wanted, layout, where)
     matrix = np.empty((len(layout.samples), len(wanted)))
     labels = []
     for block in spans(len(wanted), max(1, _BLOCK_CELLS // len(layout.header))):
@@ -42,7 +47,31 @@ def read_body(
             frame = _parsed_with_care(lines, own, layout, decimal, where)
         labels.append(frame.iloc[:, : layout.first_sample].apply(lambda text: text.str.strip()))
         matrix[:, as_key(block)] = frame.iloc[:, layout.first_sample :].to_numpy(float).T
-    return Body(labels=pd.concat(labels, ignore_index=True), values=matrix)
+    body = Body(labels=pd.concat(labels, ignore_index=True), values=matrix)
+    # As in any table, a blank id and a last row of totals are refused.
+    starts = zip(wanted, body.labels[0], matrix[0], strict=True)
+    rows = [Row(line=at + 1, joined=f"{name}\0{value}") for at, name, value in starts]
+    read_ids(0, layout.header[0], rows, where)
+    return body
+
+
+def _refuse_doubtful_points(
+    lines: list[str], wanted: list[int], layout: Layout, where: str
+) -> None:
+    """If every point in the values could be a spreadsheet's mark for thousands."""
+    doubtful = None
+    for at in wanted:
+        counts = lines[at].split(layout.delimiter, layout.first_sample)[-1]
+        for cell in counts.split(layout.delimiter) if "." in counts else ():
+            if _WITH_THOUSANDS.fullmatch(cell.strip(' "')):
+                doubtful = doubtful or f"line {at + 1}: '{excerpt(cell)}'"
+            elif cell.count(".") == 1:
+                return
+    if doubtful:
+        raise InputError(
+            f"{where}, {doubtful} may be read in two ways. Give the decimal mark (decimal=, "
+            "--decimal): ',' if its point marks thousands."
+        )
 
 
 def checked_cells(lines: list[str], at: int, layout: Layout, where: str) -> list[str]:
@@ -68,7 +97,6 @@ def _parsed(lines: list[str], layout: Layout, decimal: str | None) -> pd.DataFra
         keep_default_na=False,  # a gene may be called NA
         na_values=dict.fromkeys(samples, _MISSING),
         decimal=decimal or ".",
-        float_precision="round_trip",
         low_memory=False,
     )
 

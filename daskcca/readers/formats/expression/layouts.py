@@ -35,6 +35,8 @@ class Layout:
         The lines that describe the samples, and those of the features.
     short_names
         Other ids for the samples, if their columns are named after files.
+    holds_counts
+        Whether the values are counts, for which 1.500 is likelier to mean 1500 than one and a half.
     """
 
     delimiter: str
@@ -44,6 +46,7 @@ class Layout:
     sample_lines: list[int]
     feature_lines: list[int]
     short_names: list[str] | None = None
+    holds_counts: bool = False
 
     @property
     def samples(self) -> list[str]:
@@ -81,7 +84,7 @@ def _gct(lines: list[str], filled: list[int], where: str) -> Layout:
         )
     n_features, n_samples, n_columns, n_rows = [*map(int, counts), 1, 0][:4]
     delimiter, header = _header(lines[filled[2]])
-    found = len(filled) - 3 - n_rows, len(header) - 1 - n_columns
+    found = max(0, len(filled) - 3 - n_rows), max(0, len(header) - 1 - n_columns)
     if found != (n_features, n_samples):
         raise InputError(
             f"{where}, line {filled[1] + 1} declares {n_features:,} features and {n_samples:,} "
@@ -127,4 +130,5 @@ def _feature_counts(lines: list[str], filled: list[int], where: str) -> Layout:
         sample_lines=[],
         feature_lines=filled[1:],
         short_names=short if short != samples and len(set(short)) == len(short) else None,
+        holds_counts=True,
     )

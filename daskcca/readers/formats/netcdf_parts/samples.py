@@ -61,6 +61,7 @@ def on_one_calendar(parts: list[Part], name: str) -> list[Part]:
             raise InputError(
                 f"'{printable(name)}' holds {kinds[0]} in {parts[0]}, but {kind} in {part}. Give "
                 "the files one calendar, as xarray's convert_calendar does, and labels of one kind."
+                f" {AS_FIELDS}"
             )
     date_types = [own.date_type for own in labels if isinstance(own, xr.CFTimeIndex)]
     if not date_types:
@@ -157,6 +158,7 @@ def _report_uneven_joints(parts: list[Part], times: list[np.ndarray], name: str)
         warn(
             f"The periods of the files overlap, so the samples are not in order of time: "
             f"{joint(early[0])}. Check that they do not hold the same samples under other stamps."
+            f" {AS_FIELDS}"
         )
     elif len(gaps := np.flatnonzero(joints > _GAP_STEPS * usual)):
         warn(

@@ -45,6 +45,8 @@ def load(file: LocatedFile, copies_of_values: int) -> bytes:
         factor = _memory_a_byte(blocks[0], copies_of_values)
         if stream is stored:
             require(factor * size)
+            stored.seek(0)
+            return stored.read()
         while block := stream.read(_BLOCK_BYTES):
             blocks.append(block)
             needed = factor * _BLOCK_BYTES * (len(blocks) - 1)
