@@ -21,6 +21,7 @@ cov : Covariance
     From `covariance`, `open_covariance` or `Covariance.from_matrices`; or `Covariance.pair`.
 store : path, URL or Zarr store, optional
     Where Σ is kept. A finished store is reused, a partial one resumed and a damaged one repaired.
+    On demand, it keeps the scans and rows that were computed, for a later job on the same inputs.
 strategy : {"auto", "stored", "on-demand"}, default "auto"
     "stored" writes Σ to `store`, or without one to a temporary folder. "on-demand" computes the
     rows of Σ that a search asks for from the samples. "auto" keeps a small Σ in memory, and
@@ -41,6 +42,10 @@ precision : {"float64", "float32"}, default "float64"
     Of the products that make Σ. Their sums are always float64.
 overwrite : bool, default False
     Replace a `store` that was made from other inputs or options.
+append : bool, default False
+    Add these samples to the Σ in `store`, which then equals that of all its batches together.
+    Features are matched by label, and samples that the store holds already are refused. With
+    this, `overwrite` discards only another job's unfinished work.
 confounds : DataFrame, Series, dict, array, xarray data, path or File, optional
     Values to regress out of every view, with one row for each sample. Numbers and dates enter
     linearly; text and categorical columns get one indicator for each level.

@@ -15,9 +15,12 @@ from daskcca.cli.inputs import COLUMN_FLAGS, Options, is_given, opened_data, sav
 from daskcca.cli.messages import in_flags
 from daskcca.cli.outputs import Outputs, by_view_and_label, model_json
 from daskcca.cli.permutation_file import read_permutations
+from daskcca.covariances.on_demand.saved.run import OnDemandRun
+from daskcca.covariances.store.format import is_on_demand
+from daskcca.display import as_text
 from daskcca.errors import InputError
 from daskcca.estimators.procedure import plan_fit, search_settings
-from daskcca.storage.container import stored_kind
+from daskcca.storage.container import Container, stored_kind
 from daskcca.storage.location import StoreLocation
 
 _ASK_FOR_TUNING = ("tuned", "cv", "shuffle", "n_repeats", "ridge_grid", "rule", "classes")
@@ -82,8 +85,14 @@ def covariance(options: Options) -> None:
 
 def info(options: Options) -> None:
     store, storage_options = options["store"], options["storage_options"]
-    if stored_kind(StoreLocation(store, storage_options)) == "model":
+    location = StoreLocation(store, storage_options)
+    if stored_kind(location) == "model":
         click.echo(daskcca.load(store, storage_options=storage_options).summary())
+    elif is_on_demand(location, name := Container(location, "covariance").finished_run()):
+        run = OnDemandRun(location=location, name=name)
+        if options["verify"]:
+            run.verify()
+        click.echo(as_text(run.facts()))
     else:
         cov = daskcca.open_covariance(store, storage_options=storage_options)
         if options["verify"]:

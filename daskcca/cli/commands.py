@@ -66,6 +66,7 @@ def fit(**options: Any) -> None:
 @click.option(
     "--store", metavar="PATH", required=True, help="Where Σ goes. It is resumed or repaired."
 )
+@click.option("--append", is_flag=True, help="Add these samples to those in the store.")
 @flags.overwrite
 @flags.dry_run
 @flags.cluster

@@ -15,7 +15,7 @@ from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 # Options that messages spell as name=value, and those that they also mention by name alone.
 _VALUED = (
     "k_x|k_y|align|missing|missing_confounds|strategy|start|direction|model|cv|feature_weights"
-    "|ridge|scheme"
+    "|ridge|scheme|precision"
 )
 _BARE = (
     "k_x|k_y|sample_dim|n_components|n_starts|n_repeats|n_permutations|n_resamples|block_size"
@@ -33,6 +33,9 @@ def in_flags(message: str) -> str:
     message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: as_flag(m[1]), message)
     for python, flag in (
         ("overwrite=True", "--overwrite"),
+        ("append=True", "--append"),
+        ("center=True", "--center"),
+        ("center=False", "--no-center"),
         ("scale=True", "--scale"),
         ("storage_options", "--storage-option"),
         ("confounds=", "--confounds"),

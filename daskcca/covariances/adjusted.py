@@ -14,6 +14,12 @@ _REMEMBERED_SCANS = 8  # enough for the models or ridges that a user compares on
 _SAME_SCALE = 1e-13  # relative; scales that differ by less differ only by round-off
 
 
+def split_scale(scale: Floats, sizes: tuple[int, ...]) -> tuple[Floats, float]:
+    """A pair's scale divided by its peak in each view, and the product of the two peaks."""
+    peaks = [float(scale[view].max()) or 1.0 for view in side_by_side(sizes)]
+    return scale / np.repeat(peaks, sizes), peaks[0] * peaks[1]
+
+
 class Remembered(Wrapper):
     """Spares a cross scan if the strengths are known for scales that differ by a factor a view."""
 
@@ -51,7 +57,7 @@ class Remembered(Wrapper):
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
         if term is not None:
             return self.inner.strengths(scale, term)
-        relative, factor = self._split(scale)
+        relative, factor = split_scale(scale, self.sizes)
         for known_scale, strengths in self._known:
             if np.allclose(relative, known_scale, rtol=_SAME_SCALE, atol=0):
                 return strengths * factor
@@ -61,13 +67,8 @@ class Remembered(Wrapper):
 
     def remember(self, scale: Floats, strengths: Floats) -> None:
         """Both have shape (n_x + n_y,)."""
-        relative, factor = self._split(scale)
+        relative, factor = split_scale(scale, self.sizes)
         self._known = [*self._known, (relative, strengths / factor)][-_REMEMBERED_SCANS:]
-
-    def _split(self, scale: Floats) -> tuple[Floats, float]:
-        """The scale divided by its peak in each view, and the product of the two peaks."""
-        peaks = [float(scale[view].max()) or 1.0 for view in self.views]
-        return scale / np.repeat(peaks, self.sizes), peaks[0] * peaks[1]
 
 
 class AdjustedCovariance(NamedTuple):

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,10 @@ from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
 from daskcca.covariances.on_demand.held_samples import held_in_memory
+from daskcca.covariances.on_demand.saved.keeper import Keeper, has_work_for
+from daskcca.covariances.on_demand.saved.run import OnDemandRun
+from daskcca.covariances.on_demand.saved.source import SavedSource
+from daskcca.covariances.on_demand.saved.work import SavedWork
 from daskcca.covariances.on_demand.source import OnDemandSource
 from daskcca.covariances.planning.cross_scan import plan_cross_scan
 from daskcca.covariances.planning.plan import Plan
@@ -54,7 +58,8 @@ class ComputedCovariance:
     missing_values: MissingValues
     samples: Samples  # before cleaning; in the cluster's memory if they were loaded there
     folds: list[TiledSource] = field(default_factory=list)  # none on demand
-    run: Run | None = None
+    run: Run | OnDemandRun | None = None
+    saved: SavedWork | None = None  # on demand, if there is a store
 
     @property
     def unfilled(self) -> Samples:
@@ -72,7 +77,20 @@ def check_and_plan(
         store.refuse_overlap(aligned.addresses())
         Container(store, "covariance").read_for_writing()
     require_visible_inputs(aligned.samples, job)
-    return make_plan(aligned, job, store, n_folds), store
+    if job.options.strategy != "auto" or store is None:
+        return make_plan(aligned, job, store, n_folds), store
+    if job.options.append:
+        plan = make_plan(aligned, _asking_for("stored", job), store, n_folds)
+    elif has_work_for(store, aligned, job):
+        plan = make_plan(aligned, _asking_for("on-demand", job), store, n_folds)
+        plan = replace(plan, reason="the store holds such a job's work, which is used")
+    else:
+        plan = make_plan(aligned, job, store, n_folds)
+    return plan, store
+
+
+def _asking_for(strategy: str, job: Job) -> Job:
+    return replace(job, options=replace(job.options, strategy=strategy))
 
 
 def require_visible_inputs(samples: Samples, job: Job) -> None:
@@ -92,12 +110,15 @@ def build(
     names = MessageNames.of(aligned)
     strategy, store = _route(aligned, job, count_folds(folds))
     job.count_passes(aligned.samples.passes_before)
-    if store is not None:
+    if strategy == "stored":
+        assert store is not None
         computed = _stored(aligned, job, folds, store)
     elif strategy == "in-memory":
         computed = _in_memory(aligned.samples, job, names, folds)
     else:
-        computed = _on_demand(aligned.samples, job, names, _watch(aligned))
+        keeper = None if store is None else Keeper.open(store, aligned, job)
+        saved = None if keeper is None else SavedWork(keeper)
+        computed = _on_demand(aligned.samples, job, names, _watch(aligned), saved=saved)
     if report := computed.missing_values.report(names):
         warn_once(report)
     return computed, DataInfo.of(aligned, computed.missing_values, job.options)
@@ -106,14 +127,14 @@ def build(
 def _route(aligned: AlignedViews, job: Job, n_folds: int) -> tuple[str, StoreLocation | None]:
     """The planned strategy, unless its temporary store proves unusable; and the store to write."""
     plan, store = check_and_plan(aligned, job, n_folds)
-    if plan.strategy != "stored":
-        if store is not None:
+    if plan.strategy == "on-demand" and store is not None and job.options.strategy == "auto":
+        if not has_work_for(store, aligned, job):
             warn(
-                f"Nothing is written to {store}: rows of Σ are computed on demand ({plan.reason})."
+                f"Rows of Σ are computed on demand, as {plan.reason}. So {store} keeps only the "
+                "scans and rows that searches ask for, and needs the samples to be of use."
             )
-        return plan.strategy, None
-    if store is not None:
-        return "stored", store
+    if plan.strategy != "stored" or store is not None:
+        return plan.strategy, store
     store, is_shared = _temporary_store(job)
     if not is_shared and job.options.strategy == "auto":
         return "on-demand", None
@@ -191,30 +212,43 @@ def _on_demand(
     names: MessageNames,
     is_unchanged: Callable[[], bool] | None = None,
     drops_samples: bool = True,
+    saved: SavedWork | None = None,
 ) -> ComputedCovariance:
     cross_scan = plan_cross_scan(samples, job.executor)
+    is_loaded = cross_scan.holds_samples and not samples.is_in_memory
     if cross_scan.holds_samples:
         samples = held_in_memory(samples, cross_scan, job)
         is_unchanged = None
-    found = survey(samples, job, names, drops_samples)
+    look = partial(survey, samples, job, names, drops_samples)
+    found, was_saved = (look(), False) if saved is None else saved.survey(look)
+    if was_saved and is_loaded and drops_samples:
+        job.count_passes(1)  # the loading, which otherwise counts as the survey's pass
+    if saved is not None and not saved.keeper.is_begun:
+        saved = None
     cleaned = found.missing_values.apply(samples)
-    source = OnDemandSource(cleaned, found.column_moments, cross_scan, job, is_unchanged)
+    make_source = OnDemandSource if saved is None else partial(SavedSource, saved)
+    source = make_source(cleaned, found.column_moments, cross_scan, job, is_unchanged)
     return ComputedCovariance(
         strategy="on-demand",
         sigma=adjusted(source, job.options.center),
         missing_values=found.missing_values,
         samples=samples,
+        run=saved and saved.keeper.run,
+        saved=saved,
     )
 
 
-def build_subset(samples: Samples, job: Job, folds: np.ndarray | None = None) -> ComputedCovariance:
+def build_subset(
+    samples: Samples, job: Job, folds: np.ndarray | None = None, saved: SavedWork | None = None
+) -> ComputedCovariance:
     """Σ of some of `ComputedCovariance.unfilled`. Any imputation uses only these samples' means.
 
-    It serves one inner fit of many, so it is never stored, whatever the options say.
+    It serves one inner fit of many, so it is never stored, whatever the options say. On demand,
+    its scans and rows go to ``saved``.
     """
     if is_subset_in_memory(samples, job, count_folds(folds) or 1):
         return _in_memory(samples, job, MessageNames(), folds, drops_samples=False)
-    return _on_demand(samples, job, MessageNames(), drops_samples=False)
+    return _on_demand(samples, job, MessageNames(), drops_samples=False, saved=saved)
 
 
 def is_subset_in_memory(samples: Samples, job: Job, n_folds: int) -> bool:

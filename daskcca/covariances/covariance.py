@@ -8,19 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from daskcca.covariances.adjusted import AdjustedCovariance
+from daskcca.covariances.appending.appender import append_batch, plan_batch
+from daskcca.covariances.appending.opening import OpenBatch, open_batch
 from daskcca.covariances.build import build, check_and_plan
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.from_matrices import from_matrices
 from daskcca.covariances.job import CovarianceOptions, IOCounters, Job
+from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.planning.plan import Plan
-from daskcca.covariances.store.finished import open_finished
-from daskcca.covariances.store.format import Run
+from daskcca.covariances.store.finished import StoredCovariance, open_finished
+from daskcca.covariances.store.format import Run, is_on_demand
 from daskcca.covariances.store.verification import verify
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.view_names import named_views, view_position
 from daskcca.display import Facts, Summarised
-from daskcca.errors import InputError, printable
+from daskcca.errors import InputError, StoreError, printable, warn
 from daskcca.execution.executor import active_executor, dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.storage.container import Container
@@ -67,7 +70,7 @@ class Covariance(Summarised):
         data_info: DataInfo,
         io: IOCounters,
         strategy: str,
-        run: Run | None = None,
+        run: Run | OnDemandRun | None = None,
     ) -> None:
         self._sigma = sigma
         self._data_info = data_info
@@ -193,7 +196,8 @@ class Covariance(Summarised):
         Raises
         ------
         StoreError
-            Naming the damaged pieces. Calling `covariance` again on the store repairs them.
+            Naming the damaged pieces. Calling `covariance` again on the store repairs them,
+            unless batches were appended.
 
         Examples
         --------
@@ -210,12 +214,16 @@ class Covariance(Summarised):
         ...     print(error)
         The piece run-.../sigma/c/0/0 of ... is missing or incomplete. ...
         """
-        if self._run is not None:
-            open_finished(self._run.location, self._run.name, IOCounters())
-            verify(self._run)
+        if isinstance(self._run, OnDemandRun):
+            self._run.verify()
+        elif self._run is not None:
+            stored = open_finished(self._run.location, self._run.name, IOCounters())
+            verify(self._run, stored.data_info)
 
     def _facts(self) -> Facts:
         where = f" at {self._run.location}" if self._run else ""
+        if isinstance(self._run, OnDemandRun):
+            where = f", with its work saved{where}"
         rows = {**self._data_info.facts(), "strategy": self.strategy + where}
         rows["so far"] = (
             f"{self.io.data_passes:,} data pass(es), {self.io.rows_fetched:,} rows fetched"
@@ -224,9 +232,15 @@ class Covariance(Summarised):
 
 
 def _open(
-    X: Any, Y: Any, store: Any, options: InputOptions, confounds: Any, for_plan: bool = False
-) -> AlignedViews:
-    """X and Y, or without a Y the views that X holds."""
+    X: Any,
+    Y: Any,
+    confounds: Any,
+    inputs: InputOptions,
+    options: CovarianceOptions,
+    for_plan: bool = False,
+) -> AlignedViews | OpenBatch:
+    """X and Y, or without a Y the views that X holds; as a batch if there is a Σ to append to."""
+    store = options.store
     if hasattr(type(store), "shape"):
         raise InputError(
             f"The store is a {type(store).__name__}, but must be a path, a URL or a Zarr store. "
@@ -237,8 +251,16 @@ def _open(
     except InputError as error:
         raise InputError(f"Y is missing, so X must hold all the views. {error}") from None
     *ready, confounds = ready_to_open(list(views.values()), [confounds], for_plan=for_plan)
+    views = dict(zip(views, ready, strict=True))
+    if options.append:
+        if (batch := open_batch(views, confounds, inputs, options)) is not None:
+            return batch
+        location = StoreLocation(store, inputs.storage_options)
+        warn(
+            f"There is no finished Σ at {location} to append to, so this batch is to be its first."
+        )
     try:
-        return open_aligned(dict(zip(views, ready, strict=True)), options, confounds)
+        return open_aligned(views, inputs, confounds)
     except InputError as error:
         may_be_store = store is None and isinstance(Y, str | os.PathLike)
         if (
@@ -250,6 +272,12 @@ def _open(
                 f"{error} If X holds all the views and this is their store, pass it as store=."
             ) from None
         raise
+
+
+def _of_store(stored: StoredCovariance, io: IOCounters) -> Covariance:
+    return Covariance(
+        sigma=stored.sigma, data_info=stored.data_info, io=io, strategy="stored", run=stored.run
+    )
 
 
 def covariance_of(aligned: AlignedViews, options: CovarianceOptions) -> Covariance:
@@ -278,6 +306,7 @@ def covariance(
     missing: str = "error",
     precision: str = "float64",
     overwrite: bool = False,
+    append: bool = False,
     confounds: Any = None,
     missing_confounds: str = "error",
     storage_options: Mapping[str, Any] | None = None,
@@ -296,6 +325,7 @@ def covariance(
     <missing>
     <precision>
     <overwrite>
+    <append>
     <confounds>
     <missing_confounds>
     <storage_options>
@@ -310,7 +340,8 @@ def covariance(
     InputError
         If the views cannot be read or paired, or hold infinity or unexpected NaNs.
     StoreError
-        If `store` was made from other inputs or options, or another job is writing it.
+        If `store` was made from other inputs or options, already holds samples of the batch to
+        `append`, or is being written by another job.
     ResourceError
         If the job does not fit the memory or the disk, or workers cannot see its files.
 
@@ -333,6 +364,12 @@ def covariance(
     >>> daskcca.covariance(X, Y, store="sigma.zarr").io.data_passes
     0
 
+    A later batch needs none of the earlier samples:
+
+    >>> X_new, Y_new = np.random.default_rng(1).normal(size=(2, 20, 5))
+    >>> daskcca.covariance(X_new, Y_new, store="sigma.zarr", append=True).n_samples
+    120
+
     Any number of views, by name:
 
     >>> daskcca.covariance({"genes": X, "lipids": Y, "diet": X[:, :2] ** 2}).views
@@ -345,6 +382,7 @@ def covariance(
         precision=precision,
         overwrite=overwrite,
         store=store,
+        append=append,
     )
     inputs = InputOptions(
         sample_dim=sample_dim,
@@ -352,7 +390,11 @@ def covariance(
         storage_options=storage_options,
         missing_confounds=missing_confounds,
     )
-    return covariance_of(_open(X, Y, store, inputs, confounds), options)
+    opened = _open(X, Y, confounds, inputs, options)
+    if isinstance(opened, OpenBatch):
+        job = Job(options=options, executor=active_executor())
+        return _of_store(append_batch(opened, job), job.io)
+    return covariance_of(opened, options)
 
 
 @with_parameter_docs
@@ -368,6 +410,7 @@ def plan(
     missing: str = "error",
     precision: str = "float64",
     overwrite: bool = False,
+    append: bool = False,
     confounds: Any = None,
     missing_confounds: str = "error",
     storage_options: Mapping[str, Any] | None = None,
@@ -386,6 +429,7 @@ def plan(
     <missing>
     <precision>
     <overwrite>
+    <append>
     <confounds>
     <missing_confounds>
     <storage_options>
@@ -416,6 +460,7 @@ def plan(
         precision=precision,
         overwrite=overwrite,
         store=store,
+        append=append,
     )
     inputs = InputOptions(
         sample_dim=sample_dim,
@@ -423,8 +468,11 @@ def plan(
         storage_options=storage_options,
         missing_confounds=missing_confounds,
     )
-    aligned = _open(X, Y, store, inputs, confounds, for_plan=True)
-    return check_and_plan(aligned, Job(options=options, executor=active_executor()))[0]
+    opened = _open(X, Y, confounds, inputs, options, for_plan=True)
+    job = Job(options=options, executor=active_executor())
+    if isinstance(opened, OpenBatch):
+        return plan_batch(opened, job)
+    return check_and_plan(opened, job)[0]
 
 
 @with_parameter_docs
@@ -445,7 +493,7 @@ def open_covariance(store: Any, *, storage_options: Mapping[str, Any] | None = N
     Raises
     ------
     StoreError
-        If the store is absent, unfinished, damaged, or of a newer format.
+        If the store is absent, unfinished, damaged, of a newer format, or an on-demand job's.
 
     Examples
     --------
@@ -458,7 +506,11 @@ def open_covariance(store: Any, *, storage_options: Mapping[str, Any] | None = N
     (100, 'stored')
     """
     location, io = StoreLocation(store, storage_options), IOCounters()
-    stored = open_finished(location, Container(location, "covariance").finished_run(), io)
-    return Covariance(
-        sigma=stored.sigma, data_info=stored.data_info, io=io, strategy="stored", run=stored.run
-    )
+    name = Container(location, "covariance").finished_run()
+    if is_on_demand(location, name):
+        raise StoreError(
+            f"The store {location} holds the work of an on-demand job, whose rows of Σ come from "
+            "the samples. Give those with it, as in daskcca.covariance(X, Y, store), or use "
+            "`daskcca info` to see what it holds."
+        )
+    return _of_store(open_finished(location, name, io), io)

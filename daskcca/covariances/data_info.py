@@ -20,9 +20,10 @@ from daskcca.storage.pieces import Arrays, json_from_array, json_to_array
 # The fields that are stored as they are, under these names.
 _PLAIN = ("n_samples", "center", "precision", "missing", "dropped_samples", "imputed")
 # Stores and pickles may lack these, so they say nothing that a result depends on.
-_OPTIONAL = ("pairing", "timed_confounds", "taken_from")
+_OPTIONAL = ("pairing", "timed_confounds", "taken_from", "batches")
 _SHOWN_FEATURES = 3  # of each view, in a summary
 _SHOWN_CONFOUNDS = 30  # a study's usual covariates, with 20 principal components
+_SHOWN_BATCHES = 12  # the first, and the latest
 _SHOWN_LEVELS = 3  # of each confound
 
 
@@ -52,6 +53,8 @@ class DataInfo:
         Of the views.
     taken_from
         For a pair out of more views, the names of them all. The samples and ``imputed`` are theirs.
+    batches
+        If any were appended: each one's number of samples, and its ids in words or None.
     """
 
     labels: tuple[FeatureLabels, ...]
@@ -67,6 +70,7 @@ class DataInfo:
     timed_confounds: list[str] | None = None
     names: tuple[str, ...] = X_AND_Y
     taken_from: list[str] | None = None
+    batches: list[tuple[int, str | None]] | None = None
 
     @classmethod
     def of(
@@ -113,6 +117,7 @@ class DataInfo:
         if self.taken_from is not None:
             rows["samples"] += f", those of the Σ of {listed(self.taken_from)}"
             whose = f" of the {len(self.taken_from)} views"
+        rows |= self._batch_facts()
         if self.pairing is not None:
             rows["paired"] = self.pairing
         for name, labels in zip(self.names, self.labels, strict=True):
@@ -131,6 +136,17 @@ class DataInfo:
             if (hidden := len(self.confounds) - _SHOWN_CONFOUNDS) > 0:
                 rows["confounds"] += f" and {hidden:,} more"
         rows["moments"] = f"{'centred' if self.center else 'about zero'}, {self.precision} products"
+        return rows
+
+    def _batch_facts(self) -> dict[str, str]:
+        batches, rows = self.batches or [], {}
+        hidden = batches[1 : 1 - _SHOWN_BATCHES] if len(batches) > _SHOWN_BATCHES else []
+        for number, (count, ids) in enumerate(batches, 1):
+            if number == 1 or number > len(hidden) + 1:
+                rows[f"batch {number}"] = f"{count:,} sample(s), {ids or 'without ids'}"
+            elif number == 2:
+                total = sum(own for own, _ in hidden)
+                rows[f"batches 2 to {len(hidden) + 1}"] = f"{total:,} samples"
         return rows
 
     def _coding(self, confound: Confound) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from daskcca.arrays import Index
 from daskcca.data.samples import ReadSizes, Samples
-from daskcca.errors import check_choice
+from daskcca.errors import InputError, check_choice
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import Task
 
@@ -45,11 +45,19 @@ class CovarianceOptions:
     precision: str = "float64"
     overwrite: bool = False
     store: Any = field(default=None, repr=False)
+    append: bool = False
 
     def __post_init__(self) -> None:
         check_choice("strategy", self.strategy, ("auto", "stored", "on-demand"))
         check_choice("missing", self.missing, ("error", "mean", "drop-features"))
         check_choice("precision", self.precision, ("float64", "float32"))
+        if self.append and self.store is None:
+            raise InputError("append=True adds a batch to a store. Give that store too.")
+        if self.append and self.strategy == "on-demand":
+            raise InputError(
+                "append=True needs a stored Σ, as strategy='on-demand' would need the earlier "
+                "samples. Leave out the strategy."
+            )
 
 
 @dataclass(frozen=True)

@@ -235,12 +235,18 @@ class Moments:
         if not self.count:
             self.products = [product.copy() for product in other.products]
         elif other.count:
-            steps = [self._step(a, b) for a, b in zip(self.means, other.means, strict=True)]
+            for product, theirs in zip(self.products, other.products, strict=True):
+                product += theirs
+        self.merge_means(other.means, other.count)
+
+    def merge_means(self, means: list[ColumnMoments], count: int) -> None:
+        """All of `merge` but the other samples' own products, which the caller adds."""
+        if self.count and count:
+            steps = [self._step(a, b) for a, b in zip(self.means, means, strict=True)]
             for at, (top, left) in enumerate(self.block.tiles()):
-                self.products[at] += other.products[at]
                 self.products[at] += np.outer(steps[0][top], steps[-1][left])
-        self.means = [a.merged(b) for a, b in zip(self.means, other.means, strict=True)]
-        self.count += other.count
+        self.means = [a.merged(b) for a, b in zip(self.means, means, strict=True)]
+        self.count += count
 
     def column_moments(self) -> ColumnMoments:
         """Of a block on the diagonal."""

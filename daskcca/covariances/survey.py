@@ -63,15 +63,10 @@ def survey(
 
     With ``drops_samples``, those that are wholly NaN in a view are left out.
     """
-    tally, empty, sample_digests = _look(samples, job)
-    _refuse_infinity(tally, names)
-    dropped = empty if len(empty) and drops_samples else None
+    tally, dropped, sample_digests = look_at_kept(samples, job, names, drops_samples)
     kept = MissingValues(dropped=dropped).kept(samples.count)
-    if dropped is not None:
-        require_samples(len(kept))
-        tally = _look(samples.take(kept), job).tally
     left_out, imputed = _treat_scattered(tally, kept, job.options.missing, names)
-    _require_features(left_out, samples, names)
+    require_features(left_out, samples, names)
     if samples.cleaning is not None:
         left_out |= samples.cleaning.left_out
     cleaned = np.where(left_out, 0.0, tally.column_moments.as_array())
@@ -86,6 +81,23 @@ def survey(
         column_moments=column_moments,
         sample_digests=sample_digests,
     )
+
+
+def look_at_kept(
+    samples: Samples,
+    job: Job,
+    names: MessageNames,
+    drops_samples: bool = True,
+    is_batch: bool = False,
+) -> tuple[Tally, Ints | None, list[SampleDigest]]:
+    """The tally of the samples that stay, any that are dropped, and the digests of them all."""
+    tally, empty, sample_digests = _look(samples, job)
+    _refuse_infinity(tally, names)
+    if not len(empty) or not drops_samples:
+        return tally, None, sample_digests
+    kept = MissingValues(dropped=empty).kept(samples.count)
+    require_samples(len(kept), is_batch)
+    return _look(samples.take(kept), job).tally, empty, sample_digests
 
 
 def empty_samples(samples: Samples, job: Job) -> Ints:
@@ -166,7 +178,7 @@ def _treat_scattered(
     return left_out, n_missing if missing == "mean" else 0
 
 
-def _require_features(left_out: np.ndarray, samples: Samples, names: MessageNames) -> None:
+def require_features(left_out: np.ndarray, samples: Samples, names: MessageNames) -> None:
     views = names.views or names_in_messages(default_names(len(samples.sizes)))
     for name, view in zip(views, samples.views, strict=True):
         if view.stop > view.start and left_out[view].all():

@@ -11,12 +11,13 @@ from daskcca.data import visibility
 from daskcca.data.alignment import table_rows
 from daskcca.data.common_samples import common_samples
 from daskcca.data.confounds import (
+    PLAIN_KINDS,
     Confound,
+    column_kinds,
     describe_confounds,
     encode_confounds,
     group_codes,
     rows_with_confounds,
-    timed_columns,
     with_new_levels,
 )
 from daskcca.data.graphs.lazy_inputs import ready_to_open
@@ -36,9 +37,9 @@ _NAMED_SAMPLES = 4  # examples in a message
 class AlignedViews:
     """Views on the same samples: row i of ``samples`` is row ``rows[v][i]`` of view v.
 
-    ``pairing`` says in words how they were paired. ``timed_confounds`` names the confounds that
-    are dates or durations. ``with_confounds`` tells for each paired sample whether it stayed, if
-    any were left out for missing confounds.
+    ``pairing`` says in words how they were paired. ``confound_kinds`` says what each column of
+    the confounds' table holds. ``with_confounds`` tells for each paired sample whether it stayed,
+    if any were left out for missing confounds.
     """
 
     names: tuple[str, ...]
@@ -48,13 +49,18 @@ class AlignedViews:
     confounds: list[Confound]
     options: InputOptions
     pairing: str
-    timed_confounds: list[str]
+    confound_kinds: dict[str, str]
     with_confounds: np.ndarray | None = None
 
     @property
     def labels(self) -> tuple[FeatureLabels, ...]:
         """Of each view's features."""
         return tuple(view.labels for view in self.views)
+
+    @property
+    def timed_confounds(self) -> list[str]:
+        """The names of those that are dates or durations, which are coded in days."""
+        return [name for name, kind in self.confound_kinds.items() if kind not in PLAIN_KINDS]
 
     @property
     def confound_values(self) -> Floats | None:
@@ -115,18 +121,19 @@ def open_aligned(
     confounds: Any = None,
     known: list[Confound] | None = None,
     features: Sequence[FeatureLabels] | None = None,
+    is_batch: bool = False,
 ) -> AlignedViews:
     """Open and pair the views, which ``inputs`` has by name, without reading their values.
 
     ``known`` and ``features`` are the confounds and feature labels of an earlier fit. Levels that
-    it never saw are added to its own.
+    it never saw are added to its own. A batch joins other samples, so one sample is enough.
     """
     *ready, confounds = ready_to_open(list(inputs.values()), [confounds])
     views = options.open_all(dict(zip(inputs, ready, strict=True)), features)
     view_rows, pairing = common_samples([view.axis for view in views], options.align)
-    require_samples(len(view_rows[0]))
+    require_samples(len(view_rows[0]), is_batch)
     described: list[Confound] = []
-    timed: list[str] = []
+    kinds: dict[str, str] = {}
     coded, with_confounds = [], None
     if confounds is not None:
         frame, axis = options.open_table(confounds, "confounds", views, known)
@@ -137,13 +144,14 @@ def open_aligned(
         )
         if len(kept) < len(rows):
             with_confounds = np.isin(np.arange(len(rows)), as_array(kept))
-            _report_dropped(views[0].axis, as_array(view_rows[0])[~with_confounds], len(kept))
+            dropped = as_array(view_rows[0])[~with_confounds]
+            _report_dropped(views[0].axis, dropped, len(kept), is_batch)
             pairing += f"; {len(rows) - len(kept):,} left out for missing confounds"
             view_rows = tuple(subindex(own, kept) for own in view_rows)
             rows = subindex(rows, kept)
         table = frame.iloc[as_key(rows)]
         described = with_new_levels(table, known) if known else describe_confounds(table)
-        timed = timed_columns(table)
+        kinds = column_kinds(table)
         coded = [Matrix.of(encode_confounds(table, described))]
     matrices = [
         matrix.take(own)
@@ -163,7 +171,7 @@ def open_aligned(
         confounds=described,
         options=options,
         pairing=pairing,
-        timed_confounds=timed,
+        confound_kinds=kinds,
         with_confounds=with_confounds,
     )
 
@@ -173,10 +181,10 @@ def _sample_name(axis: Axis, position: int) -> str:
     return printable(position if ids is None else label_text(ids.labels[position]))
 
 
-def _report_dropped(axis: Axis, dropped: Ints, n_left: int) -> None:
+def _report_dropped(axis: Axis, dropped: Ints, n_left: int, is_batch: bool) -> None:
     some = a_few([_sample_name(axis, position) for position in dropped[:_NAMED_SAMPLES]])
     found = f"{len(dropped):,} sample(s) with missing confounds (such as {some})"
-    if n_left < 2:
+    if n_left < (1 if is_batch else 2):
         raise InputError(
             f"Only {n_left} sample is left without the {found}. Leave out the confounds that are "
             "mostly missing."
@@ -184,8 +192,10 @@ def _report_dropped(axis: Axis, dropped: Ints, n_left: int) -> None:
     warn(f"Left out {found}.")
 
 
-def require_samples(count: int) -> None:
-    if count < 2:
+def require_samples(count: int, is_batch: bool = False) -> None:
+    if is_batch and not count:
+        raise InputError("The batch has no sample with values in every view. Check its inputs.")
+    if not is_batch and count < 2:
         raise InputError(
             f"A correlation needs at least two samples, but there is only {count} sample. Check "
             "sample_dim, align and the missing values."

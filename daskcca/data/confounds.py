@@ -12,6 +12,7 @@ from daskcca.data.matching import label_text
 from daskcca.errors import InputError, a_few, printable, warn
 
 DROP_REMEDY = "With missing_confounds='drop', samples without confounds are left out."
+PLAIN_KINDS = ("numbers", "categories")  # every other of `column_kinds` is a time
 _SECONDS_PER_DAY = 86_400
 # Spaces, also of no width; a terminal's colour codes; a closing stop.
 _TYPING_NOISE = re.compile(r"[\s\u200b-\u200d]|\x1b\[[\d;]*m|[.,;]\s*$")
@@ -44,7 +45,7 @@ def group_codes(table: pd.DataFrame, table_name: str = "groups") -> Ints:
     _require_complete(table, table_name)
     for name, column in table.items():
         if column.dtype.kind not in "biufmM":
-            _report_look_alikes(_levels(column), f"The column '{printable(name)}' of {table_name}")
+            report_look_alikes(_levels(column), f"The column '{printable(name)}' of {table_name}")
     table = table.reset_index(drop=True)  # it may share its name with a column
     return table.groupby(list(table.columns), observed=True).ngroup().to_numpy()
 
@@ -53,7 +54,7 @@ def _levels(column: pd.Series) -> list[str]:
     return sorted(set(map(label_text, column)))
 
 
-def _report_look_alikes(levels: list[str], what: str) -> None:
+def report_look_alikes(levels: list[str], what: str) -> None:
     """Warn of levels that are probably one, typed in two ways."""
     spellings: dict[str, list[str]] = {}
     for level in levels:
@@ -86,7 +87,7 @@ def describe_confounds(table: pd.DataFrame) -> list[Confound]:
                 f"The confound '{printable(name)}' is text with a new value for every sample, so "
                 "it would explain everything. Make it the index, or convert it to numbers."
             )
-        _report_look_alikes(levels or [], f"The confound '{printable(name)}'")
+        report_look_alikes(levels or [], f"The confound '{printable(name)}'")
         if levels and column.dtype != "category" and all(map(_ISO_DATE.match, levels)):
             warn(
                 f"The confound '{printable(name)}' holds dates as text, so each is a level of its "
@@ -96,13 +97,19 @@ def describe_confounds(table: pd.DataFrame) -> list[Confound]:
     return confounds
 
 
-def timed_columns(table: pd.DataFrame) -> list[str]:
-    """The names of the columns of dates or durations, which are coded in days."""
-    return [
-        str(name)
-        for name, column in table.items()
-        if column.dtype.kind in "mM" or hasattr(column.iloc[0], "calendar")
-    ]
+def column_kinds(table: pd.DataFrame) -> dict[str, str]:
+    """What each column holds, in words that stores keep. Each kind of time has its own origin."""
+    return {str(name): _kind(column) for name, column in table.items()}
+
+
+def _kind(column: pd.Series) -> str:
+    if column.dtype.kind == "M":
+        return "dates" if column.dt.tz is None else "dates with a time zone"
+    if column.dtype.kind == "m":
+        return "durations"
+    if hasattr(column.iloc[0], "calendar"):
+        return f"dates of the {column.iloc[0].calendar} calendar"
+    return "numbers" if column.dtype.kind in "biuf" else "categories"
 
 
 def _numbers(column: pd.Series) -> Floats | None:

@@ -129,6 +129,10 @@ class Container:
         held.check()
         header = {"daskcca_format": self.kind, "format_version": FORMAT_VERSIONS[self.kind]}
         write_group(self.location, "", {**header, **root._asdict()})
+        self.delete_other_runs(root)
+
+    def delete_other_runs(self, root: RunPointers) -> None:
+        """Only under the lease."""
         for name in self.location.names():
             if is_run(name) and name not in root:
                 self.location.delete(name)

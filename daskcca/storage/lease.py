@@ -23,6 +23,10 @@ _SETTLE_SECONDS = 0.25  # far longer than a rival takes from one request to its 
 _HELD_HERE: set[Any] = set()
 
 
+class BusyError(StoreError):
+    """Another job holds the lease."""
+
+
 class Lease:
     """Held by the driver while it writes. A dead holder's lease is taken over."""
 
@@ -76,9 +80,9 @@ class Lease:
         if holder.get("token") != self._holder["token"]:
             raise self._busy(holder)
 
-    def _busy(self, holder: dict[str, Any]) -> StoreError:
+    def _busy(self, holder: dict[str, Any]) -> BusyError:
         who = printable(f"process {holder.get('pid', '?')} on {holder.get('host', '?')}")
-        return StoreError(
+        return BusyError(
             f"Another job ({who}) is writing {self._location}. Wait for it to finish, or use "
             f"another store. A dead job's claim lapses within {_EXPIRY_SECONDS} seconds."
         )

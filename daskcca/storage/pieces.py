@@ -19,6 +19,7 @@ Arrays = dict[str, np.ndarray]
 
 _DIGEST_LINE_BYTES = 33  # 32 hexadecimal digits and a newline
 _ALIGNMENT = 8  # a packet's arrays start at a multiple of this, so that they are used in place
+REPAIR_REMEDY = "Run the job that wrote the store again to repair it."
 
 
 class DamageError(StoreError):
@@ -26,9 +27,7 @@ class DamageError(StoreError):
 
 
 def damaged(location: StoreLocation, key: str, how: str = "is missing or damaged") -> DamageError:
-    return DamageError(
-        f"The piece {key} of {location} {how}. Run the job that wrote the store again to repair it."
-    )
+    return DamageError(f"The piece {key} of {location} {how}. {REPAIR_REMEDY}")
 
 
 def digest(content: bytes | memoryview | np.ndarray) -> str:

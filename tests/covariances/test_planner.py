@@ -94,11 +94,6 @@ def test_planning_reads_nothing_and_says_what_it_will_do():
         assert word in text
 
 
-def test_a_store_that_on_demand_leaves_unwritten_is_announced(tmp_path):
-    with pytest.warns(daskcca.DaskCCAWarning, match="Nothing is written"):
-        daskcca.covariance(*linked(), tmp_path / "s", strategy="on-demand")
-
-
 def test_the_cross_scan_is_cut_so_that_no_thread_is_idle():
     x = huge(2000, 6000, (2000, 500))
     tiles = []

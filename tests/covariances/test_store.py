@@ -15,6 +15,7 @@ from zarr.storage import LocalStore, MemoryStore
 
 import daskcca
 from tests import oracle
+from tests.faulty_stores import files
 from tests.helpers import linked, to_zarr, whole
 from tests.hooked_arrays import hooked
 
@@ -31,10 +32,6 @@ def several_tiles(monkeypatch):
 def store(tmp_path):
     daskcca.covariance(X, Y, tmp_path / "sigma")
     return tmp_path / "sigma"
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
 def test_a_store_opens_without_the_samples_and_as_plain_zarr(store):

@@ -16,6 +16,7 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.on_demand import products
 from daskcca.covariances.on_demand.between_workers import Kept, joined, summed
+from daskcca.covariances.on_demand.scan_progress import ScanProgress
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import (
     PassPlan,
@@ -24,7 +25,7 @@ from daskcca.covariances.planning.passes import (
     plan_block,
     plan_row_pass,
 )
-from daskcca.covariances.tiled_cross import merge_strengths, within
+from daskcca.covariances.tiled_cross import within
 from daskcca.data.samples import ReadSizes, Samples
 from daskcca.execution.tasks import Task
 from daskcca.search.source import LowRank, X, Y
@@ -64,16 +65,30 @@ class SamplePasses:
         return count if count <= slab_rows else min(slab_rows, _FLOAT32_DEPTH)
 
     def scan(
-        self, scale: Floats, term: LowRank | None, precision: str, views: tuple[int, int] = (X, Y)
+        self,
+        scale: Floats,
+        term: LowRank | None,
+        precision: str,
+        views: tuple[int, int] = (X, Y),
+        progress: ScanProgress | None = None,
     ) -> Floats:
-        """The strengths of two ``views`` as x and y, with one task for each block of their Σxy."""
+        """The strengths of two ``views`` as x and y, with one task for each block of their Σxy.
+
+        It goes on from ``progress``, if it is given.
+        """
         samples, read_sizes = self._samples, self._cross_scan.read_sizes
         if precision == "float32":
             read_sizes = read_sizes._replace(slab_rows=self.float32_depth)
         sizes = [samples.sizes[view] for view in views]
         x_place, y_place = (samples.views[view] for view in views)
         x_scale, y_scale = np.split(scale, [sizes[X]])
-        pairs = list(product(*(self._cross_scan.panels(samples, view) for view in views)))
+        progress = progress or ScanProgress(sizes)
+        every = list(product(*(self._cross_scan.panels(samples, view) for view in views)))
+        pairs = [
+            (x, y) for x, y in every if not progress.covers(within(x_place, x), within(y_place, y))
+        ]
+        if not pairs:
+            return progress.strengths
         blocks = [(within(x_place, x), within(y_place, y)) for x, y in pairs]
 
         def tasks() -> Iterator[Task]:
@@ -88,11 +103,12 @@ class SamplePasses:
                 yield self._task("strongest-pairs", call, range(samples.count), panels, read_sizes)
 
         results = self._job.executor.map("Finding the strongest pairs", tasks(), len(blocks))
-        strengths = merge_strengths(sizes, blocks, results)
-        self._count_held(samples.width * sum(sizes) / samples.n_features)
-        if not np.isfinite(strengths).all():
+        for maxima, (x, y) in zip(results, blocks, strict=True):
+            progress.add(x, y, maxima)
+        self._count_held(samples.width * sum(sizes) / samples.n_features * len(pairs) / len(every))
+        if not np.isfinite(progress.strengths).all():
             raise NotFinite
-        return strengths
+        return progress.strengths
 
     def rows(self, chosen: Ints) -> ByPanel:
         """Up to `ROW_BATCH` rows of Σ, in pieces of shape (chosen, panel)."""

@@ -15,13 +15,13 @@ from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
+from daskcca.covariances.store.format import holds_sigma
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.spill import kept_in_memory
 from daskcca.data.samples import FLOAT_BYTES, Samples
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
 from daskcca.search.sketch import SKETCH_PASSES, is_scanned_whole
-from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.temporary import temporary_folder
 
@@ -80,7 +80,7 @@ def _choose(
             return "in-memory", f"Σ takes only {format_bytes(size)}"
         if samples.count < samples.width * max(1, n_folds / _FREE_FOLDS):
             return "on-demand", f"Σ ({format_bytes(size)}) would be larger than the samples"
-    if store is not None and any(map(is_run, store.names())):
+    if store is not None and holds_sigma(store):
         return "stored", "the store exists, and what is sound in it is kept"
     matrices = count_matrices(n_folds)
     try:

@@ -10,11 +10,14 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
+from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.planning.planner import count_folds, count_matrices, require_disk
 from daskcca.covariances.planning.tiling import plan_tiling
 from daskcca.covariances.sample_digests import SampleDigest, are_consistent, values_match
+from daskcca.covariances.store.batches import Batch
+from daskcca.covariances.store.earlier_sums import EarlierSums
 from daskcca.covariances.store.finished import StoredCovariance, finish_run, open_finished
-from daskcca.covariances.store.format import BlockRecord, Run, decode_moments
+from daskcca.covariances.store.format import BlockRecord, Run, decode_moments, is_on_demand
 from daskcca.covariances.store.manifest import RunManifest, setup_of
 from daskcca.covariances.store.sharing import require_shared
 from daskcca.covariances.store.tiles import matrix_metadata
@@ -23,14 +26,14 @@ from daskcca.covariances.store.writer import TileWriter
 from daskcca.covariances.survey import SurveyResult, with_survey_if_needed
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.samples import ReadSizes
-from daskcca.errors import InputError, ResourceError, StoreError
+from daskcca.errors import InputError, ResourceError, StoreError, warn
 from daskcca.storage.container import Container, RunPointers
 from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
-from daskcca.storage.pieces import DamageError, write_group
+from daskcca.storage.pieces import DamageError, read_bundle, write_group
 
 
-class _UsableRun(NamedTuple):
+class UsableRun(NamedTuple):
     """A run that was made from our inputs and options."""
 
     run: Run
@@ -71,14 +74,18 @@ class StoreBuilder:
     def _run(self, name: str, manifest: RunManifest) -> Run:
         return Run(location=self.location, name=name, tiling=manifest.tiling, n_folds=self._n_folds)
 
-    def _assess(self, name: str) -> _UsableRun | None:
+    def _assess(self, name: str) -> UsableRun | None:
         """None if the run is of no use to us and may be replaced. Raises if it must be kept."""
         try:
             manifest = RunManifest.read(self.location, name)
         except DamageError:
+            self._check_run_without_manifest(name)
             return None  # with no record of its inputs, a run can be neither trusted nor repaired
-        run = self._run(name, manifest)
-        if different := [key for key, ours in self._setup.items() if manifest.setup[key] != ours]:
+        if len(manifest.batches) > 1 and not self.job.options.append:
+            self._protect_batches([batch.n_samples for batch in manifest.batches])
+            return None
+        run, theirs = self._run(name, manifest), manifest.setup
+        if different := [key for key, ours in self._setup.items() if theirs.get(key) != ours]:
             if self.location.names(run.records_folder) or self.location.names(run.partial_folder):
                 self._refuse_unless_overwriting(", ".join(different))
             return None
@@ -91,14 +98,43 @@ class StoreBuilder:
             if not values_match(digests, self.aligned.samples, self.job):
                 self._refuse_unless_overwriting("the input values")
                 return None
-        return _UsableRun(run=run, manifest=manifest, work=work)
+        return UsableRun(run=run, manifest=manifest, work=work)
 
-    def _refuse_unless_overwriting(self, difference: str) -> None:
+    def _check_run_without_manifest(self, name: str) -> None:
+        """Raises if it holds batches, or an on-demand job's work that our Σ would not replace."""
+        with suppress(DamageError):
+            if is_on_demand(self.location, name):
+                run = OnDemandRun(location=self.location, name=name)
+                if different := run.difference(self.aligned, self.job, self._stamps):
+                    self._refuse_unless_overwriting(different)
+            elif not self.job.options.append:
+                if batches := DataInfo.decode(*read_bundle(self.location, name)).batches:
+                    self._protect_batches([n_samples for n_samples, _ in batches])
+
+    def _protect_batches(self, counts: list[int]) -> None:
+        """No one job's inputs are those of an appended store, and none could make it again."""
+        holds = f"The store {self.location} holds {sum(counts):,} samples in {len(counts)} batches"
         if not self.job.options.overwrite:
             raise StoreError(
-                f"The store {self.location} was made from other inputs or options (what differs: "
-                f"{difference}). Use another store, or overwrite=True to replace it."
+                f"{holds}, so it is not the Σ of these inputs. To search it, use open_covariance "
+                "and fit_covariance; to add to it, append=True. Otherwise use another store, or "
+                "overwrite=True to replace it."
             )
+        warn(f"{holds}. With overwrite=True they are all replaced, once the new Σ is finished.")
+
+    def _refuse_unless_overwriting(self, difference: str) -> None:
+        if self.job.options.overwrite:
+            return
+        if self.job.options.append:
+            raise StoreError(
+                f"The store {self.location} has an unfinished job on other inputs or options (what "
+                f"differs: {difference}). Run the call that started it again, and then this one. "
+                "With overwrite=True, only that job's work is discarded."
+            )
+        raise StoreError(
+            f"The store {self.location} was made from other inputs or options (what differs: "
+            f"{difference}). Use another store, or overwrite=True to replace it."
+        )
 
     def _restore_metadata(self, run: Run, manifest: RunManifest) -> None:
         for key in run.metadata_keys:
@@ -106,7 +142,7 @@ class StoreBuilder:
                 self.location.put(key, manifest.matrix_metadata)
 
     def _write(
-        self, pointers: RunPointers, usable: _UsableRun | None, lease: Lease
+        self, pointers: RunPointers, usable: UsableRun | None, lease: Lease
     ) -> tuple[StoredCovariance, MissingValues]:
         """Repair the current run if it is ``usable``, or resume the pending one, or start one."""
         # A finished run of other inputs stays current until ours is done.
@@ -117,10 +153,12 @@ class StoreBuilder:
         if resumed is not None:
             # Under repair, a run is no longer finished.
             self._container.point_to(RunPointers(current=current, pending=resumed.run.name), lease)
-            replace(resumed.manifest, stamps=self._stamps).write(self.location, resumed.run.name)
+            self._with_our_inputs(resumed.manifest).write(self.location, resumed.run.name)
 
         def compute(found: SurveyResult | None) -> tuple[StoredCovariance, MissingValues]:
-            ours = resumed if resumed and found is None else self._start(current, found, lease)
+            ours = resumed
+            if ours is None or found is not None:
+                ours = self._start(current, self._new_manifest(found), lease)
             try:
                 return self._complete(ours, lease), ours.manifest.missing_values
             except NotFinite:
@@ -134,7 +172,7 @@ class StoreBuilder:
         samples = manifest.missing_values.apply(self.aligned.samples)
         return manifest.tiling.read_sizes(samples, self._matrices, self.job.executor)
 
-    def _can_resume(self, usable: _UsableRun) -> bool:
+    def _can_resume(self, usable: UsableRun) -> bool:
         """Whether its tasks fit these workers. Raises if they don't and work would be lost."""
         if self._read_sizes(usable.manifest):
             return True
@@ -145,28 +183,41 @@ class StoreBuilder:
             )
         return False
 
-    def _start(self, current: str | None, found: SurveyResult | None, lease: Lease) -> _UsableRun:
-        """A new, empty run, pending beside the ``current`` one."""
+    def _new_manifest(self, found: SurveyResult | None) -> RunManifest:
         missing_values = found.missing_values if found else MissingValues()
         samples = missing_values.apply(self.aligned.samples)
         tiling, _ = plan_tiling(samples, self._matrices, self.job.executor)
         require_disk(self.location, tiling, self._matrices, self.job.executor)
         manifest = RunManifest(
             setup=self._setup,
-            stamps=self._stamps,
+            stamps=None,
             tiling=tiling,
             missing_values=missing_values,
             survey_digests=found.sample_digests if found else [],
             matrix_metadata=matrix_metadata(tiling),
         )
+        return self._with_our_inputs(manifest)
+
+    def _with_our_inputs(self, manifest: RunManifest) -> RunManifest:
+        """What may differ between inputs with the same values."""
+        manifest = replace(
+            manifest, stamps=self._stamps, confound_kinds=self.aligned.confound_kinds
+        )
+        if self.job.options.store is None:
+            return manifest  # a temporary store takes no batch, so its ids are not worth reading
+        kept = manifest.missing_values.kept(self.aligned.samples.count)
+        return replace(manifest, batches=[Batch.of(self.aligned, kept)])
+
+    def _start(self, current: str | None, manifest: RunManifest, lease: Lease) -> UsableRun:
+        """A new, empty run, pending beside the ``current`` one."""
         run = self._run(self._container.new_run(), manifest)
         self._container.point_to(RunPointers(current=current, pending=run.name), lease)
         manifest.write(self.location, run.name)
         write_group(self.location, run.name, {})
         self._restore_metadata(run, manifest)
-        return _UsableRun(run=run, manifest=manifest, work=SoundWork())
+        return UsableRun(run=run, manifest=manifest, work=SoundWork())
 
-    def _complete(self, usable: _UsableRun, lease: Lease) -> StoredCovariance:
+    def _complete(self, usable: UsableRun, lease: Lease) -> StoredCovariance:
         """Compute what the run lacks, and make it the current one."""
         run, manifest, work = usable
         missing_values = manifest.missing_values
@@ -180,6 +231,7 @@ class StoreBuilder:
             folds=missing_values.kept_folds(self.folds),
             read_sizes=read_sizes,
             job=self.job,
+            stored=self._earlier_sums(missing_values),
         )
         writer.write(work)
         by_matrix, sample_digests = _read_records(run)
@@ -188,10 +240,17 @@ class StoreBuilder:
                 "The input changed while Σ was computed. Leave it unchanged, and run again with "
                 "overwrite=True."
             )
-        data_info = DataInfo.of(self.aligned, missing_values, self.job.options)
+        data_info = self._data_info(manifest)
         stored = finish_run(run, data_info, by_matrix, manifest.matrix_metadata, self.job.io)
         self._container.point_to(RunPointers(current=run.name), lease)
         return stored
+
+    def _earlier_sums(self, missing_values: MissingValues) -> EarlierSums | None:
+        """What the tiles take in besides our samples."""
+        return None
+
+    def _data_info(self, manifest: RunManifest) -> DataInfo:
+        return DataInfo.of(self.aligned, manifest.missing_values, self.job.options)
 
 
 def _read_records(run: Run) -> tuple[list[ColumnMoments], list[SampleDigest]]:

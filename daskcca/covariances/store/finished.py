@@ -20,6 +20,7 @@ class StoredCovariance(NamedTuple):
     data_info: DataInfo
     sigma: AdjustedCovariance
     folds: list[TiledSource]
+    column_moments: ColumnMoments  # of all the samples
 
 
 def finish_run(
@@ -76,4 +77,6 @@ def _assemble(
         TiledSource(tiles, shape, moments, io, CACHE_BYTES // run.n_folds)
         for tiles, moments in of_folds
     ]
-    return StoredCovariance(run=run, data_info=data_info, sigma=sigma, folds=folds)
+    return StoredCovariance(
+        run=run, data_info=data_info, sigma=sigma, folds=folds, column_moments=moments
+    )

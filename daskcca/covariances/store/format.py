@@ -13,14 +13,26 @@ from daskcca.covariances.moments import Block, ColumnMoments, FoldMoments
 from daskcca.covariances.planning.tiling import Tiling
 from daskcca.covariances.sample_digests import SampleDigest
 from daskcca.covariances.store.tiles import StoredTiles
+from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import read_packet, write_packet
 
 MANIFEST = "job"  # its name in a run's work folder
+ON_DEMAND = "on-demand"  # the folder that an on-demand job's run has in place of a work folder
 
 
 def manifest_key(run_name: str) -> str:
     return f"{run_name}/work/{MANIFEST}"
+
+
+def is_on_demand(location: StoreLocation, run_name: str) -> bool:
+    return ON_DEMAND in location.names(run_name)
+
+
+def holds_sigma(location: StoreLocation) -> bool:
+    """Whether any run of the store has begun a whole Σ."""
+    runs = filter(is_run, location.names())
+    return any({"work", "sigma"} & set(location.names(run)) for run in runs)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ from daskcca.covariances.job import IOCounters
 from daskcca.covariances.planning.tiling import BAND, Tiling
 from daskcca.covariances.store.sharing import executor_that_reads
 from daskcca.data.samples import FLOAT_BYTES
+from daskcca.errors import StoreError
 from daskcca.execution.tasks import Task
+from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import damaged, digest
 from daskcca.storage.retries import ServerFailure, ungrouped
@@ -23,7 +25,7 @@ from daskcca.storage.urls import redact
 
 _CHECKSUM_BYTES = 4  # a crc32c follows each band, and each shard's index
 _INDEX_ENTRY_BYTES = 16  # a band's offset and length
-_CONCURRENT_READS = 8  # enough to hide an object store's latency
+CONCURRENT_REQUESTS = 8  # enough to hide an object store's latency
 _LONGEST_CAUSE = 100  # characters of a codec's message that are shown
 
 
@@ -75,7 +77,7 @@ class StoredTiles:
             raise self.location.unavailable("read", self.metadata_key, error) from None
         except Exception:
             self.location.get(self.metadata_key)  # raises if the store is out of reach
-            raise damaged(self.location, self.metadata_key) from None
+            raise self._unreadable(self.metadata_key, "is missing or damaged") from None
 
     def write(self, rows: slice, columns: slice, values: Floats) -> str:
         """Write one whole tile, and return its digest."""
@@ -109,7 +111,16 @@ class StoredTiles:
         if len(starts) > 1:  # read tile by tile, so that the error names the right one
             for start in starts:
                 self.block(rows, slice(start, min(columns.stop, start + self.tile)))
-        raise damaged(self.location, self.tile_key(rows.start, columns.start), reason)
+        raise self._unreadable(self.tile_key(rows.start, columns.start), reason)
+
+    def _unreadable(self, key: str, reason: str) -> StoreError:
+        runs = list(filter(is_run, self.location.names()))
+        if runs and self.path.partition("/")[0] not in runs:
+            return StoreError(
+                f"The store {self.location} has been appended to or replaced since this Σ was "
+                "opened. Open it again with daskcca.open_covariance."
+            )
+        return damaged(self.location, key, reason)
 
     def rows(self, indices: Ints, io: IOCounters) -> Floats:
         width = self._array.shape[1]
@@ -128,7 +139,7 @@ class StoredTiles:
         if self.location.local_path or len(groups) == 1:
             io.bytes_read += sum(map(read, groups))
         else:
-            with ThreadPoolExecutor(_CONCURRENT_READS) as pool:
+            with ThreadPoolExecutor(CONCURRENT_REQUESTS) as pool:
                 io.bytes_read += sum(pool.map(read, groups))
         return out
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
+from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.moments import Block
 from daskcca.covariances.sample_digests import SampleDigest
 from daskcca.covariances.store.format import BlockRecord, Checkpoint, Run, manifest_key
@@ -12,9 +13,13 @@ from daskcca.covariances.store.sharing import executor_that_reads
 from daskcca.errors import StoreError
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import Task
-from daskcca.storage.pieces import DamageError, damaged, digest, read_packet
+from daskcca.storage.pieces import REPAIR_REMEDY, DamageError, damaged, digest, read_packet
 
 _MOST_LISTED = 20  # problems in one message
+_BEYOND_REPAIR = (
+    "The store holds several batches, so no one job can repair it. Restore a copy of it, or "
+    "compute a new store from all the batches."
+)
 
 
 @dataclass
@@ -26,7 +31,7 @@ class SoundWork:
     sample_digests: list[SampleDigest] = field(default_factory=list)  # of all that it has read
 
 
-def verify(run: Run) -> None:
+def verify(run: Run, data_info: DataInfo) -> None:
     """Read every piece that opening did not. Raises one error that names the damaged ones."""
     executor = executor_that_reads(run.location, f"{run.name}/zarr.json")
     found = _check_blocks(run, list(run.tiling.blocks()), executor)
@@ -35,8 +40,15 @@ def verify(run: Run) -> None:
         read_packet(run.location, manifest_key(run.name))
     except StoreError as error:
         problems.append(str(error))
+    if problems and data_info.batches:
+        problems = [_BEYOND_REPAIR, *(own.removesuffix(f" {REPAIR_REMEDY}") for own in problems)]
+    raise_problems(problems)
+
+
+def raise_problems(problems: list[str]) -> None:
+    """As one error, if there are any."""
     if len(problems) > _MOST_LISTED:
-        problems[_MOST_LISTED:] = [f"… and {len(problems) - _MOST_LISTED:,} more."]
+        problems = [*problems[:_MOST_LISTED], f"… and {len(problems) - _MOST_LISTED:,} more."]
     if problems:
         raise DamageError("\n".join(problems))
 

@@ -12,6 +12,7 @@ from daskcca.arrays import as_key
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import Block, FoldMoments, accumulate
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
+from daskcca.covariances.store.earlier_sums import EarlierBlock, EarlierSums
 from daskcca.covariances.store.format import (
     MANIFEST,
     BlockRecord,
@@ -40,6 +41,7 @@ class Step:
     rows: range = range(0)
     folds: np.ndarray | None = None  # of these rows
     precision: str = "float64"
+    stored: EarlierBlock | None = None  # the store's own samples, if this ends a batch's block
 
     def __call__(self, window: Window | None = None) -> None:
         sums = FoldMoments(self.block)
@@ -69,6 +71,8 @@ class Step:
 
     def _finish_block(self, sums: FoldMoments, sample_digests: list[SampleDigest]) -> None:
         by_matrix = [sums.total(), *map(sums.fold, range(self.run.n_folds))]
+        if self.stored is not None:
+            self.stored.add_to(by_matrix[0])
         tiles = []
         for name, own in zip(self.run.matrix_names, by_matrix, strict=True):
             matrix = self.run.matrix(name)
@@ -100,13 +104,17 @@ class _BlockUnderWay:
 
 @dataclass
 class TileWriter:
-    """Runs the steps of a run. ``samples`` are cleaned, and ``folds`` is of those that are kept."""
+    """Runs the steps of a run. ``samples`` are cleaned, and ``folds`` is of those that are kept.
+
+    If the samples are a batch, the tiles also take in the ``stored`` sums.
+    """
 
     run: Run
     samples: Samples
     folds: np.ndarray | None
     read_sizes: ReadSizes
     job: Job
+    stored: EarlierSums | None = None
     _under_way: list[_BlockUnderWay] = field(default_factory=list)
 
     def write(self, work: SoundWork) -> None:
@@ -166,7 +174,9 @@ class TileWriter:
         if not state.has_tiles:
             in_order = sorted((each.first, each.end) for each in state.lanes)
             keys = [run.checkpoint_key(block, range(first, end)) for first, end in in_order]
-            yield Task("cov-tiles", Step(run=run, block=block, earlier=keys, checkpoint=None))
+            stored = self.stored and self.stored.of_block(block)
+            merge = Step(run=run, block=block, earlier=keys, checkpoint=None, stored=stored)
+            yield Task("cov-tiles", merge)
         self._under_way.remove(state)
         run.location.delete(run.checkpoints_folder(block))
 
@@ -184,6 +194,7 @@ class TileWriter:
             rows=rows,
             folds=None if self.folds is None else self.folds[as_key(rows)],
             precision=self.job.options.precision,
+            stored=self.stored.of_block(block) if self.stored and is_final else None,
         )
         name = "cov-tiles" if is_final else "cov-moments"
         yield self.job.task(name, step, self.samples, rows, block.panels, self.read_sizes)

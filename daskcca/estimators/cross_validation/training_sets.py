@@ -12,6 +12,7 @@ from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
 from daskcca.covariances.build import ComputedCovariance, build_subset, is_subset_in_memory
 from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
+from daskcca.covariances.on_demand.saved.work import SavedWork
 from daskcca.covariances.planning.planner import count_folds
 from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.covariances.sources import Pooled, SampleSource, TiledSource
@@ -63,6 +64,7 @@ class TrainingSets:
     job: Job
     kept_folds: Sequence[TiledSource] = ()  # those of ``splits.fold_of``, if they are at hand
     shares_passes: bool = False  # whether the splits of a batch merge the folds of one pass
+    saved: SavedWork | None = None  # on all the samples, if an on-demand job has a store
 
     @classmethod
     def of(cls, computed: ComputedCovariance, job: Job, splits: Splits) -> "TrainingSets":
@@ -79,7 +81,9 @@ class TrainingSets:
                 return cls(
                     splits=splits, samples=at_hand, job=replace(job, executor=inline_executor())
                 )
-        return cls(splits=splits, samples=samples, job=job, shares_passes=can_share)
+        return cls(
+            splits=splits, samples=samples, job=job, shares_passes=can_share, saved=computed.saved
+        )
 
     def __iter__(self) -> Iterator[OpenSplit]:
         if self.kept_folds:
@@ -115,7 +119,8 @@ class TrainingSets:
         )
 
     def _by_itself(self, split: Split) -> OpenSplit:
-        sigma = build_subset(self._train_samples(split), self.job).sigma
+        saved = self.saved and self.saved.of_subset(split.train(self.splits.count))
+        sigma = build_subset(self._train_samples(split), self.job, saved=saved).sigma
 
         def test_moments(columns: Ints) -> tuple[Floats, Floats]:
             held_out = self.samples.take(split.test).select(columns)

@@ -1,0 +1,1 @@
+"""Adds a batch of samples to a stored Σ, without the samples that it holds already."""

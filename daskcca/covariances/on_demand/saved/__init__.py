@@ -1,0 +1,1 @@
+"""What an on-demand job keeps in a store: its survey, its scans and its rows."""

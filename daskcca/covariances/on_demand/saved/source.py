@@ -1,0 +1,104 @@
+"""Σ on demand, which first looks in a store for what it would have to compute."""
+
+from collections.abc import Callable
+
+from daskcca.arrays import Floats, Indices, Ints
+from daskcca.covariances.job import Job
+from daskcca.covariances.moments import ColumnMoments
+from daskcca.covariances.on_demand.pair import OnDemandPair
+from daskcca.covariances.on_demand.saved.run import PASSES, Piece
+from daskcca.covariances.on_demand.saved.scan_key import ScanKey
+from daskcca.covariances.on_demand.saved.scans import SavedScans
+from daskcca.covariances.on_demand.saved.work import SavedWork
+from daskcca.covariances.on_demand.source import OnDemandSource
+from daskcca.covariances.planning.cross_scan import CrossScanPlan
+from daskcca.covariances.screening import screened_strengths
+from daskcca.data.samples import Samples
+from daskcca.search.source import Guess, LowRank, Maxima
+from daskcca.storage.pieces import digest, json_digest
+
+
+class SavedSource(OnDemandSource):
+    """Every row that it computes goes to the store, which so extends the cache."""
+
+    def __init__(
+        self,
+        work: SavedWork,
+        samples: Samples,
+        column_moments: ColumnMoments,
+        cross_scan: CrossScanPlan,
+        job: Job,
+        is_unchanged: Callable[[], bool] | None = None,
+    ) -> None:
+        super().__init__(samples, column_moments, cross_scan, job, is_unchanged)
+        self.work = work
+        self.scans = SavedScans(work, self._passes.float32_depth)
+        self._saved_rows = work.row_positions()
+
+    def pair(self, first: int, second: int) -> "SavedPair":
+        return SavedPair(self, first, second, self._passes, self._require_unchanged)
+
+    def holds(self, index: int) -> bool:
+        return index in self._saved_rows or super().holds(index)
+
+    def _shared_rows(self, indices: Indices, guess: Guess | None = None) -> list[Floats]:
+        is_cached = super().holds
+        saved = sorted(at for at in self._saved_rows & set(map(int, indices)) if not is_cached(at))
+        found = self.work.read_rows(saved)
+        self._saved_rows -= set(saved) - set(found)
+        self._guessed.update(found)
+        self.io.rows_fetched += len(found)
+        self.io.bytes_read += sum(row.nbytes for row in found.values())
+        return super()._shared_rows(indices, guess)
+
+    def _fetch(self, indices: Ints) -> list[Floats]:
+        rows = super()._fetch(indices)
+        if self.work.write_rows(dict(zip(indices.tolist(), rows, strict=True))):
+            self._saved_rows.update(indices.tolist())
+        return rows
+
+
+class SavedPair(OnDemandPair):
+    """Saves its scans, and the passes that screen a scan or take its place in a sketch."""
+
+    whole: SavedSource
+
+    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        strengths = screened_strengths(self, self._scan, self.whole.scans.depth, scale, term)
+        self._require_unchanged()
+        return strengths
+
+    def _scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
+        views = self.views_in_whole
+        progress = self.whole.scans.progress(views, self.sizes, scale, term, precision)
+        try:
+            return self._passes.scan(scale, term, precision, views, progress)
+        finally:
+            progress.save()
+
+    def strengths_of(
+        self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
+    ) -> Maxima:
+        key, work = ScanKey.of(scale, term, self.sizes), self.whole.work
+        kind = self._name("strengths", view, chosen.astype("<i8"))
+        for name in work.names(PASSES):
+            piece = work.read(f"{PASSES}/{name}") if name.startswith(kind) else None
+            if piece and key.matches(piece.arrays):
+                return piece.arrays["chosen"] * key.factor, piece.arrays["other"] * key.factor
+        by_chosen, by_other = super().strengths_of(view, chosen, scale, term)
+        arrays = {**key.arrays, "chosen": by_chosen / key.factor, "other": by_other / key.factor}
+        name = f"{kind}-{json_digest(list(map(digest, key.arrays.values())))}"
+        work.write(f"{PASSES}/{name}", Piece(header={}, arrays=arrays))
+        return by_chosen, by_other
+
+    def cross_product(self, view: int, weights: Floats) -> Floats:
+        name, work = self._name("product", view, weights.astype("<f8")), self.whole.work
+        if name in work.names(PASSES) and (piece := work.read(f"{PASSES}/{name}")):
+            return piece.arrays["product"].copy()
+        product = super().cross_product(view, weights)
+        work.write(f"{PASSES}/{name}", Piece(header={}, arrays={"product": product}))
+        return product
+
+    def _name(self, what: str, view: int, given: Floats | Ints) -> str:
+        first, second = self.views_in_whole
+        return f"{first}-{second}-{what}-{view}-{digest(given)}"
