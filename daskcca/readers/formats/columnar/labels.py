@@ -17,9 +17,10 @@ from daskcca.readers.file import File
 from daskcca.readers.formats.columnar import plink
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.columnar.values import LazyColumns
+from daskcca.readers.formats.tables.ids import ID_OPTIONS
 from daskcca.readers.formats.tables.values import PICK_COLUMNS
 from daskcca.readers.id_columns import id_columns, row_coordinates, with_columns
-from daskcca.readers.id_names import is_id_name
+from daskcca.readers.id_names import is_id_name, is_whole
 from daskcca.readers.lazy_arrays import TransposedArray
 from daskcca.readers.paths.parts import joint_stamp
 
@@ -46,6 +47,8 @@ def as_field(
         names = [name for name in names if name not in text]  # they describe the features
     if not names:
         raise InputError(f"{table.where} has no columns besides its ids. Check the export.")
+    if not wanted and options.id_column is not False and not options.features_in_rows:
+        _refuse_further_ids(frame, [name for name in names if name not in variables], table.where)
     keys = table.partition_keys
     if not wanted and (numbers := [k for k in keys if k in frame and frame[k].dtype.kind in "iuf"]):
         warn(
@@ -71,6 +74,26 @@ def as_field(
         address=paths[0].address,
         stamp=None if owner else partial(joint_stamp, stamps, names, is_turned),
     )
+
+
+def _refuse_further_ids(frame: pd.DataFrame, names: list[str], where: str) -> None:
+    """Whole numbers that repeat, as in parts that overlap, would be fitted as if measured."""
+    for name in frame.columns.intersection(names):
+        if is_id_name(name, leading=False) and is_whole(pd.Index(frame[name])):
+            raise InputError(
+                f"{where}: the column '{printable(name)}' looks like ids rather than a variable, "
+                "but it repeats or lies beside other ids. Check that no rows are there twice. If "
+                f"it names the samples, give {ID_OPTIONS.format(printable(name))}. Otherwise drop "
+                f"it, or {PICK_COLUMNS}."
+            )
+
+
+def sample_ids(table: ColumnarTable) -> pd.Index | None:
+    """The table's first column of ids, or else its index; None if it has only row numbers."""
+    frame, ids = _labels(table, File(None), [], (), in_view=False)
+    if ids:
+        return pd.Index(frame[ids[0]])
+    return None if has_row_numbers(frame) else frame.index
 
 
 def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from daskcca.readers.field import Field
 from daskcca.readers.file import File
 from daskcca.readers.formats.columnar.files import ARROW_FILE, PARQUET, pyarrow
 from daskcca.readers.formats.columnar.folders import SUFFIXES, files_in, holds_parts
-from daskcca.readers.formats.columnar.labels import as_field, as_frame
+from daskcca.readers.formats.columnar.labels import as_field, as_frame, sample_ids
 from daskcca.readers.formats.columnar.spool import Spool
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.paths.downloads import LocalFile
@@ -68,21 +68,32 @@ def _table(data: Located) -> tuple[ColumnarTable, Spool | None]:
 
 
 def as_parts_of_one_table(data: Any, storage_options: Any) -> File | None:
-    """A list of paths as one `File`, if they are Parquet or Arrow with the same columns."""
+    """A list of paths as one `File`, if they have the same columns for different samples."""
     if not isinstance(data, list | tuple) or len(data) < 2:
         return None
     if not all(isinstance(path, str | os.PathLike) and _has_suffix(path) for path in data):
         return None
-    columns = set()
-    for path in data:
-        located = locate_all(File(path, storage_options=storage_options))
+    given = [locate_all(File(path, storage_options=storage_options)) for path in data]
+    columns, filled = set(), []
+    for located in given:
         first = located.files[0] if isinstance(located, LocatedParts) else located
-        if not ColumnarReader().recognises(first) or _is_stream(first):
-            return None
         with reading(first.input_path.address):
-            names = files_in((first,))[0].contents().schema.names
-        columns.add(frozenset(name for name in names if not name.startswith("__index_level_")))
-    return File(data, storage_options=storage_options) if len(columns) == 1 else None
+            if not ColumnarReader().recognises(first) or _is_stream(first):
+                return None
+            contents = files_in((first,))[0].contents()
+        names = (name for name in contents.schema.names if not name.startswith("__index_level_"))
+        columns.add(frozenset(names))
+        if sum(contents.heights):
+            filled.append(located)
+    if len(columns) > 1 or _have_the_same_samples(filled[:2]):
+        return None
+    return File(data, storage_options=storage_options)
+
+
+def _have_the_same_samples(given: list[Located]) -> bool:
+    ids = [sample_ids(_table(located)[0]) for located in given]
+    known = [set(own) for own in ids if own is not None]
+    return len(known) == 2 and known[0] == known[1]
 
 
 def _has_suffix(path: str | os.PathLike[str]) -> bool:
