@@ -8,6 +8,7 @@ import click
 from daskcca._version import __version__
 from daskcca.cli import flags, shuffle_flags
 from daskcca.cli.messages import plain_messages
+from daskcca.cli.patterns import HintingCommand
 
 _MODEL_OUTPUT = "Save the model (a Zarr folder), or its weights (.csv)."
 _TABLE_OUTPUT = "Save the result as a .csv table, or whole as a .json file for a report."
@@ -24,8 +25,13 @@ def _run(action: str, options: dict[str, Any], module: str = "actions") -> None:
 def main() -> None:
     """Sparse canonical correlation analysis on data too big for memory.
 
-    X and Y are Zarr, NetCDF, .npy, CSV or TSV files or URLs. Try `daskcca demo` first.
+    X and Y are paths or URLs: Zarr, NetCDF, .npy, Parquet, Arrow, CSV, TSV, .xlsx, GCT,
+    featureCounts, PLINK .bed or VCF Zarr. A pattern in quotes, such as 'sst_*.nc', joins NetCDF or
+    Parquet files along the samples. Try `daskcca demo` first.
     """
+
+
+main.command_class = HintingCommand
 
 
 @main.command()
