@@ -19,6 +19,7 @@ BENCHMARKS = {
     "scaling": "tall",
     "stored_path": "wide",
     "on_demand": "wide",
+    "resuming": "resuming",
     "sketch": "wide",
     "million_features": "wide",
     "tall_and_wide": "wide",
