@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from daskcca import plot
     from daskcca.covariances.covariance import Covariance, covariance, open_covariance, plan
     from daskcca.covariances.planning.plan import Plan
+    from daskcca.estimators.multi_sparse_cca import MultiSparseCCA
     from daskcca.estimators.saving.loading import load
     from daskcca.estimators.sparse_cca import SparseCCA
     from daskcca.estimators.sparse_cca_cv import SparseCCACV
@@ -28,6 +29,7 @@ __all__ = [
     "DaskCCAWarning",
     "File",
     "InputError",
+    "MultiSparseCCA",
     "Plan",
     "ResourceError",
     "Significance",
@@ -54,6 +56,7 @@ _HOMES = {
     "covariances.covariance": ("Covariance", "covariance", "open_covariance", "plan"),
     "covariances.planning.plan": ("Plan",),
     "estimators.sparse_cca_cv": ("SparseCCACV",),
+    "estimators.multi_sparse_cca": ("MultiSparseCCA",),
     "estimators.saving.loading": ("load",),
     "inference.significance": ("Significance",),
     "inference.permutation": ("permutation_test",),

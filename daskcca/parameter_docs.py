@@ -122,18 +122,59 @@ n_features_in_ : int
     The number of features in X.
 feature_names_in_ : ndarray of str
     The names of X's columns, if it was a table with names.
+standardised : bool, default True
+    Count all features alike, which gives the mean squared loading. False counts each by its
+    variance, which suits a view in one unit. `feature_weights` do not enter.
+views : dict, list, DataTree or MuData
+    Two or more views of the same samples, each a path, URL, File, Zarr, xarray, Dask, pandas or
+    NumPy data. In a list they are called view0, view1 and so on, or x and y if there are two.
+y/none : None
+    It must stay None, since `views` holds them all. scikit-learn passes it.
+connections : list of pairs of views, dict of such pairs and weights, or matrix, optional
+    Which views should agree, by name or number, and how much each pair counts. A matrix is
+    symmetric with a zero diagonal. A chain of pairs must join every view. By default all count.
+ridge/views : "auto", float, or a list or dict with a float for each view, default 0.0
+    Added to the diagonal of each view's own covariance. "auto" is recommended: it follows the
+    numbers of samples and variables, is higher for features that few samples carry, and implies
+    `scale`.
+model/views : {"cca", "pls", "dcca", "mlr"}, default "cca"
+    What stands for each view's own covariance in the objective: itself ("cca"), the identity
+    ("pls") or its diagonal ("dcca"). "mlr" takes two views, and the identity for the second.
+feature_weights/views : "sqrt-cos-lat", or a list or dict by view, optional
+    A factor for each feature: an array, a labelled array that broadcasts, a mapping by variable,
+    or None. "sqrt-cos-lat" weights grid cells by their area. Factors affect only a ridge, "pls"
+    and "mlr", except that 0 leaves a feature out of any model.
+view_names_ : list of str
+    The views, in the order that the other attributes follow.
+weights_ : list of ndarray of shape (features, components)
+    For each view: in data units, and zero for the features that were not chosen. Each variate has
+    variance 1.
+correlations_/views : ndarray of shape (components,)
+    The mean training correlation of the connected pairs of variates, by their weights.
+pair_correlations_ : ndarray of shape (components, views, views)
+    The signed training correlation of every two variates, connected or not.
+shares_ : ndarray of shape (components, views)
+    How much of a component lies in each view: its part of wᵀDw. They sum to 1.
+bystanders_ : list of list of str
+    For each component, the views that have no part in it as far as the samples can show. Their
+    variables were chosen only because `k` asks for some. Not being listed is no proof of a link.
+path_/views : xarray.Dataset
+    The unrefined greedy path of the first component. Along ``stage`` it has ``objective`` and
+    ``correlation``; ``k``, ``share`` and ``pair_correlation`` by view; and for a view called mrna,
+    ``mrna_weights`` over ``mrna_feature``.
 """
 
 _BY_NAME = {
     entry.partition(" : ")[0]: entry for entry in re.split(r"\n(?=\S)", dedent(_ENTRIES).strip())
 }
-_PLACEHOLDER = re.compile(r"^( *)<([\w, ]+)>$", re.MULTILINE)
+_PLACEHOLDER = re.compile(r"^( *)<([\w, /]+)>$", re.MULTILINE)
+_VARIANT = re.compile(r"^(\w+)/\w+")  # "ridge/views" is another entry for ``ridge``
 
 
 def with_parameter_docs(documented: Documented) -> Documented:
     """Replace each docstring line such as ``<ridge>`` by that parameter's entry."""
     if documented.__doc__ is not None:  # python -OO strips docstrings
         documented.__doc__ = _PLACEHOLDER.sub(
-            lambda line: indent(_BY_NAME[line[2]], line[1]), documented.__doc__
+            lambda line: indent(_VARIANT.sub(r"\1", _BY_NAME[line[2]]), line[1]), documented.__doc__
         )
     return documented

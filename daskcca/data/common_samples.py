@@ -30,7 +30,7 @@ def common_samples(axes: Sequence[Axis], align: str) -> CommonSamples:
     """Pair the samples of views, or of the fields of one view, and warn of any that are dropped."""
     rows: dict[int, Index] = {0: range(axes[0].count)}
     links: dict[tuple[int, int], Link] = {}
-    for reached, new in _surest_links(axes, align):
+    for reached, new in surest_links(axes, align):
         found = links[reached, new] = link(axes[reached], axes[new], align)
         kept, partners = _partners(rows[reached], found, axes[reached].count)
         rows = {view: subindex(own, kept) for view, own in rows.items()} | {new: partners}
@@ -54,7 +54,7 @@ def common_samples(axes: Sequence[Axis], align: str) -> CommonSamples:
     return CommonSamples(rows=ordered, description=description)
 
 
-def _surest_links(axes: Sequence[Axis], align: str) -> Iterator[tuple[int, int]]:
+def surest_links(axes: Sequence[Axis], align: str) -> Iterator[tuple[int, int]]:
     """Each further view, after the one already reached that it is best paired with."""
     if len(axes) == 2:
         yield 0, 1

@@ -4,20 +4,17 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 import daskcca
 from daskcca.arrays import Floats
-from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.display import Facts, as_html, as_text
 from daskcca.errors import InputError
-from daskcca.estimators.interpretation import InterpretationMixin
-from daskcca.estimators.procedure import input_options, refuse_vector, require_confounds_of_all
+from daskcca.estimators.attributes import FROM_THE_FIT, attributes_of
 from daskcca.estimators.saving.model_format import encode_model
 from daskcca.estimators.saving.model_store import write_model
 from daskcca.estimators.saving.pickling import pack_fit, unpack_fit
@@ -26,150 +23,51 @@ from daskcca.execution.executor import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import csv_bytes, weights_frame, write_file
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.path_dataset import path_dataset
-from daskcca.results.scores import paired_scores, scores_of
+from daskcca.results.pattern_tables import stand_ins_frame
 from daskcca.results.summary import model_facts
 from daskcca.storage import credentials
 from daskcca.storage.location import StoreLocation
 
-# What `set_fit` puts on an estimator. A pickle leaves these out, and derives them again.
-_FROM_THE_FIT = (
-    *("_fitted", "_n_features_out", "n_features_in_", "feature_names_in_"),
-    *("x_weights_", "y_weights_", "correlations_", "path_"),
-    *("k_x_", "k_y_", "ridge_", "best_score_", "cv_results_"),
-)
 
+class BaseCCA(BaseEstimator):
+    """An estimator around a `FittedModel`, of any number of views."""
 
-class BaseSparseCCA(
-    InterpretationMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
-):
-    """A transformer around a `FittedModel`. Subclasses add their parameters and ``fit``."""
-
+    feature_weights: Any
     missing: str
     store: Any
     storage_options: Mapping[str, Any] | None
 
     _fitted: FittedModel
-    x_weights_: Floats
-    y_weights_: Floats
     correlations_: Floats
     path_: xr.Dataset
 
-    @with_parameter_docs
-    def transform(self, X: Any, Y: Any = None, *, confounds: Any = None) -> Any:
-        """Project samples onto the variates.
+    def stand_ins(self) -> pd.DataFrame:
+        """List the near-copies of the chosen variables, and how well each would have served.
 
-        Features are matched by label, and only the chosen ones are needed or read.
-
-        Parameters
-        ----------
-        X : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
-            Samples of the first view.
-        Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
-            Samples of the second view. They need not be those of `X`.
-        <confounds>
+        A near-copy is a feature of the same view that the component does not use, and whose
+        correlation with the chosen variable is at least 0.7 in size. Each variable has its ten
+        nearest at most. Classical CCA chooses no variables, and so has none.
 
         Returns
         -------
-        scores : array, DataFrame or DataArray, or a pair of them with `Y`
-            Shape (samples, components), with the view's own sample labels and order. Lazy if
-            the view is lazy.
+        DataFrame
+            A row for each. ``stand_in`` could replace ``label``, and ``similarity`` is their
+            correlation. ``correlation`` is the component's in the training samples, after that
+            one exchange and with all its weights refitted. ``change`` is that less the model's.
+            Of more than two views, it is the mean over the connected pairs.
 
         Examples
         --------
         >>> import numpy as np, daskcca
-        >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
-        >>> model = daskcca.SparseCCA(k_x=2, k_y=2).fit(X, Y)
-        >>> u, v = model.transform(X[:10], Y[:30])
-        >>> u.shape, v.shape
-        ((10, 1), (30, 1))
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 5))
+        >>> X[:, 4] += 4 * X[:, 0]
+        >>> Y[:, 2] += 3 * X[:, 0]
+        >>> table = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).stand_ins()
+        >>> table[["label", "stand_in", "similarity", "correlation"]].round(2)
+          label stand_in  similarity  correlation
+        0     0        4        0.97         0.92
         """
-        fitted = fit_of(self)
-        refuse_vector(X)
-        views = [X] if Y is None else [X, Y]
-        scores = scores_of(fitted, views, input_options(self), confounds)
-        return scores[0] if Y is None else tuple(scores)
-
-    @with_parameter_docs
-    def fit_transform(self, X: Any, Y: Any = None, **fit_params: Any) -> Any:
-        """Fit, and give the scores of X, as a step of a Pipeline should.
-
-        Parameters
-        ----------
-        <X, Y>
-        **fit_params : dict
-            Passed to `fit`, such as ``confounds``.
-
-        Returns
-        -------
-        scores : array, DataFrame or DataArray
-            Shape (samples, components), with the sample labels of `X`.
-
-        Examples
-        --------
-        >>> import numpy as np, daskcca
-        >>> X, Y = np.random.default_rng(0).normal(size=(2, 100, 5))
-        >>> daskcca.SparseCCA(k_x=2, k_y=2, n_components=2).fit_transform(X, Y).shape
-        (100, 2)
-        """
-        Y = fit_params.pop("y", Y)
-        X, Y, *given = ready_to_open(
-            [X, Y], list(fit_params.values()), is_used_twice=True, stays_lazy=True
-        )
-        fit_params = dict(zip(fit_params, given, strict=True))
-        confounds = fit_params.get("confounds")
-        require_confounds_of_all(self, X, Y, confounds)
-        return self.fit(X, Y, **fit_params).transform(X, confounds=confounds)
-
-    @with_parameter_docs
-    def score(self, X: Any, Y: Any = None, *, confounds: Any = None, y: Any = None) -> float:
-        """Correlate the two variates on some samples, such as new ones.
-
-        Parameters
-        ----------
-        <X, Y>
-        <confounds>
-        <y>
-
-        Returns
-        -------
-        float
-            The signed correlation, averaged over the components.
-
-        Examples
-        --------
-        >>> import numpy as np, daskcca
-        >>> X, Y = np.random.default_rng(0).normal(size=(2, 400, 5))
-        >>> Y[:, 0] += 2 * X[:, 2]
-        >>> model = daskcca.SparseCCA(k_x=1, k_y=1).fit(X[:200], Y[:200])
-        >>> round(model.score(X[200:], Y[200:]), 1)
-        0.9
-        """
-        fitted = fit_of(self)
-        refuse_vector(X)
-        scores = paired_scores(fitted, X, y if Y is None else Y, input_options(self), confounds)
-        return float(scores.correlations().mean())
-
-    def weights(self) -> tuple[Any, Any]:
-        """Put the weights back on the inputs' own grids.
-
-        Returns
-        -------
-        x, y : DataArray, or Dataset for a view of several variables
-            With the dimensions (component, *grid), in data units. Zero where not chosen. A list
-            of fields gives a list of DataArrays, and so do fields whose labels conflict.
-
-        Examples
-        --------
-        >>> import numpy as np, xarray as xr, daskcca
-        >>> values = np.random.default_rng(0).normal(size=(100, 3, 4))
-        >>> field = xr.DataArray(values, dims=("time", "lat", "lon"))
-        >>> x, y = daskcca.SparseCCA(k_x=1, k_y=1).fit(field, values[:, 0] ** 3).weights()
-        >>> x.dims
-        ('component', 'lat', 'lon')
-        """
-        x, y = fit_of(self).data_info.labels
-        return x.unstack(self.x_weights_.T, "component"), y.unstack(self.y_weights_.T, "component")
+        return stand_ins_frame(fit_of(self))
 
     def to_frame(self) -> pd.DataFrame:
         """List the chosen variables.
@@ -311,8 +209,6 @@ class BaseSparseCCA(
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.target_tags.multi_output = True
         tags.input_tags.allow_nan = self.missing != "error"
         return tags
 
@@ -323,13 +219,12 @@ class BaseSparseCCA(
         return copied
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        name = type(self).__name__
-        if type(self) is not getattr(daskcca, name, None):
+        if not _is_public(type(self)):
             return super().__reduce_ex__(protocol)  # a user's subclass goes by its own module
-        return daskcca._blank_estimator, (name,), self.__getstate__()
+        return daskcca._blank_estimator, (type(self).__name__,), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name not in _FROM_THE_FIT}
+        state = {name: value for name, value in vars(self).items() if name not in FROM_THE_FIT}
         if is_fitted(self):
             state["_packed_fit"] = pack_fit(self._fitted)
         return _converting_credentials(state, credentials.plain)
@@ -353,18 +248,25 @@ def _converting_credentials(
     }
 
 
+def _is_public(estimator_type: type) -> bool:
+    return estimator_type is getattr(daskcca, estimator_type.__name__, None)
+
+
 def _defaults(estimator_type: type) -> dict[str, Any]:
     """The parameters' defaults, of our own estimator that this type is or derives from."""
-    ours = next(base for base in estimator_type.__mro__ if BaseSparseCCA in base.__bases__)
+    ours = next(base for base in estimator_type.__mro__ if _is_public(base))
     return {name: p.default for name, p in inspect.signature(ours).parameters.items()}
 
 
 def require_estimator(model: Any) -> None:
-    if not isinstance(model, BaseSparseCCA):
-        raise InputError(f"model must be a SparseCCA or SparseCCACV, not a {type(model).__name__}.")
+    if not isinstance(model, BaseCCA):
+        raise InputError(
+            "model must be a SparseCCA or SparseCCACV, or their Multi forms, not a "
+            f"{type(model).__name__}."
+        )
 
 
-def is_fitted(estimator: BaseSparseCCA) -> bool:
+def is_fitted(estimator: BaseCCA) -> bool:
     return hasattr(estimator, "_fitted")
 
 
@@ -375,33 +277,8 @@ def fit_of(estimator: Any) -> FittedModel:
     return estimator._fitted
 
 
-def set_fit(estimator: BaseSparseCCA, fitted: FittedModel) -> None:
+def set_fit(estimator: BaseCCA, fitted: FittedModel) -> None:
     """Give an estimator a fit, and the public attributes that follow from it."""
-    for name in _FROM_THE_FIT:
+    for name in FROM_THE_FIT:
         estimator.__dict__.pop(name, None)
-    labels = fitted.data_info.labels
-    estimator._fitted = fitted
-    estimator._n_features_out = len(fitted.correlations)
-    estimator.n_features_in_ = labels[0].size
-    estimator.x_weights_ = fitted.dense_weights(0)
-    estimator.y_weights_ = fitted.dense_weights(1)
-    estimator.correlations_ = fitted.correlations
-    estimator.ridge_ = tuple(map(float, fitted.path_attributes["ridge"]))
-    estimator.path_ = path_dataset(fitted.path, labels, fitted.path_attributes)
-    if (names := _column_names(fitted)) is not None:
-        estimator.feature_names_in_ = names
-    if (tuned := fitted.cross_validation) is not None:
-        estimator.k_x_, estimator.k_y_ = tuned.sizes
-        estimator.best_score_ = float(tuned.scores.mean())
-        estimator.cv_results_ = tuned.to_dataset()
-
-
-def _column_names(fitted: FittedModel) -> np.ndarray | None:
-    """X's feature names as scikit-learn has them: only for a table whose columns are text."""
-    grid, *other_grids = fitted.data_info.labels[0].grids
-    if other_grids or len(grid.dims) != 1:
-        return None
-    names = grid.coords.indexes.get(grid.dims[0])
-    if names is None or names.inferred_type != "string":
-        return None
-    return names.to_numpy(object)
+    estimator.__dict__.update(attributes_of(fitted))

@@ -7,27 +7,46 @@ import numpy as np
 
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.build import build
+from daskcca.covariances.covariance import Covariance
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.id_sketch import IdSketch
 from daskcca.errors import warn
-from daskcca.estimators.base import BaseSparseCCA, set_fit
+from daskcca.estimators.base import BaseCCA, set_fit
 from daskcca.estimators.cross_validation.choice_cautions import choice_cautions
 from daskcca.estimators.fragility import Fragility, examine
-from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
+from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit, search_settings
 from daskcca.execution.blas_threads import threads_for_fit
 from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.links import Links
+from daskcca.results.links import links_of_pairs
 from daskcca.results.patterns import Patterns
-from daskcca.results.ridges import scale_cautions
-from daskcca.results.searches import path_attributes, warn_of_idle_weights
+from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
+from daskcca.results.searches import (
+    for_covariance,
+    path_attributes,
+    require_covariance,
+    warn_of_idle_weights,
+)
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.settings import Settings
+from daskcca.search.solver import find_components, stacked_views
+from daskcca.search.source import Y
 
 
-def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) -> None:
+def fit_covariance(estimator: BaseCCA, cov: Covariance) -> None:
+    require_covariance(cov)
+    settings = search_settings(estimator, tuple(cov.views))
+    settings = for_covariance(settings, cov, estimator.feature_weights)
+    settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
+    outcome = Outcome(found=find_components(cov._sigma.source, settings), settings=settings)
+    outcome.found.notes.extend(notes)
+    keep_outcome(estimator, outcome, cov._sigma, cov._data_info)
+
+
+def fit_samples(estimator: BaseCCA, X: Any, Y: Any, **side_tables: Any) -> None:
+    """For an estimator of named views, ``X`` holds them all and ``Y`` is None."""
     aligned, procedure = prepare_fit(estimator, X, Y, **side_tables)
     warn_of_idle_weights(_with_any_ridge(procedure))
     with threads_for_fit(aligned.samples.count, aligned.samples.width):
@@ -35,7 +54,7 @@ def fit_samples(estimator: BaseSparseCCA, X: Any, Y: Any, **side_tables: Any) ->
 
 
 def _fit_aligned(
-    estimator: BaseSparseCCA,
+    estimator: BaseCCA,
     aligned: AlignedViews,
     procedure: Procedure,
     side_tables: dict[str, Any],
@@ -48,13 +67,13 @@ def _fit_aligned(
     _warn_of_short_curves(outcome)
     has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
     splits = None if procedure.tuning is None else procedure.tuning.splits
-    fragility = examine(outcome.found.components, computed, job, aligned, splits, has_labels)
+    fragility = examine(outcome, computed, job, aligned, splits, has_labels)
     training_ids = IdSketch.of(aligned, kept)
     keep_outcome(estimator, outcome, computed.sigma, data_info, fragility, training_ids)
 
 
 def keep_outcome(
-    estimator: BaseSparseCCA,
+    estimator: BaseCCA,
     outcome: Outcome,
     sigma: AdjustedCovariance,
     data_info: DataInfo,
@@ -76,19 +95,21 @@ def keep_outcome(
     fitted = replace(
         fitted, cautions=cautions, departures=fragility.departures, training_ids=training_ids
     )
+    if outcome.settings.names:
+        fitted = replace(fitted, multi_agreement=outcome.agreement)
     set_fit(estimator, _with_patterns(fitted, outcome, sigma))
 
 
 def _with_patterns(fitted: FittedModel, outcome: Outcome, sigma: AdjustedCovariance) -> FittedModel:
     """Only a fit that is kept gets these, so folds and permutations do not pay for them."""
     components, source = outcome.found.components, sigma.source
-    x, y = fitted.variates
-    source.keep([*x.positions, *(source.n_x + y.positions)])
+    predictable = range(len(fitted.names)) if fitted.is_multi else [Y]
+    source.keep(np.concatenate([positions for positions, _ in stacked_views(components)]))
     try:
         return replace(
             fitted,
-            patterns=Patterns.of(components, sigma),
-            links=Links.of(components, source),
+            patterns=Patterns.of(components, sigma, fitted.agreement, predictable),
+            pair_links=links_of_pairs(components, source),
             stand_ins=StandIns.of(components, source, outcome.settings),
         )
     finally:
@@ -108,8 +129,8 @@ def _with_largest_ridge(outcome: Outcome) -> Settings:
     settings = outcome.settings
     if outcome.cross_validation is None:
         return settings
-    x, y = np.max(outcome.cross_validation.ridges, axis=0).tolist()
-    return replace(settings, model=replace(settings.model, ridge=(x, y)))
+    largest = tuple(np.max(outcome.cross_validation.ridges, axis=0).tolist())
+    return replace(settings, model=replace(settings.model, ridge=largest))
 
 
 def _warn_of_short_curves(outcome: Outcome) -> None:
@@ -118,9 +139,8 @@ def _warn_of_short_curves(outcome: Outcome) -> None:
     for at, choice in enumerate(outcome.cross_validation.choices):
         by_ridge = np.isfinite(choice.mean).sum(axis=1)
         compared = int(by_ridge[by_ridge > 0].min())  # a later component tries only one ridge
-        own = outcome.settings.for_component(at)
-        assert own.k_x is not None and own.k_y is not None
-        if compared < own.k_x + own.k_y - 1:
+        sizes = outcome.settings.for_component(at).k
+        if compared < sum(filter(None, sizes)) - len(sizes) + 1:
             warn(
                 f"The rank ran out in a training set, so only the first {compared} stages were "
                 "compared. ridge='auto' lifts this limit."

@@ -7,16 +7,19 @@ import numpy as np
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
 from daskcca.data.aligned_views import AlignedViews
+from daskcca.data.view_names import names_in_messages
 from daskcca.estimators.cross_validation.splits import Splits
 from daskcca.estimators.cross_validation.uneven_folds import (
     is_in_time_order,
     warning_of_mixed_series,
     warning_of_uneven_folds,
 )
+from daskcca.estimators.procedure import Outcome
+from daskcca.results.agreement import Tie, tie_in_words
 from daskcca.results.cautions.noise import Departures
 from daskcca.results.cautions.outliers import few_sample_cautions
 from daskcca.results.cautions.training_scores import read_training_scores
-from daskcca.search.stages import Path
+from daskcca.search.ties import first_best
 
 
 class Fragility(NamedTuple):
@@ -27,7 +30,7 @@ class Fragility(NamedTuple):
 
 
 def examine(
-    components: list[Path],
+    outcome: Outcome,
     computed: ComputedCovariance,
     job: Job,
     aligned: AlignedViews,
@@ -39,21 +42,34 @@ def examine(
     With ``has_labels``, uneven folds are no news: groups are meant to differ, and classes were
     checked against the folds before the fit.
     """
-    scores = read_training_scores(components, computed.sigma, computed.unfilled, job)
+    components, ties = outcome.found.components, outcome.agreement.ties()
+    scores = read_training_scores(components, ties, computed.sigma, computed.unfilled, job)
     if scores is None:
         return Fragility()
-    correlations = np.concatenate([component.correlation for component in components])
+    correlations = np.abs([tie.correlation for tie in ties])
+    which = [tie_in_words(tie, len(components), names_in_messages(aligned.names)) for tie in ties]
     kept = computed.missing_values.kept(aligned.samples.count)
     cautions = few_sample_cautions(
-        scores, correlations, job.options.center, lambda row: aligned.sample_name(int(kept[row]))
+        scores,
+        correlations,
+        which,
+        job.options.center,
+        lambda row: aligned.sample_name(int(kept[row])),
     )
     is_dated = is_in_time_order(aligned, kept[: scores.head.shape[1]])
     departures = Departures.of(scores, correlations, is_dated)
     if splits is not None:
-        of_folds = warning_of_mixed_series(splits, scores.head, departures.inflation, is_dated)
+        strongest = [_strongest(ties, component) for component in range(len(components))]
+        head = scores.head[:, :, strongest]
+        of_folds = warning_of_mixed_series(splits, head, departures.inflation[strongest], is_dated)
         if of_folds is None and not has_labels:
-            of_folds = warning_of_uneven_folds(
-                components, computed, job, splits, scores.head, is_dated
-            )
+            of_folds = warning_of_uneven_folds(components, computed, job, splits, head, is_dated)
         cautions += [of_folds] if of_folds else []
     return Fragility(cautions=tuple(cautions), departures=departures)
+
+
+def _strongest(ties: list[Tie], component: int) -> int:
+    """The place of a component's strongest tie."""
+    return first_best(
+        np.array([abs(t.correlation) if t.component == component else -1 for t in ties])
+    )

@@ -1,4 +1,4 @@
-"""The methods by which a fitted estimator shows the pattern behind its weights."""
+"""The methods by which a fitted estimator of X and Y shows the pattern behind its weights."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from daskcca.estimators.procedure import input_options, refuse_vector
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.pattern_tables import explained_variance_frame, stand_ins_frame
+from daskcca.results.pattern_tables import explained_variance_frame
 from daskcca.results.predictions import predictions
 
 
@@ -57,6 +57,7 @@ class InterpretationMixin:
         )
         return x, y
 
+    @with_parameter_docs
     def explained_variance(self, *, standardised: bool = True) -> pd.DataFrame:
         """Give the share of each view's variance that each variate explains, by itself.
 
@@ -65,9 +66,7 @@ class InterpretationMixin:
 
         Parameters
         ----------
-        standardised : bool, default True
-            Count all features alike, which gives the mean squared loading. False counts each by
-            its variance, which suits a view in one unit. `feature_weights` do not enter.
+        <standardised>
 
         Returns
         -------
@@ -86,33 +85,6 @@ class InterpretationMixin:
         0             0.2     0.2     0.1     0.1
         """
         return explained_variance_frame(self._checked_fit(), standardised)
-
-    def stand_ins(self) -> pd.DataFrame:
-        """List the near-copies of the chosen variables, and how well each would have served.
-
-        A near-copy is a feature of the same view that the component does not use, and whose
-        correlation with the chosen variable is at least 0.7 in size. Each variable has its ten
-        nearest at most. Classical CCA chooses no variables, and so has none.
-
-        Returns
-        -------
-        DataFrame
-            A row for each. ``stand_in`` could replace ``label``, and ``similarity`` is their
-            correlation. ``correlation`` is the component's in the training samples, after that
-            one exchange and with all its weights refitted. ``change`` is that less the model's.
-
-        Examples
-        --------
-        >>> import numpy as np, daskcca
-        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 5))
-        >>> X[:, 4] += 4 * X[:, 0]
-        >>> Y[:, 2] += 3 * X[:, 0]
-        >>> table = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).stand_ins()
-        >>> table[["label", "stand_in", "similarity", "correlation"]].round(2)
-          label stand_in  similarity  correlation
-        0     0        4        0.97         0.92
-        """
-        return stand_ins_frame(self._checked_fit())
 
     @with_parameter_docs
     def predict(self, X: Any, *, confounds: Any = None) -> Any:
@@ -144,4 +116,4 @@ class InterpretationMixin:
         """
         fitted = self._checked_fit()
         refuse_vector(X)
-        return predictions(fitted, X, input_options(self), confounds)
+        return predictions(fitted, {0: X}, 1, input_options(self), confounds)

@@ -4,7 +4,7 @@ A fit runs the procedure once. Permutation tests and stability send it to the wo
 on many versions of the samples.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -17,21 +17,27 @@ from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.planning.planner import count_folds, with_sketched_start
 from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.data.view_names import X_AND_Y, named_views
 from daskcca.errors import InputError, check_choice, warn
 from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
 from daskcca.estimators.cross_validation.splits import Splits
 from daskcca.estimators.cross_validation.tuning import Tuning
 from daskcca.estimators.cross_validation.uneven_folds import warning_of_uneven_classes
-from daskcca.estimators.sizes import sizes_by_component
+from daskcca.estimators.view_options import ridge_by_view, sizes_by_component, sizes_by_view
 from daskcca.execution.executor import active_executor
 from daskcca.execution.progress import Progress
+from daskcca.results.agreement import Agreement
 from daskcca.results.confound_effects import confounds_by_view
 from daskcca.results.cv_results import CrossValidationResult
+from daskcca.results.given_views import refuse_second_input
 from daskcca.results.ridges import settle_ridge
 from daskcca.results.searches import for_data
+from daskcca.search.connections import checked_connections
+from daskcca.search.problem import Model
 from daskcca.search.progress import no_bar
 from daskcca.search.settings import Settings, checked_model
 from daskcca.search.solver import FoundComponents, find_components
+from daskcca.search.wording import Wording
 
 
 class Outcome(NamedTuple):
@@ -40,6 +46,10 @@ class Outcome(NamedTuple):
     found: FoundComponents
     settings: Settings
     cross_validation: CrossValidationResult | None = None
+
+    @property
+    def agreement(self) -> Agreement:
+        return Agreement.of(self.found.components, self.settings.connections)
 
     @property
     def statistics(self) -> Floats:
@@ -92,6 +102,20 @@ def is_tuned(estimator: Any) -> bool:
     return hasattr(estimator, "cv")
 
 
+def is_multi(estimator: Any) -> bool:
+    """Whether it takes any number of named views, and not X and Y."""
+    return hasattr(estimator, "connections")
+
+
+def named_inputs(estimator: Any, X: Any, Y: Any) -> dict[str, Any]:
+    """The views to fit, by name. An estimator of named views has them all in ``X``."""
+    if is_multi(estimator):
+        refuse_second_input(Y)
+        return named_views(X)
+    refuse_vector(X)
+    return dict(zip(X_AND_Y, (X, Y), strict=True))
+
+
 def input_options(estimator: Any) -> InputOptions:
     return InputOptions(
         sample_dim=estimator.sample_dim,
@@ -111,38 +135,51 @@ def fold_options(estimator: Any) -> FoldOptions:
     )
 
 
-def search_settings(estimator: Any) -> Settings:
-    """Raises for a value that no data could make right."""
+def search_settings(estimator: Any, names: tuple[str, ...] = X_AND_Y) -> Settings:
+    """Raises for a value that no data could make right. A `SparseCCA` ignores the ``names``."""
     if is_tuned(estimator):
         fold_options(estimator)
+    if is_multi(estimator):
+        wording, sizes = Wording(len(names), names), sizes_by_view(estimator.k, names)
+        connections = checked_connections(estimator.connections, len(names), names)
+    else:
+        wording, sizes, connections = Wording(2), [estimator.k_x, estimator.k_y], None
     k, *later_sizes = sizes_by_component(
-        estimator.k_x, estimator.k_y, estimator.n_components, allows_all=not is_tuned(estimator)
+        sizes, wording, estimator.n_components, allows_all=not is_tuned(estimator)
     )
     return Settings(
         k=k,
         later_sizes=tuple(later_sizes),
-        model=checked_model(estimator.model, estimator.ridge, estimator.scale),
+        model=_model(estimator, estimator.ridge, wording),
         method=estimator.method,
-        direction="forward" if is_tuned(estimator) else estimator.direction,
+        direction=getattr(estimator, "direction", "forward"),
         n_components=estimator.n_components,
         refine=bool(estimator.refine),
         n_starts=estimator.n_starts,
         start=estimator.start,
+        connections=connections,
+        names=wording.names,
         open_bar=Progress,
     )
+
+
+def _model(estimator: Any, ridge: Any, wording: Wording) -> Model:
+    ridge = ridge_by_view(ridge, wording.names) if wording.names else ridge
+    return checked_model(estimator.model, ridge, estimator.scale, wording.n_views)
 
 
 def prepare_fit(
     estimator: Any,
     X: Any,
-    Y: Any,
+    Y: Any = None,
     *,
     groups: Any = None,
     classes: Any = None,
     confounds: Any = None,
 ) -> tuple[AlignedViews, Procedure]:
     """Open the data and check every option against it, before any long work."""
-    settings = search_settings(estimator)
+    inputs = named_inputs(estimator, X, Y)
+    settings = search_settings(estimator, tuple(inputs))
     options = CovarianceOptions(
         strategy=estimator.strategy,
         center=estimator.center,
@@ -151,21 +188,24 @@ def prepare_fit(
         overwrite=estimator.overwrite,
         store=estimator.store,
     )
-    refuse_vector(X)
     if classes is not None and not is_tuned(estimator):
+        name = "MultiSparseCCA" if is_multi(estimator) else "SparseCCA"
         raise InputError(
-            "classes are for stratifying the folds of a SparseCCACV, and a SparseCCA has no folds. "
+            f"classes are for stratifying the folds of a {name}CV, and a {name} has no folds. "
             "Leave them out, or pass them as groups or confounds."
         )
-    X, Y, groups, classes, confounds = ready_to_open([X, Y], [groups, classes, confounds])
-    aligned = open_aligned({"x": X, "y": Y}, input_options(estimator), confounds)
+    tables = [groups, classes, confounds]
+    *ready, groups, classes, confounds = ready_to_open([*inputs.values()], tables)
+    inputs = dict(zip(inputs, ready, strict=True))
+    aligned = open_aligned(inputs, input_options(estimator), confounds)
     settings = for_data(settings, aligned.labels, estimator.feature_weights)
     tuning = _tuning(estimator, settings, aligned, groups, classes) if is_tuned(estimator) else None
     return aligned, Procedure(options=options, settings=settings, tuning=tuning)
 
 
-def plan_fit(estimator: Any, X: Any, Y: Any, **side_tables: Any) -> Plan:
+def plan_fit(estimator: Any, X: Any, Y: Any = None, **side_tables: Any) -> Plan:
     """What the estimator's ``fit`` would do to get its Σ."""
+    X = named_views(X) if is_multi(estimator) else X
     X, Y, *tables = ready_to_open([X, Y], list(side_tables.values()), for_plan=True)
     aligned, procedure = prepare_fit(estimator, X, Y, **dict(zip(side_tables, tables, strict=True)))
     job = Job(procedure.options, active_executor())
@@ -177,18 +217,19 @@ def plan_fit(estimator: Any, X: Any, Y: Any, **side_tables: Any) -> Plan:
     return plan
 
 
-def require_confounds_of_all(estimator: Any, X: Any, Y: Any, confounds: Any) -> None:
-    """Raises before a fit if the samples of X that have no partner could not be scored after it."""
+def require_confounds_of_all(estimator: Any, inputs: dict[str, Any], confounds: Any) -> None:
+    """Raises before a fit if the samples that have no partner could not be scored after it."""
     options = input_options(estimator)
     if confounds is None or options.align in ("exact", "position"):
         return
-    aligned = open_aligned({"x": X, "y": Y}, options, confounds)
+    aligned = open_aligned(inputs, options, confounds)
+    scored, words = aligned.views[:1], "all of X, also the samples without a partner in Y"
+    if is_multi(estimator):
+        scored, words = aligned.views, "all samples, also those that are not in every view"
     try:
-        confounds_by_view(aligned.confounds, [aligned.views[0]], options, confounds)
+        confounds_by_view(aligned.confounds, list(scored), options, confounds)
     except InputError as error:
-        raise InputError(
-            f"fit_transform scores all of X, also the samples without a partner in Y. {error}"
-        ) from None
+        raise InputError(f"fit_transform scores {words}. {error}") from None
 
 
 def refuse_vector(X: Any) -> None:
@@ -216,12 +257,13 @@ def _ridge_grid(estimator: Any, settings: Settings) -> list[tuple[float, ...]]:
     grid = estimator.ridge_grid
     if grid is None:
         return [settings.model.ridge]
-    values = grid if isinstance(grid, Collection) and not isinstance(grid, str) else [grid]
+    is_list = isinstance(grid, Collection) and not isinstance(grid, Mapping)
+    values = grid if is_list and not isinstance(grid, str) else [grid]
     if any(isinstance(value, str) and value == "auto" for value in values):
         raise InputError("ridge_grid takes only numbers. Pass ridge='auto' instead of a grid.")
-    if not isinstance(grid, Collection) or not len(grid) or any(settings.model.ridge):
+    if not is_list or not len(grid) or any(settings.model.ridge):
         raise InputError("ridge_grid must be a list of ridge values, given instead of ridge.")
-    return [checked_model(estimator.model, ridge, estimator.scale).ridge for ridge in grid]
+    return [_model(estimator, ridge, settings.wording).ridge for ridge in grid]
 
 
 def _splits(options: FoldOptions, aligned: AlignedViews, groups: Any, classes: Any) -> Splits:

@@ -4,13 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from daskcca.covariances.covariance import Covariance
-from daskcca.estimators.base import BaseSparseCCA
-from daskcca.estimators.fitting import fit_samples, keep_outcome
-from daskcca.estimators.procedure import Outcome, search_settings
+from daskcca.estimators.fitting import fit_covariance, fit_samples
+from daskcca.estimators.two_views import BaseSparseCCA
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.results.ridges import settle_ridge_without_samples
-from daskcca.results.searches import for_covariance
-from daskcca.search.solver import find_components
 
 
 @with_parameter_docs
@@ -180,9 +176,5 @@ class SparseCCA(BaseSparseCCA):
         >>> [len(model.to_frame()) for model in models]
         [4, 10]
         """
-        settings = for_covariance(search_settings(self), cov, self.feature_weights)
-        settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
-        outcome = Outcome(found=find_components(cov._sigma.source, settings), settings=settings)
-        outcome.found.notes.extend(notes)
-        keep_outcome(self, outcome, cov._sigma, cov._data_info)
+        fit_covariance(self, cov)
         return self

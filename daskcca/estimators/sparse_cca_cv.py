@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from daskcca.estimators.base import BaseSparseCCA
 from daskcca.estimators.fitting import fit_samples
+from daskcca.estimators.two_views import BaseSparseCCA
 from daskcca.parameter_docs import with_parameter_docs
 
 

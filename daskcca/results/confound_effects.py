@@ -1,11 +1,13 @@
 """Removing a fit's confounds from the scores of other samples."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from daskcca.arrays import Floats, Index, as_array, as_key, subindex
 from daskcca.data.alignment import ids_to_pair_by, table_rows
+from daskcca.data.common_samples import surest_links
 from daskcca.data.confounds import Confound, encode_confounds, rows_with_confounds
 from daskcca.data.ids import Axis
 from daskcca.data.input_options import InputOptions
@@ -46,21 +48,24 @@ def _rows_by_view(table: Axis, axes: list[Axis], options: InputOptions) -> list[
         whole = [(axis, range(axis.count)) for axis in own]
         return table_rows(source, whole, align, allows_absent=options.drops_samples)
 
-    first, last = axes[0], axes[-1]
-    are_in_step = len(axes) == 1 or align == "position"
-    if are_in_step or (first.count == last.count and ids_to_pair_by(first, last, align) is None):
+    def are_in_step(first: Axis, second: Axis) -> bool:
+        return first.count == second.count and ids_to_pair_by(first, second, align) is None
+
+    if align == "position" or all(are_in_step(*pair) for pair in combinations(axes, 2)):
         return [rows_in(table, *axes)] * len(axes)
-    # A view that shares no ids with the table finds its rows through the other view.
-    has_ids = [ids_to_pair_by(own, table, align) is not None for own in axes]
-    lead = int(has_ids == [False, True])
-    leader, other = axes[lead], axes[1 - lead]
-    led = rows_in(table, leader)
-    if has_ids[1 - lead]:
-        following = rows_in(table, other)
-    else:
-        in_leader = rows_in(replace(leader, name=table.name), other)
-        following = np.append(as_array(led), -1)[as_array(in_leader)]
-    return [following, led] if lead else [led, following]
+    with_ids = [at for at, own in enumerate(axes) if ids_to_pair_by(own, table, align) is not None]
+    rows = {at: rows_in(table, axes[at]) for at in with_ids or [0]}
+    # A view that shares no ids with the table finds its rows through one that a fit pairs it with.
+    links = list(surest_links(axes, align)) if len(rows) < len(axes) else []
+    links += [(second, first) for first, second in links]
+    while len(rows) < len(axes):
+        lead, other = next(link for link in links if link[0] in rows and link[1] not in rows)
+        if are_in_step(axes[lead], axes[other]):
+            rows[other] = rows[lead]
+        else:
+            in_leader = rows_in(replace(axes[lead], name=table.name), axes[other])
+            rows[other] = np.append(as_array(rows[lead]), -1)[as_array(in_leader)]
+    return [rows[at] for at in range(len(axes))]
 
 
 def _is_known(confounds: list[Confound], known: list[Confound]) -> np.ndarray:
@@ -76,7 +81,7 @@ def _is_known(confounds: list[Confound], known: list[Confound]) -> np.ndarray:
 def without_confounds(
     fitted: FittedModel, scores: list[Floats], confounds: list[Confound], values: Floats
 ) -> list[Floats]:
-    """Both views' paired scores. Levels that the fit never saw are removed within these samples.
+    """Every view's paired scores. Levels that the fit never saw are removed within these samples.
 
     That suits a correlation, as on a new site, but not `transform`, where a sample's score must not
     depend on the others.

@@ -3,7 +3,7 @@
 import csv
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels
+from daskcca.data.view_names import X_AND_Y
 from daskcca.errors import StoreError
 from daskcca.results.fitted_model import FittedModel
 from daskcca.storage.location import StoreLocation
@@ -25,9 +26,11 @@ _NOT_TEXT = re.compile(
 )
 
 
-def feature_rows(view: int, labels: FeatureLabels, positions: Ints, **values: Any) -> pd.DataFrame:
-    """One row a feature: its name, ``values``, its position and its coordinates."""
-    table = {"view": "xy"[view], "label": labels.names(positions), **values, "position": positions}
+def feature_rows(
+    view: int, labels: FeatureLabels, positions: Ints, names: Sequence[str] = X_AND_Y, **values: Any
+) -> pd.DataFrame:
+    """One row a feature: its view out of ``names``, label, ``values``, position and coordinates."""
+    table = {"view": names[view], "label": labels.names(positions), **values, "position": positions}
     for name, coordinate in labels.coordinates(positions).items():
         if name != "feature":
             table[f"{name}_label" if name in (*table, "component") else name] = coordinate
@@ -45,6 +48,7 @@ def weights_frame(fitted: FittedModel) -> pd.DataFrame:
                 view,
                 labels,
                 positions,
+                fitted.names,
                 weight=weights,
                 standardised_weight=standardised,
                 correlation=correlation,

@@ -9,12 +9,15 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.id_sketch import IdSketch
+from daskcca.data.view_names import X_AND_Y, names_in_messages
 from daskcca.errors import InputError
+from daskcca.results.agreement import Agreement
 from daskcca.results.cautions.noise import Departures
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
+from daskcca.search.connections import Pair
 from daskcca.search.solver import FoundComponents, stacked_weights
 from daskcca.search.stages import Path
 
@@ -38,28 +41,26 @@ class Variates(NamedTuple):
     confound_mean: Floats
 
     @classmethod
-    def of(cls, components: list[Path], view: str, sigma: AdjustedCovariance) -> Self:
-        """``view`` is "x" or "y"."""
+    def of(cls, components: list[Path], view: int, sigma: AdjustedCovariance) -> Self:
         joint_positions, weights = stacked_weights(components, view)
         source = sigma.source
-        view_start = source.n_x if view == "y" else 0
         return cls(
-            positions=joint_positions - view_start,
+            positions=joint_positions - source.views[view].start,
             weights=weights.T,
             mean=sigma.mean[joint_positions],
             spread=np.sqrt(source.diagonal()[joint_positions]),
             confound_weights=-sigma.slopes[:, joint_positions] @ weights.T,
-            confound_mean=sigma.mean[source.n_x + source.n_y :],
+            confound_mean=sigma.mean[source.n_features :],
         )
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """A fit, free of the estimator that made it. Views are numbered 0 for X and 1 for Y."""
+    """A fit, free of the estimator that made it. Views go by number: 0 for X and 1 for Y."""
 
     data_info: DataInfo
-    variates: tuple[Variates, Variates]
-    correlations: Floats  # (components,)
+    variates: tuple[Variates, ...]  # of each view
+    correlations: Floats  # (components,); of more views, the mean over the connected pairs
     objectives: Floats  # (components,)
     path: Path  # of the first component, unrefined
     path_attributes: dict[str, Any]
@@ -70,8 +71,9 @@ class FittedModel:
     departures: Departures | None = None  # also None for a fit to a covariance
     patterns: Patterns | None = None
     stand_ins: StandIns | None = None
-    links: Links | None = None
+    pair_links: dict[Pair, Links] | None = None  # for every two views, the earlier one first
     training_ids: IdSketch | None = None  # also None for samples without ids
+    multi_agreement: Agreement | None = None  # only a `MultiSparseCCA` keeps it; see `agreement`
 
     @classmethod
     def of(
@@ -85,7 +87,9 @@ class FittedModel:
         components = found.components
         return cls(
             data_info=data_info,
-            variates=(Variates.of(components, "x", sigma), Variates.of(components, "y", sigma)),
+            variates=tuple(
+                Variates.of(components, at, sigma) for at in range(len(data_info.names))
+            ),
             correlations=np.concatenate([component.correlation for component in components]),
             objectives=np.concatenate([component.objective for component in components]),
             path=found.path,
@@ -93,6 +97,65 @@ class FittedModel:
             notes=found.notes,
             cross_validation=cross_validation,
         )
+
+    @property
+    def is_multi(self) -> bool:
+        """Whether the views go by their own names, even if there are only two."""
+        return self.multi_agreement is not None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the views in results. A `SparseCCA` has x and y, also on a pair of named views."""
+        return self.data_info.names if self.is_multi else X_AND_Y
+
+    @property
+    def shown_names(self) -> tuple[str, ...]:
+        """Of the views in messages."""
+        return names_in_messages(self.names)
+
+    @property
+    def agreement(self) -> Agreement:
+        return self.multi_agreement or Agreement.of_two_views(self.correlations)
+
+    @property
+    def connections(self) -> Floats:
+        """Shape (views, views)."""
+        return self.agreement.connections
+
+    @property
+    def pair_correlations(self) -> Floats:
+        """Shape (components, views, views)."""
+        return self.agreement.correlations
+
+    @property
+    def shares(self) -> Floats:
+        """Shape (components, views)."""
+        return self.agreement.shares
+
+    @property
+    def n_free_samples(self) -> int:
+        """The samples, less one for each coded confound. Their number must be known."""
+        assert self.data_info.n_samples is not None
+        return self.data_info.n_samples - len(self.variates[0].confound_mean)
+
+    @property
+    def links(self) -> Links | None:
+        """Between X and Y."""
+        return None if self.pair_links is None else self.pair_links[0, 1]
+
+    def links_between(self, first: int, second: int) -> Links:
+        """With these two views as x and y."""
+        if self.pair_links is None:
+            raise InputError(NEEDS_REFIT)
+        if first < second:
+            return self.pair_links[first, second]
+        return self.pair_links[second, first].transposed()
+
+    def left_out(self, view: int) -> Ints:
+        """The positions within a view of the features that were left out for missing values."""
+        sizes = self.data_info.sizes
+        positions = self.data_info.left_out - sum(sizes[:view])
+        return positions[(positions >= 0) & (positions < sizes[view])]
 
     def require_patterns(self) -> Patterns:
         if self.patterns is None:

@@ -1,5 +1,7 @@
 """Explained variance and stand-ins as tidy tables."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 
@@ -9,23 +11,23 @@ from daskcca.search.ties import TIE
 
 def explained_variance_frame(fitted: FittedModel, standardised: bool) -> pd.DataFrame:
     """A row for each component; the column "y_by_x" is the share of Y that X's variate explains."""
-    patterns, columns = fitted.require_patterns(), {}
-    for cross in (False, True):
-        for view in (0, 1):
-            spread = patterns.spread[patterns.features(view)]
-            variances = (spread > 0).astype(float) if standardised else spread**2
-            squares = np.nan_to_num(patterns.loadings(view, cross)) ** 2
-            name = f"{'xy'[view]}_by_{'xy'[view ^ cross]}"
-            columns[name] = squares @ variances / variances.sum()
+    patterns, names = fitted.require_patterns(), fitted.names
+    views = range(len(names))
+    columns = {}
+    for view, other in [*zip(views, views, strict=True), *permutations(views, 2)]:
+        spread = patterns.spread[patterns.views[view]]
+        variances = (spread > 0).astype(float) if standardised else spread**2
+        squares = np.nan_to_num(patterns.loadings_on(view, other)) ** 2
+        columns[f"{names[view]}_by_{names[other]}"] = squares @ variances / variances.sum()
     return pd.DataFrame(columns).rename_axis("component")
 
 
 def stand_ins_frame(fitted: FittedModel) -> pd.DataFrame:
     """A row for each stand-in. Those of one variable are together, the best first."""
     found = fitted.require_stand_ins()
-    n_x = fitted.data_info.labels[0].size
-    views = (found.chosen >= n_x).astype(np.intp)
-    chosen, substitutes = found.chosen - n_x * views, found.substitute - n_x * views
+    starts = np.cumsum([0, *fitted.data_info.sizes])
+    views = np.searchsorted(starts, found.chosen, side="right") - 1
+    chosen, substitutes = found.chosen - starts[views], found.substitute - starts[views]
     names = np.empty((2, len(views)), object)
     for view, labels in enumerate(fitted.data_info.labels):
         is_own = views == view
@@ -36,7 +38,7 @@ def stand_ins_frame(fitted: FittedModel) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "component": found.component,
-            "view": np.array(["x", "y"], object)[views],
+            "view": np.array(fitted.names, object)[views],
             "label": names[0],
             "stand_in": names[1],
             "similarity": found.similarity,

@@ -1,4 +1,4 @@
-"""Y by least squares on X's variates and any confounds, on Y's own grids."""
+"""One view by least squares on others' variates and any confounds, on its own grids."""
 
 from dataclasses import replace
 from math import prod
@@ -13,16 +13,24 @@ from daskcca.arrays import Floats
 from daskcca.data.aligned_views import InputOptions
 from daskcca.data.labels import FeatureLabels
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.scores import scores_of
-from daskcca.search.source import ROUND_OFF, X, Y
+from daskcca.results.scores import joined_scores
+from daskcca.search.source import ROUND_OFF
 
-_CHUNK_CELLS = 2**24  # 128 MiB of lazy predictions, however many features Y has
+_CHUNK_CELLS = 2**24  # 128 MiB of lazy predictions, however many features the view has
 
 
-def predictions(fitted: FittedModel, x: Any, options: InputOptions, confounds: Any) -> Any:
-    """Unlabelled if both X and Y are, pandas if both are tables, and otherwise xarray."""
-    coefficients, labels = _coefficients(fitted), fitted.data_info.labels[Y]
-    (regressors,) = scores_of(_scoring_confounds_too(fitted), [x], options, confounds)
+def predictions(
+    fitted: FittedModel, inputs: dict[int, Any], target: int, options: InputOptions, confounds: Any
+) -> Any:
+    """Of the view ``target``, for the samples of the first of ``inputs``, which go by number.
+
+    Unlabelled if both of those views are, pandas if both are tables, and otherwise xarray.
+    """
+    given = list(inputs)
+    coefficients, labels = _coefficients(fitted, given, target), fitted.data_info.labels[target]
+    regressors = joined_scores(
+        _scoring_confounds_too(fitted, given[-1]), inputs, options, confounds
+    )
     on_grids: Any = labels.unstack(coefficients, "term")
     if isinstance(regressors, pd.DataFrame) and _is_table(labels):
         return _as_pandas(regressors, on_grids)
@@ -36,30 +44,39 @@ def predictions(fitted: FittedModel, x: Any, options: InputOptions, confounds: A
     return _on_grid(regressors, on_grids)
 
 
-def _coefficients(fitted: FittedModel) -> Floats:
-    """The intercept, the slopes on the variates, then those on the confounds: (terms, n_y).
+def _coefficients(fitted: FittedModel, given: list[int], target: int) -> Floats:
+    """The intercept, the slopes on the variates, then those on the confounds: (terms, features).
 
     The variates are free of the confounds, so the two regressions do not disturb each other.
     """
-    patterns, variates, data_info = fitted.require_patterns(), fitted.variates[X], fitted.data_info
-    between_variates = patterns.covariances(X)[:, variates.positions] @ variates.weights
+    patterns, data_info = fitted.require_patterns(), fitted.data_info
+
+    def with_variates(view: int) -> Floats:
+        return np.vstack([patterns.covariances(view, other) for other in given])
+
+    between_variates = np.hstack(
+        [
+            with_variates(at)[:, fitted.variates[at].positions] @ fitted.variates[at].weights
+            for at in given
+        ]
+    )
     inverse = np.linalg.pinv(between_variates, ROUND_OFF[data_info.precision], hermitian=True)
-    slopes = inverse @ patterns.covariances(Y, cross=True)
-    coefficients = np.vstack([patterns.y_mean * data_info.center, slopes, patterns.y_slopes])
-    left_out = data_info.left_out - data_info.labels[X].size
-    coefficients[:, left_out[left_out >= 0]] = np.nan
+    slopes, baseline = inverse @ with_variates(target), patterns.baselines[target]
+    coefficients = np.vstack([baseline.mean * data_info.center, slopes, baseline.slopes])
+    coefficients[:, fitted.left_out(target)] = np.nan
     return coefficients
 
 
-def _scoring_confounds_too(fitted: FittedModel) -> FittedModel:
-    """A model whose scores of X have a further column for each coded and centred confound."""
-    variates = fitted.variates[X]
-    count = len(variates.confound_mean)
-    widened = variates._replace(
-        weights=np.pad(variates.weights, [(0, 0), (0, count)]),
-        confound_weights=np.hstack([variates.confound_weights, np.eye(count)]),
+def _scoring_confounds_too(fitted: FittedModel, view: int) -> FittedModel:
+    """A model whose scores of a view have a further column for each coded and centred confound."""
+    variates = list(fitted.variates)
+    own = variates[view]
+    count = len(own.confound_mean)
+    variates[view] = own._replace(
+        weights=np.pad(own.weights, [(0, 0), (0, count)]),
+        confound_weights=np.hstack([own.confound_weights, np.eye(count)]),
     )
-    return replace(fitted, variates=(widened, fitted.variates[Y]))
+    return replace(fitted, variates=tuple(variates))
 
 
 def _is_table(labels: FeatureLabels) -> bool:

@@ -9,6 +9,7 @@ from daskcca.covariances.concentration import guess_concentrations, measure_conc
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.data.samples import Samples
+from daskcca.data.view_names import listed
 from daskcca.errors import a_few
 from daskcca.search.auto_ridge import with_chosen_ridge
 from daskcca.search.settings import Settings
@@ -42,14 +43,14 @@ def settle_ridge_without_samples(
             f"{settings.model.ridge[0]:g} on standardised features. Give Covariance.from_matrices "
             "the number of samples, or better, fit on the samples."
         ]
-    views = zip("XY", sigma.source.views, strict=True)
-    judged = " and ".join(name for name, view in views if guessed[view].any())
-    rare = f"It judged from the means which features of {judged} are mostly zero, but " * bool(
-        judged
-    )
+    views = enumerate(sigma.source.views)
+    judged = [settings.wording.view(at) for at, view in views if guessed[view].any()]
+    rare = "It "
+    if judged:
+        rare = f"It judged from the means which features of {listed(judged)} are mostly zero, but "
     return settings, [
         "ridge='auto' has a covariance without its samples, so it chose the ridge from their "
-        f"number. {rare or 'It '}cannot see heavy tails. To guard against those, fit on the "
+        f"number. {rare}cannot see heavy tails. To guard against those, fit on the "
         "samples; with a store, Σ is not computed again."
     ]
 
@@ -57,10 +58,11 @@ def settle_ridge_without_samples(
 def ridge_in_words(attributes: dict[str, Any]) -> str:
     """For a summary, from a path's attributes."""
     if attributes.get("ridge_rule") != "auto":
-        return "ridge {:g} and {:g}".format(*attributes["ridge"])
-    words = "auto ridge {:.3g} and {:.3g}".format(*attributes["ridge"])
+        return "ridge " + listed([f"{ridge:g}" for ridge in attributes["ridge"]])
+    words = "auto ridge " + listed([f"{ridge:.3g}" for ridge in attributes["ridge"]])
     if any(raised := attributes["raised_ridges"]):
-        words += ", raised for the tails of {:,}+{:,} features".format(*raised)
+        counts = "+".join(f"{count:,}" for count in raised)
+        words += f", raised for the tails of {counts} features"
     return words
 
 
@@ -80,8 +82,9 @@ def scale_cautions(settings: Settings, data: Source, data_info: DataInfo) -> lis
         least, most = np.sqrt([own.min(), own.max()])
         if most >= _VERY_DIFFERENT * least and model.ridge[view] >= _FELT * own.min():
             small, large = data_info.labels[view].names(usable[[own.argmin(), own.argmax()]])
+            name = settings.wording.view(view)
             cautions.append(
-                f"The ridge is in the data's units, but the features of {'XY'[view]} differ in "
+                f"The ridge is in the data's units, but the features of {name} differ in "
                 f"scale: their standard deviations run from {least:.3g} ({a_few([small])}) to "
                 f"{most:.3g} ({a_few([large])}). So their units decide which are chosen. Use "
                 "ridge='auto', or scale=True."

@@ -11,29 +11,34 @@ from daskcca.data.aligned_views import InputOptions
 from daskcca.data.graphs.spill import compute_within_memory
 from daskcca.data.labels import Grid
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.scores import paired_scores, scores_of
+from daskcca.results.given_views import some_views
+from daskcca.results.scores import joined_scores, paired_scores
 
 
 def score_table(
     fitted: FittedModel, x: Any, y: Any, options: InputOptions, confounds: Any
 ) -> pd.DataFrame:
-    """The ids, then x_0, x_1, …; with ``y`` the samples are paired, and y_0, y_1, … follow."""
-    if y is None:
-        labelled = xr.DataArray(scores_of(fitted, [x], options, confounds)[0])
+    """The ids, then x_0, x_1, … and the same for each further view that is given.
+
+    With every view there is a row for each paired sample, and otherwise for each of the first's.
+    """
+    inputs = some_views(fitted, x, y)
+    if len(inputs) < len(fitted.names):
+        labelled = xr.DataArray(joined_scores(fitted, inputs, options, confounds))
         samples = labelled.isel({labelled.dims[-1]: 0}, drop=True)
         ids = _ids(samples.coords.to_dataset(), dict(samples.sizes), np.arange(samples.size))
         (values,) = compute_within_memory(labelled.data)
-        scores = [values.reshape(samples.size, -1)]
+        scores = np.split(values.reshape(samples.size, -1), len(inputs), axis=1)
     else:
         paired = paired_scores(fitted, x, y, options, confounds)
         axes = [view.axis for view in paired.aligned.views]
-        lead = int(not axes[0].ids and bool(axes[1].ids))
+        lead = next((at for at, axis in enumerate(axes) if axis.ids), 0)
         rows = as_array(subindex(paired.aligned.rows[lead], paired.kept))
         ids = _ids(axes[lead].coords, {axes[lead].dim: axes[lead].count}, rows)
-        scores = [paired.x, paired.y]
+        scores = paired.by_view
     columns = {
-        f"{view}_{component}": column
-        for view, own in zip("xy", scores, strict=False)
+        f"{fitted.names[view]}_{component}": column
+        for view, own in zip(inputs, scores, strict=True)
         for component, column in enumerate(own.T)
     }
     ids = {f"{name}_label" if name in columns else name: own for name, own in ids.items()}

@@ -1,6 +1,6 @@
 """Scores of new samples, from only the chunks that hold the chosen variables.
 
-Views are numbered 0 for X and 1 for Y; ``at`` is such a number.
+Views go by number, such as 0 for X and 1 for Y; ``at`` is such a number.
 """
 
 from typing import Any, NamedTuple
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskcca.arrays import Floats, Ints, as_key, inverse_root, subindex
+from daskcca.arrays import Floats, Ints, as_array, as_key, inverse_root, subindex
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, open_aligned, require_samples
+from daskcca.data.common_samples import common_samples
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.graphs.spill import compute_within_memory
 from daskcca.data.input_options import InputOptions
@@ -24,6 +25,8 @@ from daskcca.execution.executor import active_executor
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.results.confound_effects import confound_effect, confounds_by_view, without_confounds
 from daskcca.results.fitted_model import FittedModel
+from daskcca.results.given_views import all_views
+from daskcca.search.connections import mean_correlation
 
 
 def _chosen_values(view: View, positions: Ints) -> Any:
@@ -60,7 +63,7 @@ class _Scorer:
         self._center = fitted.data_info.center
         self._fills_in = fitted.data_info.missing == "mean"
         self._names = fitted.data_info.labels[at].names(self._variates.positions)
-        self._view_name = "XY"[at]
+        self._view_name = fitted.shown_names[at]
 
     def __call__(self, values: Floats) -> Floats:
         is_missing = np.isnan(values)
@@ -103,27 +106,72 @@ def require_same_confounds(fitted: FittedModel, confounds: Any) -> None:
         raise InputError("The model was fitted without confounds. Fit it again with them.")
 
 
-def scores_of(
-    fitted: FittedModel, inputs: list[Any], options: InputOptions, confounds: Any
-) -> list[Any]:
-    """Of X, or X and Y: each in the same kind of container as its data, on its own labels."""
+class _Scored(NamedTuple):
+    """One view's input, its opened form, and the scores of its samples: NumPy or Dask."""
+
+    data: Any
+    view: View
+    scores: Any
+    name: str
+
+    def labelled(self, scores: Any) -> Any:
+        return _labelled_like(self.data, self.view, scores, self.name)
+
+
+def _score_each(
+    fitted: FittedModel, inputs: dict[int, Any], options: InputOptions, confounds: Any
+) -> list[_Scored]:
     require_same_confounds(fitted, confounds)
+    *ready, confounds = ready_to_open([*inputs.values()], [confounds], stays_lazy=True)
+    inputs = dict(zip(inputs, ready, strict=True))
     labels = fitted.data_info.labels
-    *inputs, confounds = ready_to_open(inputs, [confounds], stays_lazy=True)
-    views = [options.open(data, at, features=labels[at]) for at, data in enumerate(inputs)]
-    effects: list[Any] = [0.0] * len(views)
+    views = {at: options.open(data, at, labels[at], fitted.names) for at, data in inputs.items()}
+    effects: dict[int, Any] = dict.fromkeys(views, 0.0)
     if confounds is not None:
-        by_view = confounds_by_view(fitted.data_info.confounds, views, options, confounds)
-        effects = [confound_effect(fitted, at, values) for at, values in enumerate(by_view)]
-        for view, values in zip(views, by_view, strict=True):
+        known = fitted.data_info.confounds
+        by_view = confounds_by_view(known, [*views.values()], options, confounds)
+        for (at, view), values in zip(views.items(), by_view, strict=True):
+            effects[at] = confound_effect(fitted, at, values)
             if count := np.isnan(values[:, 0]).sum():
                 warn(f"{count:,} sample(s) of {view.name} lack confounds, so their scores are NaN.")
     results = []
-    for at, (data, view) in enumerate(zip(inputs, views, strict=True)):
+    for at, data in inputs.items():
         if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
-            _require_finite(fitted, at, view)
-        results.append(_labelled_like(data, view, _scores(fitted, at, view) + effects[at]))
+            _require_finite(fitted, at, views[at])
+        scores = _scores(fitted, at, views[at]) + effects[at]
+        results.append(_Scored(data=data, view=views[at], scores=scores, name=fitted.names[at]))
     return results
+
+
+def scores_of(
+    fitted: FittedModel, inputs: dict[int, Any], options: InputOptions, confounds: Any
+) -> list[Any]:
+    """Of some views, by number: each in the same kind of container as its data, on its labels."""
+    return [own.labelled(own.scores) for own in _score_each(fitted, inputs, options, confounds)]
+
+
+def joined_scores(
+    fitted: FittedModel, inputs: dict[int, Any], options: InputOptions, confounds: Any
+) -> Any:
+    """Some views' scores side by side, for the samples of the first and labelled as those.
+
+    The others' are NaN for a sample that is not in every view. They are lazy if any is.
+    """
+    first, *others = each = _score_each(fitted, inputs, options, confounds)
+    if not others:
+        return first.labelled(first.scores)
+    rows, _ = common_samples([own.view.axis for own in each], options.align)
+    count = first.view.axis.count
+    columns = [first.scores]
+    for other, own_rows in zip(others, rows[1:], strict=True):
+        if len(rows[0]) == count:
+            columns.append(other.scores[as_key(own_rows)])
+            continue
+        partners = np.full(count, -1)
+        partners[as_key(rows[0])] = as_array(own_rows)
+        columns.append(np.where(partners[:, None] < 0, np.nan, other.scores[partners]))
+    joined: Any = np.concatenate(columns, axis=1)
+    return first.labelled(joined.rechunk({1: -1}) if isinstance(joined, da.Array) else joined)
 
 
 def _scores(fitted: FittedModel, at: int, view: View) -> Any:
@@ -137,7 +185,7 @@ def _scores(fitted: FittedModel, at: int, view: View) -> Any:
     return np.where(is_empty[:, None], np.nan, flagged[:, :-1])
 
 
-def _labelled_like(data: Any, view: View, scores: Any) -> Any:
+def _labelled_like(data: Any, view: View, scores: Any, name: str) -> Any:
     """Scores as a DataFrame for pandas, a DataArray for other labelled data, else as they are."""
     components = pd.RangeIndex(scores.shape[1], name="component")
     if isinstance(data, pd.DataFrame | pd.Series):
@@ -150,7 +198,7 @@ def _labelled_like(data: Any, view: View, scores: Any) -> Any:
         scores,
         coords=view.axis.coords.coords,
         dims=(view.sample_dim, "component"),
-        name=f"{view.name.lower()}_scores",
+        name=f"{name}_scores",
     )
     return unstacked(labelled.assign_coords(component=components.to_numpy()), view.axis)
 
@@ -161,8 +209,7 @@ def _require_finite(fitted: FittedModel, at: int, view: View) -> None:
     if values.dtype.kind != "f" or data_info.missing != "error" or np.isfinite(values.sum()):
         return
     unusable = ~np.isfinite(values) & ~np.isnan(values).all(axis=1, keepdims=True)
-    left_out = data_info.left_out - at * data_info.labels[0].size
-    columns = np.setdiff1d(np.flatnonzero(unusable.any(axis=0)), left_out)
+    columns = np.setdiff1d(np.flatnonzero(unusable.any(axis=0)), fitted.left_out(at))
     if len(columns):
         raise InputError(
             f"{view.name} holds NaN or infinity in the features {a_few(columns)}. Fill them in, "
@@ -171,36 +218,49 @@ def _require_finite(fitted: FittedModel, at: int, view: View) -> None:
 
 
 class PairedScores(NamedTuple):
-    """Both views' scores for the samples that pair up and have values."""
+    """Every view's scores for the samples that pair up and have values."""
 
-    x: Floats  # (kept, components)
-    y: Floats
+    by_view: list[Floats]  # each (kept, components)
+    connections: Floats  # (views, views)
     aligned: AlignedViews
     kept: Ints  # rows of ``aligned``
     center: bool
 
+    @property
+    def x(self) -> Floats:
+        return self.by_view[0]
+
+    @property
+    def y(self) -> Floats:
+        return self.by_view[1]
+
+    def pair_correlations(self) -> Floats:
+        """Signed, shape (components, views, views)."""
+        units = np.stack([unit_columns(own, self.center).T for own in self.by_view], axis=1)
+        return units @ units.mT
+
     def correlations(self) -> Floats:
-        """Signed, shape (components,)."""
-        return (unit_columns(self.x, self.center) * unit_columns(self.y, self.center)).sum(axis=0)
+        """The mean over the connected pairs, shape (components,)."""
+        return mean_correlation(self.pair_correlations(), self.connections)
 
 
 def paired_scores(
     fitted: FittedModel, x: Any, y: Any, options: InputOptions, confounds: Any
 ) -> PairedScores:
-    """Pair two views as a fit would, and compute their scores."""
+    """Pair the views as a fit would, and compute their scores. Named views are all in ``x``."""
+    inputs = all_views(fitted, x, y)
     require_same_confounds(fitted, confounds)
     data_info = fitted.data_info
     may_read_again = data_info.missing == "mean"
-    x, y, confounds = ready_to_open([x, y], [confounds], is_used_twice=may_read_again)
-    aligned = open_aligned(
-        {"x": x, "y": y}, options, confounds, data_info.confounds, data_info.labels
-    )
+    *ready, confounds = ready_to_open([*inputs.values()], [confounds], is_used_twice=may_read_again)
+    inputs = dict(zip(inputs, ready, strict=True))
+    aligned = open_aligned(inputs, options, confounds, data_info.confounds, data_info.labels)
     lazy = [_flagged_scores(fitted, at, view) for at, view in enumerate(aligned.views)]
     flagged = [
         values[as_key(rows)]
         for values, rows in zip(compute_within_memory(*lazy), aligned.rows, strict=True)
     ]
-    dropped = np.flatnonzero(flagged[0][:, -1] + flagged[1][:, -1])
+    dropped = np.flatnonzero(sum(values[:, -1] for values in flagged))
     if len(dropped) and data_info.missing == "mean":  # only samples with no value at all go
         job = Job(CovarianceOptions(), active_executor())
         dropped = dropped[empty_samples(aligned.samples.take(dropped), job)]
@@ -212,7 +272,11 @@ def paired_scores(
     if aligned.confound_values is not None:
         scores = without_confounds(fitted, scores, aligned.confounds, aligned.confound_values[kept])
     return PairedScores(
-        x=scores[0], y=scores[1], aligned=aligned, kept=kept, center=data_info.center
+        by_view=scores,
+        connections=fitted.connections,
+        aligned=aligned,
+        kept=kept,
+        center=data_info.center,
     )
 
 

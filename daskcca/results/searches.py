@@ -16,7 +16,6 @@ from daskcca.search.exhaustive import best_subset
 from daskcca.search.settings import Settings, checked_model
 from daskcca.search.shortfalls import shortfall_notes
 from daskcca.search.solver import find_path
-from daskcca.search.source import X, Y
 from daskcca.search.stages import Path
 
 
@@ -24,21 +23,27 @@ def for_data(
     settings: Settings, labels: tuple[FeatureLabels, ...], feature_weights: Any
 ) -> Settings:
     """Settings that are checked against the data's shape, with the feature weights resolved."""
-    settings.sizes(labels[X].size, labels[Y].size)
-    return replace(settings, importance=resolve_feature_weights(feature_weights, labels))
+    settings.sizes(*(view.size for view in labels))
+    importance = resolve_feature_weights(feature_weights, labels, settings.names or None)
+    return replace(settings, importance=importance)
 
 
-def for_covariance(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
-    """`for_data`, for whatever a user passed as a covariance."""
+def require_covariance(cov: Any) -> None:
     if not isinstance(cov, Covariance):
         raise InputError(
             f"Expected a Covariance, not a {type(cov).__name__}. Make one with daskcca.covariance, "
             "daskcca.open_covariance or Covariance.from_matrices."
         )
-    if len(names := list(cov.views)) > 2:
+
+
+def for_covariance(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
+    """`for_data`, for whatever a user passed as a covariance."""
+    require_covariance(cov)
+    if len(names := list(cov.views)) > len(settings.k):
         raise InputError(
             f"This search is for two views, but the covariance has {len(names)}: {a_few(names)}. "
-            f"Choose two, as in cov.pair({a_few(names[:2])})."
+            f"Choose two, as in cov.pair({a_few(names[:2])}), or fit them all with "
+            "MultiSparseCCA.fit_covariance."
         )
     settings = for_data(settings, cov._data_info.labels, feature_weights)
     warn_of_idle_weights(settings)

@@ -7,12 +7,13 @@ import numpy as np
 
 from daskcca.arrays import Floats, Ints, as_key, inverse_root, spans
 from daskcca.results.patterns import row_batches
+from daskcca.search.connections import mean_correlation
 from daskcca.search.problem import Problem
 from daskcca.search.settings import Settings
 from daskcca.search.solver import stacked_views
-from daskcca.search.source import Source, X, Y
+from daskcca.search.source import Source
 from daskcca.search.stages import Path
-from daskcca.search.swaps import Exchanges
+from daskcca.search.swaps import Exchanges, JointExchanges
 from daskcca.search.ties import TIE, ranking
 
 LEAST_SIMILARITY = 0.7  # a near-copy shares about half of the variable's variance, or more
@@ -49,12 +50,9 @@ def _by_component_and_view(components: list[Path], problem: Problem) -> Iterator
     for at, component in enumerate(components):
         if at:
             problem.deflate(stacked_views(components[:at]))
-        support = (
-            component.x_index[component.x_weights[0] != 0],
-            component.y_index[component.y_weights[0] != 0],
-        )
-        for view in (X, Y):
-            own, other = support[view], support[1 - view]
+        by_view = zip(component.index, component.weights, strict=True)
+        supports = [index[weights[0] != 0] for index, weights in by_view]
+        for view, own in enumerate(supports):
             leaving, substitutes, similarity = _near_copies(problem, view, own)
             if len(leaving):
                 yield StandIns(
@@ -62,7 +60,7 @@ def _by_component_and_view(components: list[Path], problem: Problem) -> Iterator
                     chosen=own[leaving],
                     substitute=substitutes,
                     similarity=similarity,
-                    correlation=_correlations(problem, own, other, leaving, substitutes),
+                    correlation=_correlations(problem, supports, view, leaving, substitutes),
                 )
 
 
@@ -99,10 +97,15 @@ def _entries(source: Source, rows: Ints, columns: Ints) -> Floats:
 
 
 def _correlations(
-    problem: Problem, own: Ints, other: Ints, leaving: Ints, substitutes: Ints
+    problem: Problem, supports: list[Ints], view: int, leaving: Ints, substitutes: Ints
 ) -> Floats:
-    """The variates' correlation in the data, with the model's best weights after each exchange."""
-    support = np.concatenate([own, other])
+    """The variates' correlation in the data, with the model's best weights after each exchange.
+
+    The exchanges are within ``view``. Of more than two views, it is the connected pairs' mean.
+    """
+    order = [view, *(other for other in range(len(supports)) if other != view)]
+    sizes = [len(supports[at]) for at in order]
+    support = np.concatenate([supports[at] for at in order])
     distinct, distinct_at = np.unique(substitutes, return_inverse=True)
     columns, size = np.concatenate([support, distinct]), len(support)
     scale = problem.pair_scale[columns]
@@ -111,19 +114,26 @@ def _correlations(
         for source in (problem, problem.inner)
     )
     variances = problem.inner.diagonal()[columns] * scale**2
-    exchanges = Exchanges(modelled[:, :size], len(own), problem.round_off)
-    is_own = np.arange(size) < len(own)
+    exchanges: Exchanges | JointExchanges
+    if problem.has_two_views:
+        exchanges = Exchanges(modelled[:, :size], sizes[0], problem.round_off)
+    else:
+        exchanges = JointExchanges(modelled[:, :size], sizes, problem.round_off)
+    is_in_view = np.repeat(np.eye(len(sizes)), sizes, axis=1)
+    connections = problem.connections[np.ix_(order, order)]
 
     correlations = np.empty(len(leaving))
     for batch in map(as_key, spans(len(leaving), max(1, _BATCH_CELLS // size))):
         entering = size + distinct_at[batch]
         weights, new_weight = exchanges.weights(leaving[batch], modelled[:, entering].T)
-        a, b = weights * is_own, weights * ~is_own
-        # The covariances of the changed variate with the support, and then with the new variable.
-        with_support = a @ actual[:, :size] + new_weight[:, None] * actual[:, entering].T
-        with_new = (a * actual[:, entering].T).sum(axis=1) + new_weight * variances[entering]
-        own_variance = (with_support * a).sum(axis=1) + with_new * new_weight
-        other_variance = (b @ actual[:, :size] * b).sum(axis=1)
-        covariance = (with_support * b).sum(axis=1)
-        correlations[batch] = np.abs(covariance) * inverse_root(own_variance * other_variance)
-    return np.minimum(correlations, 1.0)
+        by_view = weights[:, None] * is_in_view  # (exchanges, views, support)
+        covariances = np.tensordot(by_view, actual[:, :size], axes=1) @ by_view.mT
+        # The new variable adds to the first variate.
+        with_new = (weights * actual[:, entering].T) @ is_in_view.T * new_weight[:, None]
+        covariances[:, 0] += with_new
+        covariances[:, :, 0] += with_new
+        covariances[:, 0, 0] += new_weight**2 * variances[entering]
+        unit = inverse_root(covariances.diagonal(axis1=1, axis2=2))
+        pairs = covariances * unit[:, None] * unit[:, :, None]
+        correlations[batch] = mean_correlation(pairs, connections)
+    return np.minimum(np.abs(correlations) if problem.has_two_views else correlations, 1.0)

@@ -1,12 +1,16 @@
 """The best weights after one variable of a support is exchanged, for many exchanges at once.
 
 With M the whitened Σxy of the support, an exchange turns MᵀM into MᵀM − ppᵀ + qqᵀ. So one
-decomposition serves them all, and each costs (variables)² and not (variables)³.
+decomposition serves them all, and each costs (variables)² and not (variables)³. With more views,
+the whitened matrix K of all the blocks between them changes in the same way.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from daskcca.arrays import Floats, Ints, inverse_root
+from daskcca.search.source import side_by_side
 
 _LEADING = 16  # eigenvectors of MᵀM that are kept as they are; the rest enter by their resolvent
 _POWERS = 4  # of that resolvent. The error falls geometrically with them
@@ -36,12 +40,9 @@ class Exchanges:
         ``leaving`` holds places in the support, and ``entering`` the new variables' entries of the
         problem against the support, (exchanges, support). One that adds nothing gets weight zero.
         """
-        # The whitened direction that only the leaving variable spans.
-        lost = self._own[:, leaving].T
-        lost = lost / np.linalg.norm(lost, axis=1, keepdims=True)
+        lost = _lost_directions(self._own, leaving)
         explained = _without(entering[:, : self._size] @ self._own.T, lost)
-        residual = 1 - (explained**2).sum(axis=1)
-        scale = inverse_root(np.where(residual > self._round_off, residual, 0.0))
+        scale = _scale_of_rest(explained, self._round_off)
         with_other = entering[:, self._size :] @ self._other.T
         gained = (with_other - explained @ self._cross) * scale[:, None]
         direction = _top_vectors(self._values, lost @ self._cross, gained)
@@ -49,6 +50,49 @@ class Exchanges:
         new_weight = (gained * direction).sum(axis=1) * scale
         whitened = _without(direction @ self._cross.T, lost) - new_weight[:, None] * explained
         return np.hstack([whitened @ self._own, direction @ self._other]), new_weight
+
+
+class JointExchanges:
+    """`Exchanges` for more than two views, which have ``sizes`` variables in ``block``."""
+
+    def __init__(self, block: Floats, sizes: Sequence[int], round_off: float) -> None:
+        self._is_own = np.arange(len(block)) < sizes[0]
+        self._round_off = round_off
+        self._whitener, between = np.zeros_like(block), block.copy()
+        for part in side_by_side(sizes):
+            self._whitener[part, part] = _whitener(block[part, part])
+            between[part, part] = 0.0
+        self._joint = self._whitener @ between @ self._whitener.T
+        values, vectors = np.linalg.eigh(self._joint)
+        self._values, self._vectors = values[::-1], vectors[:, ::-1].copy()
+
+    def weights(self, leaving: Ints, entering: Floats) -> tuple[Floats, Floats]:
+        """As `Exchanges.weights`. What is new in a variable takes the lost direction's place."""
+        lost = _lost_directions(self._whitener, leaving)
+        whitened = entering @ self._whitener.T
+        explained = _without(whitened * self._is_own, lost)
+        scale = _scale_of_rest(explained, self._round_off)
+        gained = (whitened * ~self._is_own - explained @ self._joint) * scale[:, None]
+        # K gains lost changeᵀ + change lostᵀ, which is qqᵀ − ppᵀ.
+        change = gained - lost @ self._joint
+        p, q = ((lost + sign * change) @ self._vectors / np.sqrt(2) for sign in (-1, 1))
+        direction = _top_vectors(self._values, p, q) @ self._vectors.T
+
+        new_weight = (direction * lost).sum(axis=1) * scale
+        kept = _without(direction, lost) - new_weight[:, None] * explained
+        return kept @ self._whitener, new_weight
+
+
+def _lost_directions(whitener: Floats, leaving: Ints) -> Floats:
+    """For each leaving variable, the whitened unit vector that only it spans."""
+    lost = whitener[:, leaving].T
+    return lost / np.linalg.norm(lost, axis=1, keepdims=True)
+
+
+def _scale_of_rest(explained: Floats, round_off: float) -> Floats:
+    """What gives unit variance to the part of each entering variable that is not ``explained``."""
+    residual = 1 - (explained**2).sum(axis=1)
+    return inverse_root(np.where(residual > round_off, residual, 0.0))
 
 
 def _whitener(matrix: Floats) -> Floats:

@@ -12,6 +12,7 @@ import tempfile
 import daskcca
 from daskcca.inference.result_files import RESULT_VERSION, result_bytes
 from daskcca.storage.container import FORMAT_VERSIONS
+from tests.formats import test_multi_model as multi
 from tests.formats.test_covariance_version_2 import WRITERS
 from tests.formats.test_version_2 import CONFOUNDS, ESTIMATORS, HERE, X, Y
 
@@ -26,14 +27,21 @@ def freeze_covariances():
             shutil.make_archive(str(HERE / name), "zip", folder)
 
 
+def _freeze_model(model, suffix):
+    name = f"model-v{FORMAT_VERSIONS['model']}{suffix}"
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(folder)
+        shutil.make_archive(str(HERE / name), "zip", folder)
+    (HERE / f"{name}.pickle").write_bytes(pickle.dumps(model, _PICKLE_PROTOCOL))
+
+
 def freeze_models():
     for suffix, estimator in ESTIMATORS.items():
-        name = f"model-v{FORMAT_VERSIONS['model']}{suffix}"
-        model = estimator().fit(X, Y, confounds=CONFOUNDS)
-        with tempfile.TemporaryDirectory() as folder:
-            model.save(folder)
-            shutil.make_archive(str(HERE / name), "zip", folder)
-        (HERE / f"{name}.pickle").write_bytes(pickle.dumps(model, _PICKLE_PROTOCOL))
+        _freeze_model(estimator().fit(X, Y, confounds=CONFOUNDS), suffix)
+
+
+def freeze_multi_models():
+    _freeze_model(multi.estimator().fit(multi.VIEWS, confounds=CONFOUNDS), "-multi")
 
 
 def freeze_results():
@@ -46,7 +54,12 @@ def freeze_results():
         (HERE / f"{kind}-v{RESULT_VERSION}.json").write_bytes(result_bytes(result))
 
 
-KINDS = {"covariances": freeze_covariances, "models": freeze_models, "results": freeze_results}
+KINDS = {
+    "covariances": freeze_covariances,
+    "models": freeze_models,
+    "multi-models": freeze_multi_models,
+    "results": freeze_results,
+}
 
 if __name__ == "__main__":
     for kind in sys.argv[1:] or KINDS:

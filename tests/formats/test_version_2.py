@@ -58,7 +58,7 @@ def test_all_that_was_stored_follows_from_the_stored_weights(frozen, suffix):
     twin = model.stand_ins().iloc[0]
     assert {twin.label, twin.stand_in} == {"b", "twin"}
     assert twin.similarity == pytest.approx(alike[1, 5])
-    x, y, links = fit_of(model).links
+    x, y, links = fit_of(model).links_between(0, 1)
     assert_allclose(links, alike[np.ix_(x, 6 + y)])
     assert fit_of(model).departures.tamed.shape == (2,)
     assert "loading" in model.summary()

@@ -1,9 +1,10 @@
-"""Opens a saved model of either kind."""
+"""Opens a saved model of any kind."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from daskcca.estimators.base import set_fit
+from daskcca.estimators.multi_sparse_cca import MultiSparseCCA
 from daskcca.estimators.saving.model_format import decode_model
 from daskcca.estimators.saving.model_store import read_model
 from daskcca.estimators.sparse_cca import SparseCCA
@@ -11,13 +12,17 @@ from daskcca.estimators.sparse_cca_cv import SparseCCACV
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.storage.location import StoreLocation
 
-_ESTIMATORS = {"SparseCCA": SparseCCA, "SparseCCACV": SparseCCACV}
+_ESTIMATORS = {
+    "SparseCCA": SparseCCA,
+    "SparseCCACV": SparseCCACV,
+    "MultiSparseCCA": MultiSparseCCA,
+}
 
 
 @with_parameter_docs
 def load(
     store: Any, *, storage_options: Mapping[str, Any] | None = None
-) -> SparseCCA | SparseCCACV:
+) -> SparseCCA | SparseCCACV | MultiSparseCCA:
     """Open a saved model. Every piece is checked as it is read.
 
     Parameters
@@ -28,7 +33,7 @@ def load(
 
     Returns
     -------
-    SparseCCA or SparseCCACV
+    SparseCCA, SparseCCACV or MultiSparseCCA
         The fitted model. Its `store` and `storage_options` were not saved. Nor was a splitter,
         unless it was one of scikit-learn's, with a number or None for its seed.
 

@@ -19,9 +19,13 @@ _LEAST_VARIANCE = 1e-6  # what is left of a variance of 1 is round-off below thi
 
 
 def few_sample_cautions(
-    scores: TrainingScores, correlations: Floats, center: bool, name: Callable[[int], str]
+    scores: TrainingScores,
+    correlations: Floats,
+    which: list[str],
+    center: bool,
+    name: Callable[[int], str],
 ) -> list[str]:
-    """One for each such component. ``name`` tells what a row's sample is called."""
+    """One for each such tie. ``which`` has the ties in words, and ``name`` names a row's sample."""
     if scores.extremes is None:
         return []
     count, cautions = scores.n_samples, []
@@ -32,10 +36,9 @@ def few_sample_cautions(
             if (finding := _finding(few, correlation, count, center)) is None:
                 continue
             names = [name(row) for row in scores.extremes.rows[:n_few, at].tolist()]
-            which = f" of component {at}" if len(correlations) > 1 else ""
             cautions.append(
-                f"The correlation{which}, {correlation:.3f}, rests on a few samples: {n_few} of "
-                f"{count:,} ({a_few(names, A_FEW)}). {finding} Check them for errors. "
+                f"The correlation{which[at]}, {correlation:.3f}, rests on a few samples: {n_few} "
+                f"of {count:,} ({a_few(names, A_FEW)}). {finding} Check them for errors. "
                 "ridge='auto' lessens this, and a logarithm or ranks tame the tails that remain."
             )
             break

@@ -1,10 +1,14 @@
 """The closing remark of a summary: how far the training correlations can be trusted."""
 
+import numpy as np
+
+from daskcca.results.agreement import Tie, tie_in_words
+from daskcca.results.cautions.bystanders import bystanders
 from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
 
 _ADVICE = (
-    "Check it with SparseCCACV, permutation_test and stability (on the command line: "
+    "Check it with {}SparseCCACV, permutation_test and stability (on the command line: "
     "daskcca cv, permutation-test and stability)."
 )
 _USUALLY_LOWER = "The correlations are training figures; on new samples they are usually lower."
@@ -12,20 +16,22 @@ _USUALLY_LOWER = "The correlations are training figures; on new samples they are
 
 def closing_remark(fitted: FittedModel) -> str:
     """A caution for the first component that noise alone could explain, if there is one."""
+    advice = _ADVICE.format("Multi" if fitted.is_multi else "")
     if fitted.data_info.n_samples is None:
-        return (
-            f"The correlations are training figures, from an unknown number of samples. {_ADVICE}"
-        )
-    doubts = [_Doubts(fitted, at) for at in range(len(fitted.correlations))]
+        return f"The correlations are training figures, from an unknown number of samples. {advice}"
+    doubts = [_Doubts(fitted, tie) for tie in _claimed_ties(fitted)]
     for doubt in doubts:
         if reason := doubt.reason():
             return (
                 f"Caution: the correlation{doubt.which}, {doubt.correlation:.3f}, is a training "
-                f"figure. {reason}, so it is no proof of a link. {_ADVICE}"
+                f"figure. {reason}, so it is no proof of a link. {advice}"
             )
     if fitted.departures is None:
+        beyond = "They are"
+        if len(fitted.names) > 2:
+            beyond = "The strongest of each view that has a part is"
         return (
-            f"{_USUALLY_LOWER} They are beyond the reach of independent Gaussian noise. The "
+            f"{_USUALLY_LOWER} {beyond} beyond the reach of independent Gaussian noise. The "
             "samples were not checked for outliers, skew or autocorrelation, with which noise "
             "reaches more."
         )
@@ -38,20 +44,29 @@ def closing_remark(fitted: FittedModel) -> str:
     return _USUALLY_LOWER
 
 
-class _Doubts:
-    """The ways in which noise could have reached one component's correlation."""
+def _claimed_ties(fitted: FittedModel) -> list[Tie]:
+    """Each view's strongest, but for the views that are said to have no part."""
+    agreement = fitted.agreement
+    idle = {(own.component, own.view) for own in bystanders(fitted)}
+    others = set(np.ndindex(agreement.shares.shape)) - idle
+    return sorted({agreement.strongest_tie(*at) for at in others})
 
-    def __init__(self, fitted: FittedModel, at: int) -> None:
+
+class _Doubts:
+    """The ways in which noise could have reached the correlation of two variates."""
+
+    def __init__(self, fitted: FittedModel, tie: Tie) -> None:
         assert fitted.data_info.n_samples is not None
-        self.correlation = fitted.correlations[at]
-        self.which = f" of component {at}" if len(fitted.correlations) > 1 else ""
-        self._count = fitted.data_info.n_samples
-        self._n_confounds = len(fitted.variates[0].confound_mean)
-        x, y = fitted.data_info.labels
-        self._features = x.size, y.size
-        self._sizes = len(fitted.chosen(0, at)[0]), len(fitted.chosen(1, at)[0])
+        self.correlation = abs(tie.correlation)
+        self.which = tie_in_words(tie, len(fitted.correlations), fitted.shown_names)
+        self._count, self._n_free = fitted.data_info.n_samples, fitted.n_free_samples
+        x, y = tie.views
+        self._features = fitted.data_info.sizes[x], fitted.data_info.sizes[y]
+        k_x, k_y = (len(fitted.chosen(view, tie.component)[0]) for view in tie.views)
+        self._sizes = k_x, k_y
         self._tamed, self._inflation, self._is_series = self.correlation, 1.0, False
         if (departures := fitted.departures) is not None:
+            at = fitted.agreement.ties().index(tie)
             self._tamed, self._inflation = departures.tamed[at], departures.inflation[at]
             self._is_series = departures.is_series[at]
 
@@ -81,7 +96,7 @@ class _Doubts:
         )
 
     def _ceiling(self, inflation: float) -> float:
-        freedom = (self._count - self._n_confounds) / inflation
+        freedom = self._n_free / inflation
         return noise_ceiling(freedom, self._features, self._sizes)
 
     def _search_reaches(self, ceiling: float) -> str:
