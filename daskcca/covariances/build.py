@@ -14,9 +14,16 @@ import numpy as np
 
 from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
 from daskcca.covariances.data_info import DataInfo
+from daskcca.covariances.glance import refuse_missing_at_a_glance
 from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
-from daskcca.covariances.missing_values import MessageNames, MissingValues
+from daskcca.covariances.missing_values import (
+    MessageNames,
+    MissingValues,
+    holds_genotypes,
+    is_surveyed_first,
+    shows_missing,
+)
 from daskcca.covariances.on_demand.held_samples import held_in_memory
 from daskcca.covariances.on_demand.saved.keeper import Keeper, has_work_for
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
@@ -110,11 +117,14 @@ def build(
     names = MessageNames.of(aligned)
     strategy, store = _route(aligned, job, count_folds(folds))
     job.count_passes(aligned.samples.passes_before)
+    if job.options.missing == "error" and holds_genotypes(aligned):
+        refuse_missing_at_a_glance(aligned.samples, job, names)
     if strategy == "stored":
         assert store is not None
         computed = _stored(aligned, job, folds, store)
     elif strategy == "in-memory":
-        computed = _in_memory(aligned.samples, job, names, folds)
+        surveys_first = is_surveyed_first(aligned, job.options.missing)
+        computed = _in_memory(aligned.samples, job, names, folds, surveys_first)
     else:
         keeper = None if store is None else Keeper.open(store, aligned, job)
         saved = None if keeper is None else SavedWork(keeper)
@@ -185,6 +195,7 @@ def _in_memory(
     job: Job,
     names: MessageNames,
     folds: np.ndarray | None,
+    surveys_first: bool,
     drops_samples: bool = True,
 ) -> ComputedCovariance:
     def compute(found: SurveyResult | None) -> ComputedCovariance:
@@ -203,7 +214,7 @@ def _in_memory(
             folds=[] if folds is None else by_fold,
         )
 
-    return with_survey_if_needed(compute, samples, job, names, drops_samples)
+    return with_survey_if_needed(compute, samples, job, names, drops_samples, surveys_first)
 
 
 def _on_demand(
@@ -247,7 +258,10 @@ def build_subset(
     its scans and rows go to ``saved``.
     """
     if is_subset_in_memory(samples, job, count_folds(folds) or 1):
-        return _in_memory(samples, job, MessageNames(), folds, drops_samples=False)
+        is_unfilled = job.options.missing == "mean" and (
+            samples.cleaning is not None or shows_missing(samples)
+        )
+        return _in_memory(samples, job, MessageNames(), folds, is_unfilled, drops_samples=False)
     return _on_demand(samples, job, MessageNames(), drops_samples=False, saved=saved)
 
 

@@ -10,8 +10,41 @@ from daskcca.arrays import Index, Ints, as_index, as_key
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.samples import Cleaning, Samples
 from daskcca.errors import a_few
+from daskcca.readers.genetics.dosages import SAMPLES, VARIANTS
 
+REMEDY = (
+    "Choose missing='mean' to fill them in, or missing='drop-features' to leave those features out."
+)
 _NAMED_SAMPLES, _NAMED_FEATURES = 4, 3  # examples in a message; features' names are longer
+
+
+def holds_genotypes(aligned: AlignedViews) -> bool:
+    """In whichever form: calls are read as floats along samples and variants."""
+    fields = (field for view in aligned.views for field in view.fields)
+    return any({SAMPLES, VARIANTS} <= set(f.dims) and f.array.dtype.kind == "f" for f in fields)
+
+
+def expects_missing(aligned: AlignedViews, missing: str) -> bool:
+    """Without reading: in genotypes, and in unread floats for which the user chose a treatment."""
+    unread = [m.array for m in aligned.samples.matrices if not _is_at_hand(m.array)]
+    may_have_any = any(np.dtype(array.dtype).kind == "f" for array in unread)
+    return holds_genotypes(aligned) or (missing != "error" and may_have_any)
+
+
+def shows_missing(samples: Samples) -> bool:
+    """Whether NaN is among the values in memory, which are quick to look through."""
+    arrays = [matrix.array for matrix in samples.matrices if _is_at_hand(matrix.array)]
+    return any(array.dtype.kind == "f" and np.isnan(array.max()) for array in arrays)
+
+
+def is_surveyed_first(aligned: AlignedViews, missing: str) -> bool:
+    """Whether missing values are too likely for the products to be started without a survey."""
+    is_treated = missing != "error"
+    return expects_missing(aligned, missing) or (is_treated and shows_missing(aligned.samples))
+
+
+def _is_at_hand(array: object) -> bool:
+    return isinstance(array, np.ndarray) and not isinstance(array, np.memmap)
 
 
 class MessageNames(NamedTuple):

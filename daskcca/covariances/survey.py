@@ -9,12 +9,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from daskcca.arrays import Index, Ints, spans
+from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.job import Job
-from daskcca.covariances.missing_values import MessageNames, MissingValues
+from daskcca.covariances.missing_values import REMEDY, MessageNames, MissingValues
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
-from daskcca.covariances.tally import NO_ROW, Tally, survey_window
+from daskcca.covariances.tally import NO_ROW, Tally, survey_window, tally_window
 from daskcca.data.aligned_views import require_samples
 from daskcca.data.samples import Cleaning, Samples
 from daskcca.data.view_names import default_names, names_in_messages
@@ -46,13 +47,16 @@ def with_survey_if_needed(
     job: Job,
     names: MessageNames,
     drops_samples: bool = True,
+    surveys_first: bool = False,
 ) -> Result:
     """``compute(None)``; and if that meets a missing value, ``compute`` anew after a survey.
 
-    Most data is complete, and then one pass is enough.
+    Most data is complete, and then one pass is enough. Where missing values are likely,
+    ``surveys_first`` makes sure that no products are thrown away.
     """
-    with suppress(NotFinite):
-        return compute(None)
+    if not surveys_first:
+        with suppress(NotFinite):
+            return compute(None)
     return compute(survey(samples, job, names, drops_samples))
 
 
@@ -112,8 +116,11 @@ def _look(samples: Samples, job: Job) -> _Findings:
     panel_groups = [_cut_by_view(panel, samples) for panel in uncut]
     windows = list(product(spans(samples.count, pass_plan.step), panel_groups))
 
+    # Only a user's store ever compares digests, and they would cost calls their quick way.
+    has_digests = job.options.store is not None or not holds_calls(samples)
+
     def task(rows: range, panels: list[range]) -> Task:
-        call = partial(survey_window, rows.start)
+        call = partial(survey_window if has_digests else tally_window, rows.start)
         return job.task("survey-samples", call, samples, rows, panels, pass_plan.read_sizes)
 
     tasks = (task(rows, panels) for rows, panels in windows)
@@ -136,7 +143,7 @@ def _look(samples: Samples, job: Job) -> _Findings:
     return _Findings(
         tally=whole,
         empty_samples=reduce(np.union1d, empty.values()),
-        sample_digests=sample_digests,
+        sample_digests=sample_digests if has_digests else [],
     )
 
 
@@ -169,8 +176,7 @@ def _treat_scattered(
         raise InputError(
             f"The data has {n_missing:,} missing value(s) (NaN) in {is_scattered.sum():,} "
             f"feature(s), first at sample '{names.sample(int(kept[first.min()]))}', feature "
-            f"{feature}. Choose missing='mean' to fill them in, or missing='drop-features' to "
-            "leave those features out."
+            f"{feature}. {REMEDY}"
         )
     left_out = present == 0
     if missing == "drop-features":

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from daskcca.arrays import Floats, Index, Ints, as_key, spans
+from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.on_demand import products
@@ -20,6 +21,7 @@ from daskcca.covariances.on_demand.scan_progress import ScanProgress
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import (
     PassPlan,
+    gathered_together,
     largest_batch,
     pass_panels,
     plan_block,
@@ -113,7 +115,7 @@ class SamplePasses:
     def rows(self, chosen: Ints) -> ByPanel:
         """Up to `ROW_BATCH` rows of Σ, in pieces of shape (chosen, panel)."""
         plan, title = self._row_pass, "Computing rows of Σ"
-        if plan.panel < self._samples.width:
+        if plan.panel < self._samples.width or holds_calls(self._samples):
             return self._products(title, plan, self._everything, partial(self._gather, chosen))
         return self._products(title, plan, self._everything, chosen)
 
@@ -191,10 +193,9 @@ class SamplePasses:
     def _gather(self, chosen: Ints, rows: range) -> Kept:
         """The chosen columns, shape (rows, chosen): read once, not once by every panel's task."""
         plan, tasks = self._row_pass, []
-        for panel in pass_panels(self._samples, self._everything, plan.panel):
-            if len(own := chosen[(chosen >= panel.start) & (chosen < panel.stop)]):
-                call = partial(products.centred_values, self._moments.part(own))
-                tasks.append(self._task("gather-columns", call, rows, [own], plan.read_sizes))
+        for own in gathered_together(self._samples, chosen, plan.panel):
+            call = partial(products.centred_values, self._moments.part(own))
+            tasks.append(self._task("gather-columns", call, rows, [own], plan.read_sizes))
         return joined(self._job.executor, tasks, np.hstack)
 
     def _combine(self, weights: Floats, own: slice, rows: range) -> Kept:

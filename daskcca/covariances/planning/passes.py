@@ -5,7 +5,9 @@ from functools import partial
 from itertools import pairwise
 from math import ceil, isqrt
 
-from daskcca.arrays import spans
+import numpy as np
+
+from daskcca.arrays import Ints, as_key, spans
 from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.planning.task_sizes import (
     SHORT_SLAB_ROWS,
@@ -113,6 +115,15 @@ def pass_panels(samples: Samples, columns: slice, widest: int) -> list[range]:
         for start, stop in pairwise(sorted(cuts))
         for at in range(start, stop, widest)
     ]
+
+
+def gathered_together(samples: Samples, chosen: Ints, widest: int) -> list[Ints]:
+    """Rising columns, in those of one task each: by panel, unless their places do not matter."""
+    picked = [place for place, matrix in samples.placed() if matrix.picks_cells]
+    starts = {panel.start for panel in pass_panels(samples, slice(0, samples.width), widest)}
+    cuts = sorted(at for at in starts if not any(at in place[1:] for place in picked))
+    groups = np.split(chosen, np.searchsorted(chosen, cuts))
+    return [own[as_key(part)] for own in groups for part in spans(len(own), widest)]
 
 
 def _plan_pass(samples: Samples, executor: Executor, column_bytes: int, widest: int) -> PassPlan:

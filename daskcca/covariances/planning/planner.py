@@ -10,6 +10,7 @@ from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
+from daskcca.covariances.missing_values import expects_missing
 from daskcca.covariances.planning.cross_scan import largest_block, plan_cross_scan, scan_operations
 from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
@@ -146,6 +147,8 @@ def make_plan(
         costs = _on_demand_costs(samples, executor)
     else:
         costs = _whole_sigma_costs(samples, executor, matrices)
+        if expects_missing(aligned, job.options.missing):
+            costs = costs._replace(passes=costs.passes + 1)  # the survey
     running = costs.task_bytes * min(costs.tasks, executor.threads_per_worker)
     computed = samples.computed_bytes
     held_bytes = costs.held_bytes + min(computed, kept_in_memory(executor))

@@ -8,7 +8,7 @@ import numpy as np
 
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
-from daskcca.covariances.missing_values import MessageNames, MissingValues
+from daskcca.covariances.missing_values import MessageNames, MissingValues, is_surveyed_first
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.planning.planner import count_folds, count_matrices, require_disk
@@ -166,7 +166,11 @@ class StoreBuilder:
                 raise
 
         names = MessageNames.of(self.aligned)
-        return with_survey_if_needed(compute, self.aligned.samples, self.job, names)
+        surveys_first = resumed is None and is_surveyed_first(
+            self.aligned, self.job.options.missing
+        )
+        samples = self.aligned.samples
+        return with_survey_if_needed(compute, samples, self.job, names, surveys_first=surveys_first)
 
     def _read_sizes(self, manifest: RunManifest) -> ReadSizes | None:
         samples = manifest.missing_values.apply(self.aligned.samples)

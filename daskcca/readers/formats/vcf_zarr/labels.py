@@ -77,10 +77,10 @@ def _report_multi_allelic(field: Field, alleles: np.ndarray | None) -> None:
     """From the sites' alleles, of shape (variants, most), or else from calls that are in memory."""
     count = 0
     if alleles is not None:
-        count = np.count_nonzero((alleles[:, 2:] != "").any(axis=1))
+        count = int((alleles[:, 2:] != "").any(axis=1).sum())
     elif isinstance(field.array, np.ndarray):
         others = tuple(axis for axis, dim in enumerate(field.dims) if dim != VARIANTS)
-        count = np.count_nonzero((field.array > 1).any(axis=others))
+        count = int((field.array > 1).any(axis=others).sum())
     if count:
         warn_of_multi_allelic(f"{count:,} variant(s) have")
 

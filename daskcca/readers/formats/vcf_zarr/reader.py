@@ -1,10 +1,11 @@
 """VCF Zarr that was opened in xarray. A store given by its path goes through `zarrs.groups`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from daskcca.errors import warn
 from daskcca.readers.field import Field
@@ -55,7 +56,7 @@ class VcfXarrayReader(XarrayReader):
             attrs=around.attrs,
         )
         if origin is not None and origin.is_whole:
-            field = undecoded_field(with_retries(origin.array))
+            field = undecoded_field(cast(zarr.Array, with_retries(origin.array)))
             own = array.coords.to_dataset()
             # The user's labels outrank the store's.
             stale = [label for label in field.coords.coords if label in around.variables]
@@ -98,6 +99,6 @@ def _report_summed_codes(dosages: xr.DataArray) -> None:
 def _report_alleles_of_store(array: xr.DataArray, stored: Siblings) -> None:
     """For some of a store's calls, without their labels: which sites they are is not known."""
     alleles = stored.read("variant_allele")
-    if is_genotypes(array.name, array.dims, array.dtype) and np.ndim(alleles) == 2:
-        if (as_text(alleles)[:, 2:] != "").any():
+    if is_genotypes(array.name, array.dims, array.dtype) and alleles is not None:
+        if alleles.ndim == 2 and (as_text(alleles)[:, 2:] != "").any():
             warn_of_multi_allelic(f"Some variants in the store of '{array.name}' have")
