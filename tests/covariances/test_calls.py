@@ -145,3 +145,12 @@ def test_one_file_a_chromosome(tmp_path, taken):
     expected = daskcca.covariance(DOSAGES, TRAITS, missing="mean")
     np.testing.assert_allclose(whole(found), whole(expected), atol=1e-13)
     assert taken == {"count_calls", "call_products"}
+
+
+def test_folds_fill_in_their_own_means(path, taken):
+    found, expected = (
+        daskcca.SparseCCACV(3, 1, 2, missing="mean", strategy=strategy, refine=False).fit(x, TRAITS)
+        for x, strategy in ((path, "on-demand"), (DOSAGES, "auto"))
+    )
+    assert_same_model(found, expected)
+    assert found.best_score_ == pytest.approx(expected.best_score_) and "call_products" in taken

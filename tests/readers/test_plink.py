@@ -55,7 +55,7 @@ def test_an_open_bed_keeps_its_choice_of_allele_and_its_labels(bed):
 
 
 def test_a_file_that_is_ordered_by_sample(tmp_path):
-    bed_reader.to_bed(tmp_path / "g.bed", DOSAGES.to_numpy(), major="individual")
+    bed_reader.to_bed(tmp_path / "g.bed", np.array(DOSAGES), major="individual")
     np.testing.assert_array_equal(opened(tmp_path / "g.bed").array[:, :], DOSAGES)
 
 
@@ -189,7 +189,6 @@ def test_minus_nine_among_measurements_like_it_is_reported(tmp_path):
         opened(tmp_path / "t.txt")
 
 
-@pytest.mark.filterwarnings("ignore:Cross-validation chose")
 def test_the_command_line_with_confounds_and_families(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     families = np.arange(61) // 3
@@ -205,14 +204,14 @@ def test_the_command_line_with_confounds_and_families(tmp_path, monkeypatch):
         result = CliRunner().invoke(main, command.split())
         assert result.exit_code == 0, result.output
     x, y, c = DOSAGES.to_numpy(), TRAITS.to_numpy()[:, :2], TRAITS.to_numpy()[:, 2:]
-    expected = daskcca.SparseCCACV(2, 1, missing="mean").fit(x, y, confounds=c, groups=families)
+    with pytest.warns(DaskCCAWarning, match="edge of its grid"):
+        expected = daskcca.SparseCCACV(2, 1, missing="mean").fit(x, y, confounds=c, groups=families)
     assert_same_model(daskcca.load("model"), expected)
     scores = pd.read_csv("scores.csv")
     assert list(scores.samples) == list(DOSAGES.index)
     np.testing.assert_allclose(scores.x_0, expected.transform(x, confounds=c)[:, 0], atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*of noise")
 def test_regenies_example(real_data):
     bed, traits, covariates = (
         real_data / f"regenie/regenie_{name}"
