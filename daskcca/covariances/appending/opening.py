@@ -101,6 +101,7 @@ def _with_features(given: AlignedViews, features: tuple[FeatureLabels, ...]) -> 
     views, matrices = [], []
     of_views = iter(given.samples.matrices)
     for view, labels in zip(given.views, features, strict=True):
+        _check_variable(view, labels, features)
         own = [next(of_views) for _ in view.matrices]
         matrices += _selected(own, _find_features(labels, view))
         views.append(replace(view, labels=labels))
@@ -110,6 +111,19 @@ def _with_features(given: AlignedViews, features: tuple[FeatureLabels, ...]) -> 
         sizes=tuple(labels.size for labels in features),
     )
     return replace(given, views=tuple(views), samples=samples)
+
+
+def _check_variable(view: View, labels: FeatureLabels, features: tuple[FeatureLabels, ...]) -> None:
+    """A view's only field is matched whatever its name, which may hide a mix-up of files."""
+    if len(labels.grids) > 1 or len(view.labels.grids) > 1:
+        return
+    stored, given = labels.grids[0].name, view.labels.grids[0].name
+    if stored is None or given is None or stored == given:
+        return
+    differs = f"{view.name} is {a_few([stored])} in the store, but {a_few([given])} in the batch"
+    if any(grid.name == given for other in features for grid in other.grids):
+        raise InputError(f"{differs}, which is another of its views. Give them in the same order.")
+    warn(f"{differs}. They are taken for the same variable.")
 
 
 def _selected(matrices: list[Matrix], columns: Ints) -> list[Matrix]:
@@ -147,7 +161,8 @@ def _unmatched(labels: FeatureLabels, view: View) -> InputError:
     ours, theirs = (own.names(np.arange(own.size)) for own in (labels, view.labels))
     present = set(theirs)
     absent = [name for name in ours if name not in present]
-    if absent and _is_labelled(labels) and _is_labelled(view.labels):
+    has_fewer_dims = len(view.labels.grids[0].dims) < len(labels.grids[0].dims)
+    if absent and _is_labelled(labels) and _is_labelled(view.labels) and not has_fewer_dims:
         return InputError(
             f"{view.name} lacks {len(absent):,} of the store's features: {a_few(absent, _NAMED)}. "
             "Add them under the same labels. To leave them out for good, add them as NaN and "
@@ -156,7 +171,7 @@ def _unmatched(labels: FeatureLabels, view: View) -> InputError:
     return InputError(
         f"The features of {view.name} cannot be matched with the store's: the batch has "
         f"{_layout(view.labels)}, and the store {_layout(labels)}. Give the same features, with "
-        "unique labels or in the same order."
+        "unique labels or in the same order. A single sample needs the samples' dimension too."
     )
 
 
@@ -168,4 +183,4 @@ def _layout(labels: FeatureLabels) -> str:
     dims = [
         f"{d}: {n:,}" for grid in labels.grids for d, n in zip(grid.dims, grid.shape, strict=True)
     ]
-    return f"{labels.size:,} ({a_few(dims)})"
+    return f"{labels.size:,} ({a_few(dims) or 'no dimension'})"

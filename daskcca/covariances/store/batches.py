@@ -48,8 +48,16 @@ def sample_ids(aligned: AlignedViews, kept: Index) -> Ids | None:
     for by_view in [axis.telling_ids for axis in axes], [axis.declared for axis in axes]:
         for ids, rows in zip(by_view, aligned.rows, strict=True):
             if ids is not None and (own := ids.labels[as_key(subindex(rows, kept))]).is_unique:
-                return ids._replace(labels=own)
+                return ids._replace(labels=_with_sorted_levels(own))
     return None
+
+
+def _with_sorted_levels(labels: pd.Index) -> pd.Index:
+    """So that a sample has one digest, in whichever order its dimensions were stacked."""
+    if not isinstance(labels, pd.MultiIndex):
+        return labels
+    order = sorted(range(labels.nlevels), key=lambda level: str(labels.names[level]))
+    return labels.reorder_levels(order)
 
 
 def _is_numbering(ids: Ids) -> bool:

@@ -4,6 +4,7 @@ import cftime
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import daskcca
 from daskcca.covariances.moments import Moments
@@ -54,6 +55,25 @@ def test_any_overlap_of_ids_is_refused(ids, tmp_path):
     refused(tmp_path, "20 of .* 20 .* batch 2 of 2.*Nothing is left", 2 * x[40:60], y[40:60])
     refused(tmp_path, "30 of the batch's 60 .* batch 1, 2 of 2", x[30:], y[30:])
     refused(tmp_path, "already", x, y)
+
+
+def test_samples_that_span_dimensions_are_known_in_any_order_of_those(tmp_path):
+    coords = {"time": pd.date_range("2000", periods=30), "member": [4, 5, 6]}
+    x, y = (xr.DataArray(v.reshape(30, 3, -1), coords, (*coords, "f")) for v in (X, Y))
+    daskcca.covariance(x[:, :2], y[:, :2], tmp_path, sample_dim="time+member")
+    refused(tmp_path, "30 of the batch's 60", x[:, 1:], y[:, 1:], sample_dim="member+time")
+    cov = daskcca.covariance(x[:, 2:], y[:, 2:], tmp_path, sample_dim="member+time", append=True)
+    np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
+
+
+def test_swapped_views_and_a_sample_without_its_dimension_are_refused(tmp_path):
+    x = xr.DataArray(X[:, :4], {"cell": list("abcd")}, ("time", "cell"), name="sst")
+    y = x.copy(data=Y).rename("rain")
+    daskcca.covariance(x[OLD], y[OLD], tmp_path)
+    refused(tmp_path, "X is 'sst' in the store, but 'rain'", y[NEW], x[NEW], daskcca.InputError)
+    refused(tmp_path, "single sample needs", x[70], y[70], daskcca.InputError)
+    with pytest.warns(daskcca.DaskCCAWarning, match="taken for the same variable"):
+        daskcca.covariance(x[NEW].rename("tos"), y[NEW], tmp_path, append=True)
 
 
 def test_numbers_that_start_anew_are_no_ids(tmp_path):
