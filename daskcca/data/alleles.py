@@ -10,6 +10,10 @@ from daskcca.readers.genetics.variants import COUNTED, OTHER, UNKNOWN
 Coordinates = Mapping[str, np.ndarray]
 
 
+class OtherAlleles(InputError):
+    """The variants are all there, but are not counted alike."""
+
+
 def require_same_alleles(
     fitted: Coordinates, new: Coordinates, names: Callable[[], list[str]], view: str
 ) -> None:
@@ -28,7 +32,7 @@ def require_same_alleles(
             " against ".join(a_few([side[allele][places[0]]]) for allele in (COUNTED, OTHER))
             for side in (fitted, new)
         )
-        raise InputError(
+        raise OtherAlleles(
             f"{view} counts other alleles than the fit did, at {len(places):,} chosen variant(s): "
             f"{a_few(np.array(names(), object)[places])}. At the first it counts {theirs}, and the "
             f"fit counted {ours}. Write it with the fit's alleles: plink --a1-allele FITTED.bim "

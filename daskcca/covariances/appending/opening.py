@@ -12,6 +12,7 @@ from daskcca.covariances.job import CovarianceOptions, IOCounters
 from daskcca.covariances.store.finished import StoredCovariance, open_finished
 from daskcca.covariances.store.format import is_on_demand
 from daskcca.data.aligned_views import AlignedViews, open_aligned
+from daskcca.data.alleles import OtherAlleles
 from daskcca.data.input_options import InputOptions
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.matrix import Matrix
@@ -142,6 +143,10 @@ def _find_features(labels: FeatureLabels, view: View) -> Ints:
     """Where each of the store's features lies in the batch's view, shape (features,)."""
     try:
         found = labels.locate(np.arange(labels.size), view.labels, view.name)
+    except OtherAlleles as error:
+        raise InputError(
+            f"The batch must count the store's alleles, as new data must a fit's. {error}"
+        ) from None
     except InputError:  # its message is about a model
         raise _unmatched(labels, view) from None
     if len(extra := np.setdiff1d(np.arange(view.labels.size), found)):

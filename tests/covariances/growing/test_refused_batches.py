@@ -12,6 +12,7 @@ from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests import oracle
 from tests.faulty_stores import copies_at_every_write, files
+from tests.genotype_files import cohort, write_bed
 from tests.helpers import linked, whole
 
 X, Y = linked(samples=90, n_x=5, n_y=4)
@@ -74,6 +75,17 @@ def test_swapped_views_and_a_sample_without_its_dimension_are_refused(tmp_path):
     refused(tmp_path, "single sample needs", x[70], y[70], daskcca.InputError)
     with pytest.warns(daskcca.DaskCCAWarning, match="taken for the same variable"):
         daskcca.covariance(x[NEW].rename("tos"), y[NEW], tmp_path, append=True)
+
+
+def test_a_cohort_must_count_the_stores_alleles(tmp_path):
+    dosages, traits = cohort(samples=90)
+    dosages, store = dosages.fillna(0), tmp_path / "s"
+    daskcca.covariance(write_bed(tmp_path / "old.bed", dosages[OLD]), traits[OLD], store)
+    swapped = write_bed(tmp_path / "swapped.bed", 2 - dosages[NEW], alleles="GA")
+    refused(store, "the store's alleles.*--a1-allele", swapped, traits[NEW], daskcca.InputError)
+    new = write_bed(tmp_path / "new.bed", dosages[NEW])
+    cov = daskcca.covariance(new, traits[NEW], store, append=True)
+    np.testing.assert_allclose(whole(cov), oracle.covariance(dosages, traits), atol=1e-12)
 
 
 def test_numbers_that_start_anew_are_no_ids(tmp_path):
@@ -237,6 +249,7 @@ def killed(store, monkeypatch):
     return copies
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_leaves_the_old_or_the_new_and_the_call_resumes(killed, monkeypatch):
     steps, add = [], Moments.add
     monkeypatch.setattr(Moments, "add", lambda *arguments: (steps.append(1), add(*arguments)))

@@ -123,6 +123,7 @@ def test_a_key_knows_a_term_however_it_is_factored(rng):
         assert not key.matches(ScanKey.of(*other, (5, 4)).arrays)
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_loses_only_what_was_not_written(tmp_path, tasks):
     x, y = X[:, :20], Y[:, :3]  # few rows, and so few writes
     with pytest.MonkeyPatch.context() as patch:
