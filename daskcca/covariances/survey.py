@@ -8,13 +8,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from daskcca.arrays import Index, Ints, spans
+from daskcca.arrays import Index, Ints, as_key, spans
 from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import REMEDY, MessageNames, MissingValues
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
+from daskcca.covariances.sparse.tally import tally_sparse_window
 from daskcca.covariances.tally import NO_ROW, Tally, survey_window, tally_window
 from daskcca.data.aligned_views import require_samples
 from daskcca.data.samples import Cleaning, Samples
@@ -113,14 +114,17 @@ def _look(samples: Samples, job: Job) -> _Findings:
     """Run the pass, and put the tasks' results together."""
     pass_plan = plan_survey(samples, job.executor)
     uncut = pass_panels(samples, slice(0, samples.width), pass_plan.panel)
-    panel_groups = [_cut_by_view(panel, samples) for panel in uncut]
+    # Only a user's store ever compares digests, for which calls and sparse values are made dense.
+    has_digests = job.options.store is not None or not (holds_calls(samples) or samples.is_sparse)
+    look, parts = survey_window if has_digests else tally_window, list(samples.views)
+    if samples.is_sparse and not has_digests:
+        look = tally_sparse_window
+        parts += [as_key(place) for place, _ in samples.placed()]
+    panel_groups = [_cut_at_ends(panel, parts) for panel in uncut]
     windows = list(product(spans(samples.count, pass_plan.step), panel_groups))
 
-    # Only a user's store ever compares digests, and they would cost calls their quick way.
-    has_digests = job.options.store is not None or not holds_calls(samples)
-
     def task(rows: range, panels: list[range]) -> Task:
-        call = partial(survey_window if has_digests else tally_window, rows.start)
+        call = partial(look, rows.start)
         return job.task("survey-samples", call, samples, rows, panels, pass_plan.read_sizes)
 
     tasks = (task(rows, panels) for rows, panels in windows)
@@ -147,9 +151,9 @@ def _look(samples: Samples, job: Job) -> _Findings:
     )
 
 
-def _cut_by_view(panel: range, samples: Samples) -> list[range]:
-    """The panel, cut where a view ends."""
-    ends = [view.stop for view in samples.views if view.stop in panel]
+def _cut_at_ends(panel: range, parts: list[slice]) -> list[range]:
+    """The panel, cut where any of these parts of the columns ends."""
+    ends = [part.stop for part in parts if part.stop in panel]
     cuts = sorted({panel.start, *ends, panel.stop})
     return [range(start, stop) for start, stop in pairwise(cuts)]
 

@@ -1,6 +1,7 @@
 """A field seen as (sample, feature), without moving or rechunking its values."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from distributed import Future
+from scipy.sparse import csr_array, issparse
 
 from daskcca.arrays import Floats, Index, Ints, spans, subindex
 from daskcca.data.boxes import boxes_for, outer_key, read_boxes, read_cuts
 from daskcca.data.chunking import Chunking
 from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldChunks
+from daskcca.data.graphs.pieces import plain_values
 from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
@@ -81,6 +84,11 @@ class Matrix:
         """Whether scattered columns are read from its file as quickly as consecutive ones."""
         return self.chunking is not None and _picks_cells(self.array, self.chunking.sample_axis)
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it is a `SparseMatrix` with so many zeros that passes gain by skipping them."""
+        return False
+
     def take(self, rows: Index) -> "Matrix":
         return replace(self, rows=subindex(self.rows, rows))
 
@@ -141,18 +149,9 @@ class Matrix:
             return
         boxes = boxes_for(self.chunking, self.columns)
         for start, stop in pairwise(read_cuts(self.chunking, self.rows, most_rows)):
-            try:
-                yield read_boxes(self.array, self.chunking, self.rows[start:stop], boxes)
-            except (DaskCCAError, MemoryError):
-                raise
-            except Exception as error:
-                cause = ungrouped(error)
-                if isinstance(self.array, ChunkReader) and not isinstance(cause, ServerFailure):
-                    raise  # the user's own computation failed, and its traceback matters
-                raise InputError(
-                    f"Cannot read samples {self.rows[start]:,} to {self.rows[stop - 1]:,} of an "
-                    f"input: {redact(str(cause))}. Check that its files are whole and reachable."
-                ) from None
+            own = self.rows[start:stop]
+            with reading_rows(own, is_computed=isinstance(self.array, ChunkReader)):
+                yield read_boxes(self.array, self.chunking, own, boxes)
 
     def fill(self, buffer: Floats, read_rows: int) -> Iterator[None]:
         """In a task: each step copies the next rows to ``buffer``, shape (slab rows, columns)."""
@@ -208,7 +207,6 @@ class Matrix:
                 array.blocks[chunking.in_array_order(slice(None), chunk)],
                 chunking.in_array_order(0, range(2, 2 + len(chunk))),
                 new_axes={1: len(places)},
-                concatenate=True,
                 token="pick-variables",
                 meta=np.empty((0, 0)),
                 dtype=float,
@@ -232,7 +230,29 @@ def _picks_cells(array: Any, sample_axis: int) -> bool:
     return sample_axis == 0 and isinstance(stored, PicksCells)
 
 
-def _pick(chunk: np.ndarray, sample_axis: int, cells: list[Any]) -> Floats:
+@contextmanager
+def reading_rows(rows: Index, *, is_computed: bool) -> Iterator[None]:
+    """Say which samples could not be read. ``is_computed`` if they are of a Dask array."""
+    try:
+        yield
+    except (DaskCCAError, MemoryError):
+        raise
+    except Exception as error:
+        cause = ungrouped(error)
+        if is_computed and not isinstance(cause, ServerFailure):
+            raise  # the user's own computation failed, and its traceback matters
+        raise InputError(
+            f"Cannot read samples {rows[0]:,} to {rows[-1]:,} of an input: "
+            f"{redact(str(cause))}. Check that its files are whole and reachable."
+        ) from None
+
+
+def _pick(chunk: Any, sample_axis: int, cells: list[Any]) -> Floats:
     """Shape (samples, n), from n coordinates within the chunk for each feature axis."""
-    picked = np.moveaxis(chunk, sample_axis, 0)[(slice(None), *(cells or [None]))]
-    return np.ma.filled(picked.astype(float), np.nan)
+    while isinstance(chunk, list):  # Dask wraps it once for each feature axis
+        (chunk,) = chunk
+    if issparse(chunk):
+        picked = csr_array(chunk.T if sample_axis else chunk)[:, cells[0]]
+    else:
+        picked = np.moveaxis(chunk, sample_axis, 0)[(slice(None), *(cells or [None]))]
+    return plain_values(picked).astype(float)

@@ -21,10 +21,18 @@ FLOAT_BYTES = 8  # slabs, sums and Σ are float64
 
 
 class ReadSizes(NamedTuple):
-    """The most rows that a task fetches at once, and that it converts and multiplies at once."""
+    """The most rows that a task fetches at once, and that it converts and multiplies at once.
+
+    A matrix with taller chunks than that may fetch more rows, within ``read_cells``.
+    """
 
     read_rows: int
     slab_rows: int
+    read_cells: int = 0
+
+    def rows_for(self, matrix: Matrix) -> int:
+        """The most rows of this matrix to fetch at once."""
+        return max(self.read_rows, min(matrix.chunk_rows, self.read_cells // len(matrix.columns)))
 
 
 class Cleaning(NamedTuple):
@@ -127,14 +135,24 @@ class Samples:
         return all(isinstance(a, np.ndarray) and not isinstance(a, np.memmap) for a in arrays)
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether most of the columns are."""
+        return 2 * sum(len(m.columns) for m in self.matrices if m.is_sparse) > self.width
+
+    @property
+    def _leading_matrices(self) -> Sequence[Matrix]:
+        """Those whose chunks shape the tasks: a narrow view's must not hold up a sparse one."""
+        return [m for m in self.matrices if m.is_sparse] if self.is_sparse else self.matrices
+
+    @property
     def chunk_rows(self) -> int:
         """The samples in the tallest chunk."""
-        return max(matrix.chunk_rows for matrix in self.matrices)
+        return max(matrix.chunk_rows for matrix in self._leading_matrices)
 
     @property
     def common_chunk_rows(self) -> int:
         """The fewest samples that are a whole number of chunks in every matrix."""
-        return lcm(*(matrix.chunk_rows for matrix in self.matrices))
+        return lcm(*(matrix.chunk_rows for matrix in self._leading_matrices))
 
     def placed(self) -> Iterator[tuple[range, Matrix]]:
         """Each matrix, after the columns of the table that it makes up."""
@@ -178,7 +196,7 @@ class Samples:
         """
         buffer = np.empty((min(self.count, read_sizes.slab_rows), self.width))
         fillers = [
-            matrix.fill(buffer[:, as_key(place)], read_sizes.read_rows)
+            matrix.fill(buffer[:, as_key(place)], read_sizes.rows_for(matrix))
             for place, matrix in self.placed()
         ]
         for rows in spans(self.count, len(buffer)):
@@ -195,7 +213,7 @@ class Samples:
     def read_cost(self, columns: Index, read_sizes: ReadSizes) -> float:
         """The passes over the table that it takes to read these columns for all samples."""
         decoded = sum(
-            _decodings_a_chunk(matrix, read_sizes.read_rows) * matrix.decoded_columns
+            _decodings_a_chunk(matrix, read_sizes.rows_for(matrix)) * matrix.decoded_columns
             for matrix in self.select(columns).matrices
         )
         return decoded / self.width

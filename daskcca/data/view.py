@@ -14,6 +14,7 @@ from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.data.matching import values_of
 from daskcca.data.matrix import Matrix
 from daskcca.data.sample_dims import is_named, sample_dims
+from daskcca.data.sparse_matrix import matrix_of
 from daskcca.data.stacking import stacked_field
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import Field, id_names, plain_index, to_fields, with_files_joined
@@ -111,7 +112,7 @@ def _view_of_one(field: Field, name: str, dims: tuple[str, ...]) -> View:
     spans = dims if len(dims) > 1 else ()
     if not spans:
         (dim,) = dims
-        matrix = Matrix.of(field.array, axes[0], field.chunks)
+        matrix = matrix_of(field.array, axes[0], field.chunks)
     else:
         field, rows = stacked_field(field, dims, name)
         dim = field.dims[0]

@@ -13,11 +13,14 @@ class File:
     ----------
     path : path or URL, or a list of them
         Zarr (v2 or v3; an array, a group or a zip), NetCDF, ``.npy``, PLINK ``.bed``, Parquet or
-        Arrow (a file or a folder), CSV, TSV, ``.xlsx``, GCT or featureCounts. A list, or a pattern
-        such as ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the samples.
+        Arrow (a file or a folder), CSV, TSV, ``.xlsx``, GCT, featureCounts, ``.h5ad`` or ``.h5mu``.
+        A list, or a pattern such as ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the
+        samples. An AnnData or MuData object may stand in for its file.
     var : str or sequence of str, optional
         The array to take from a group or NetCDF file, or the columns to take from a table.
         Several names make one view. By default it is the only array of data, or every column.
+        In AnnData it is X, or the likes of "layers/counts", "raw" or "obsm/X_pca", after any
+        modality as in "rna/raw"; for confounds, groups or classes, the columns of obs.
     sheet : str, optional
         The name of a workbook's sheet. By default it is the only visible one that is not empty.
         It may also follow the path, as in ``"study.xlsx/Genes"``.

@@ -24,6 +24,7 @@ _NAMED_DATA = (
     | xr.Dataset
     | xr.Variable
 )
+_LABEL_ATTRIBUTES = ("columns", "attrs", "ncattrs", "obs_names")
 
 
 def is_list_of_fields(data: Any) -> bool:
@@ -45,8 +46,9 @@ def _is_field(item: Any) -> bool:
         return "/" in item or bool(os.path.splitext(item)[1][1:2].isalpha())
     if isinstance(item, _NAMED_DATA):
         return getattr(item, "ndim", 1) > 0
-    has_labels = any(hasattr(type(item), name) for name in ("columns", "attrs", "ncattrs"))
-    return has_labels or is_series(item) or (dask.is_dask_collection(item) and item.ndim > 1)
+    has_labels = any(hasattr(type(item), name) for name in _LABEL_ATTRIBUTES)
+    is_matrix = (dask.is_dask_collection(item) or scipy.sparse.issparse(item)) and item.ndim > 1
+    return has_labels or is_series(item) or is_matrix
 
 
 def is_series(data: Any) -> bool:

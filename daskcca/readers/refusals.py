@@ -10,7 +10,6 @@ from daskcca.readers.protocol import Reader
 # Formats without a reader. A reader that lists one of these suffixes lifts its refusal.
 _CONVERSIONS = {
     (".xls", ".xlsb", ".ods"): "Save it as .xlsx, or the sheet as CSV.",
-    (".h5ad",): "Convert it with AnnData's write_zarr.",
     (".npz",): "Save the array on its own with numpy.save.",
 }
 # These may be text, so they are refused only if no delimiter is given.
@@ -24,7 +23,7 @@ _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
 
 
 def refuse_look_alikes(file: LocatedFile, readers: Sequence[Reader[Any]]) -> None:
-    """Files that a reader could mistake for its own: .h5ad is HDF5, and a workbook is a zip."""
+    """Files that a reader could mistake for its own: .npz and .ods are zip archives."""
     if file.kind == "file" and not _is_promised(file, readers):
         for suffixes, remedy in _CONVERSIONS.items():
             if file.name.endswith(suffixes):

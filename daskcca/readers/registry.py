@@ -22,11 +22,14 @@ from daskcca.readers.formats import (
     plink_bed,
     xarrays,
 )
+from daskcca.readers.formats.annotated.hdf5 import AnnDataFileReader
+from daskcca.readers.formats.annotated.objects import AnnDataReader, is_annotated
 from daskcca.readers.formats.array_likes import require_array_like
 from daskcca.readers.formats.columnar.objects import ArrowDatasetReader, LazyFrameReader
 from daskcca.readers.formats.columnar.reader import ColumnarReader, as_parts_of_one_table
 from daskcca.readers.formats.expression.reader import ExpressionTableReader
 from daskcca.readers.formats.netcdf_parts.reader import ManyNetCDFReader
+from daskcca.readers.formats.sparse_matrices import SparseMatrixReader
 from daskcca.readers.formats.tables.reader import TableReader
 from daskcca.readers.formats.tables.workbooks import WorkbookReader
 from daskcca.readers.formats.vcf_zarr.reader import VcfXarrayReader
@@ -39,6 +42,8 @@ from daskcca.readers.protocol import Reader, ViewRequest
 # The first that recognises an input reads it, so a special case goes before the general one.
 READERS: list[Reader[Any]] = [
     VcfXarrayReader(),
+    AnnDataReader(),
+    SparseMatrixReader(),
     xarrays.XarrayReader(),
     pandas_frames.PandasReader(),
     dask_frames.DaskFrameReader(),
@@ -49,6 +54,7 @@ READERS: list[Reader[Any]] = [
     hdf5_objects.H5pyDatasetReader(),
     ColumnarReader(),
     ZarrReader(),  # takes every folder
+    AnnDataFileReader(),
     ManyNetCDFReader(),  # takes every HDF5 file
     npy.NpyReader(),
     plink_bed.BedFileReader(),
@@ -72,7 +78,7 @@ def as_file(data: Any, storage_options: Mapping[str, Any] | None) -> File | None
     """A path, URL or File as a File, whose own storage options come first. Otherwise None."""
     if isinstance(data, str | os.PathLike):
         data = File(data)
-    if not isinstance(data, File):
+    if not isinstance(data, File) or is_annotated(data.path):
         return None
     return replace(data, storage_options=data.storage_options or storage_options)
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse
 import xarray as xr
 
 import daskcca
@@ -29,7 +28,6 @@ def with_value(values, value):
         (X.astype(str).astype(object), Y, "holds text"),
         (X, Y * 1j, "Complex"),
         (pd.DataFrame(X).assign(name="a"), Y, "not real numbers.*'name'"),
-        (scipy.sparse.csr_array(X), Y, "sparse"),
         ([[1, 2], [3]], Y, "rectangular"),
         ("absent.zarr", Y, "absent.zarr"),
     ],

@@ -9,6 +9,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 import xarray as xr
 import zarr
 
@@ -162,6 +163,15 @@ def netcdf_variable(frame, files):
     return files.enter_context(netCDF4.Dataset(files.netcdf(indexed(frame))))["v"]
 
 
+def annotated(frame, layout=np.array):
+    obs, var = (pd.DataFrame(index=labels.astype(str)) for labels in frame.axes)
+    return pytest.importorskip("anndata").AnnData(layout(frame.to_numpy()), obs, var)
+
+
+def multimodal(frame):
+    return pytest.importorskip("mudata").MuData({"rna": annotated(frame, scipy.sparse.csr_matrix)})
+
+
 # Each makes an input from a DataFrame, with the ids and the names in one of their places.
 TABLES = {
     "pandas": lambda frame, _: frame,
@@ -235,6 +245,21 @@ INPUTS = TABLES | {
     "Zarr, siblings": lambda frame, files: files.zarr(siblings(frame)),
     "zarr.Array": lambda frame, files: zarr.open_group(files.zarr(siblings(frame)), mode="r")["v"],
 }
+# AnnData's ids are always text.
+ANNOTATED = {
+    "AnnData": lambda frame, _: annotated(frame),
+    "AnnData, view": lambda frame, _: annotated(frame.iloc[::-1], scipy.sparse.csr_matrix)[::-1],
+    "MuData": lambda frame, _: multimodal(frame),
+    "h5ad": lambda frame, files: files.written(annotated(frame).write_h5ad, ".h5ad"),
+    "h5ad, CSC": lambda frame, files: files.written(
+        annotated(frame, scipy.sparse.csc_matrix).write_h5ad, ".h5ad"
+    ),
+    "h5mu": lambda frame, files: files.written(multimodal(frame).write_h5mu, ".h5mu"),
+    "AnnData in Zarr, CSR": lambda frame, files: files.written(
+        annotated(frame, scipy.sparse.csr_matrix).write_zarr, ".zarr"
+    ),
+}
+EVERY_INPUT = INPUTS | ANNOTATED
 
 
 @pytest.fixture
@@ -243,10 +268,11 @@ def files(tmp_path):
         yield files
 
 
-@pytest.mark.parametrize("ids", IDS)
-@pytest.mark.parametrize("kind", INPUTS)
+@pytest.mark.parametrize(
+    ("kind", "ids"), [*itertools.product(INPUTS, IDS), *itertools.product(ANNOTATED, ["text"])]
+)
 def test_shuffled_rows_are_paired_by_their_ids(kind, ids, files):
-    x = INPUTS[kind](pd.DataFrame(X, IDS[ids], GENES).iloc[ROWS], files)
+    x = EVERY_INPUT[kind](pd.DataFrame(X, IDS[ids], GENES).iloc[ROWS], files)
     model = fit(x, pd.DataFrame(Y, IDS[ids]))
     assert_same_model(model, PLAIN)
     assert "by label" in model.summary()
@@ -265,11 +291,11 @@ def test_the_workers_read_the_files(kind, files, client, monkeypatch):
     np.testing.assert_allclose(scores, PLAIN.transform(X[ROWS]))
 
 
-@pytest.mark.parametrize("kind", INPUTS)
+@pytest.mark.parametrize("kind", EVERY_INPUT)
 def test_shuffled_columns_are_matched_by_their_names(kind, files):
     frame = pd.DataFrame(X, IDS["text"], GENES)
-    model = fit(INPUTS[kind](frame, files), pd.DataFrame(Y, IDS["text"]))
-    scores = model.transform(INPUTS[kind](frame.iloc[:, COLUMNS], files))
+    model = fit(EVERY_INPUT[kind](frame, files), pd.DataFrame(Y, IDS["text"]))
+    scores = model.transform(EVERY_INPUT[kind](frame.iloc[:, COLUMNS], files))
     np.testing.assert_allclose(np.sort(np.ravel(scores)), np.sort(PLAIN.transform(X)[:, 0]))
     chosen = GENES[np.flatnonzero(PLAIN.x_weights_)]
     assert all(gene in model.to_frame().to_csv() for gene in chosen)

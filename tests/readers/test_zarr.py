@@ -378,7 +378,6 @@ def test_arrays_from_other_implementations(real_data):
     ("store", "message"),
     [
         pytest.param("zarrs/v2/array_pcodec_C.zarr", r"numcodecs\[pcodec\]", marks=newer_numcodecs),
-        ("anndata/adata_v0.7.8.zarr.zip", "sparse"),
         ("anndata/adata_v0.11.4.zarr.zip", "without a matrix X"),
         ("xcube/cube_level2.zarr", "several arrays.*'conc_chl'"),
     ],

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from daskcca.arrays import as_key, spans
 from daskcca.covariances.job import Job
@@ -13,8 +14,10 @@ from daskcca.covariances.planning.holding import LoadPlan, plan_loads
 from daskcca.covariances.planning.task_sizes import even_width
 from daskcca.data.chunking import ChunkIndex
 from daskcca.data.dask_chunks import HeldChunks
+from daskcca.data.graphs.pieces import Values
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import ReadSizes, Samples, Window
+from daskcca.data.sparse_matrix import SparseMatrix
 from daskcca.execution.executor import unique_key
 from daskcca.execution.tasks import Failure, Runner, unwrapped
 
@@ -59,16 +62,23 @@ def _held(samples: Samples, load: LoadPlan, job: Job) -> Matrix:
     chunks = dict(zip(indices, map(unwrapped, results), strict=True))
     widths = tuple(len(piece) for own_pieces in pieces.values() for piece in own_pieces)
     held = HeldChunks(chunks=chunks, shape=matrix.shape, dtype=matrix.array.dtype)
+    if isinstance(matrix, SparseMatrix):
+        return SparseMatrix.over(held, matrix.shape, 0, (load.rows, widths), matrix.density)
     return Matrix.of(held, chunks=(load.rows, widths))
 
 
-def _load(window: Window) -> np.ndarray:
+def _load(window: Window) -> Values:
     """The window's one matrix, neither converted nor cleaned."""
     window.require_inputs()
     (matrix,) = window.panels[0].matrices
+    if isinstance(matrix, SparseMatrix):
+        return matrix.stored_values()
     reads = list(matrix.reads(window.count))
     return reads[0] if len(reads) == 1 else np.vstack(reads)
 
 
-def _cut(columns: slice, loaded: np.ndarray | Failure) -> np.ndarray | Failure:
-    return loaded if isinstance(loaded, Failure) else np.ascontiguousarray(loaded[:, columns])
+def _cut(columns: slice, loaded: Values | Failure) -> Values | Failure:
+    if isinstance(loaded, Failure):
+        return loaded
+    piece = loaded[:, columns]
+    return piece if issparse(piece) else np.ascontiguousarray(piece)

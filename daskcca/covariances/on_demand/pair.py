@@ -10,7 +10,7 @@ from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.screening import screened_strengths
 from daskcca.covariances.sources import SamplePair, SampleSource
 from daskcca.covariances.tiled_cross import within
-from daskcca.search.source import LowRank, Maxima, block_strengths
+from daskcca.search.source import LowRank, Maxima, X, block_strengths
 
 
 class OnDemandPair(SamplePair):
@@ -30,6 +30,10 @@ class OnDemandPair(SamplePair):
         self._joint_views = whole.views[first], whole.views[second]
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        if self._passes.is_sparse:  # its rows are read whole, so a task takes no block of Σxy
+            narrow = int(np.argmin(self.sizes))
+            found = self.strengths_of(narrow, np.arange(self.sizes[narrow]), scale, term)
+            return np.concatenate(found if narrow == X else found[::-1])
         scan = partial(self._passes.scan, views=self.views_in_whole)
         strengths = screened_strengths(self, scan, self._passes.float32_depth, scale, term)
         self._require_unchanged()

@@ -8,6 +8,7 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.calls import call_products, holds_only_calls
 from daskcca.covariances.cross_maxima import Factors, cross_maxima
 from daskcca.covariances.moments import ColumnMoments, NotFinite, narrowed
+from daskcca.covariances.sparse import products as sparse_products
 from daskcca.data.samples import Window
 from daskcca.search.source import LowRank, Maxima
 
@@ -44,6 +45,8 @@ def centred_values(column_moments: ColumnMoments, window: Window) -> Floats:
 
 def combinations(column_moments: ColumnMoments, weights: Floats, window: Window) -> Floats:
     """The centred columns times ``weights`` (n, columns); shape (the window's rows, n)."""
+    if window.panels[0].is_sparse:
+        return sparse_products.combinations(column_moments, weights, window)
     return np.vstack([column_moments.centre(slab) @ weights.T for (slab,) in window.slabs()])
 
 
@@ -59,6 +62,9 @@ def panel_covariances(
         window.require_inputs()
         (left,) = narrowed([given], precision)
         return _averaged(call_products(left, panel, column_moments.mean), column_moments.count)
+    if window.panels[0].is_sparse:
+        sums = sparse_products.panel_products(column_moments, given, window)
+        return _averaged(sums, column_moments.count)
     total, done = None, 0
     for (slab,) in window.slabs():
         column_moments.centre(slab)
@@ -77,6 +83,11 @@ def block_covariances(
     """This step's share of one part of the gathered columns' covariance."""
     values = gathered()
     return _averaged(_product(values[:, rows], values[:, columns], precision), n_samples)
+
+
+def sparse_block_covariances(column_moments: ColumnMoments, window: Window) -> Floats:
+    """This step's share of the covariance of a mostly sparse panel."""
+    return _averaged(sparse_products.own_products(column_moments, window), column_moments.count)
 
 
 def _product(left: Floats, right: Floats, precision: str) -> Floats:

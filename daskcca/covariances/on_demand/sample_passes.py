@@ -26,6 +26,7 @@ from daskcca.covariances.planning.passes import (
     pass_panels,
     plan_block,
     plan_row_pass,
+    plan_sparse_block,
 )
 from daskcca.covariances.tiled_cross import within
 from daskcca.data.samples import ReadSizes, Samples
@@ -50,6 +51,7 @@ class SamplePasses:
         self._precision = job.options.precision
         self._row_passes = {job.executor.expected_threads: plan_row_pass(samples, job.executor)}
         self._everything = slice(0, samples.width)
+        self.is_sparse = samples.is_sparse
         self.largest_batch = largest_batch(samples, job.executor)  # for `scored_rows`
 
     @property
@@ -135,6 +137,8 @@ class SamplePasses:
 
     def block(self, chosen: Ints) -> Floats:
         """Σ[chosen, chosen], from those columns alone."""
+        if (plan := plan_sparse_block(self._samples, self._job.executor, chosen)) is not None:
+            return self._sparse_block(chosen, plan)
         count, executor = self._samples.count, self._job.executor
         side, step = plan_block(self._samples, executor, len(chosen))
         parts = list(combinations_with_replacement(map(as_key, spans(len(chosen), side)), 2))
@@ -156,6 +160,16 @@ class SamplePasses:
             block[top, left], block[left, top] = found, found.T
         self._count_held(len(chosen))
         return block
+
+    def _sparse_block(self, chosen: Ints, plan: PassPlan) -> Floats:
+        """Each task reads and multiplies all the columns, which gathering would make dense."""
+        call = partial(products.sparse_block_covariances, self._moments.part(chosen))
+        steps = spans(self._samples.count, plan.step)
+        tasks = (self._task("cov-block", call, rows, [chosen], plan.read_sizes) for rows in steps)
+        title = "Computing a block of Σ"
+        (block,) = summed(self._job.executor, title, tasks, len(steps), [np.asarray])
+        self._count_held(len(chosen))
+        return np.array(block)
 
     def _products(
         self,

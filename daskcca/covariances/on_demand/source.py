@@ -19,7 +19,7 @@ from daskcca.errors import InputError
 from daskcca.search.source import Guess, LowRank, Maxima, X, block_strengths
 
 _SPECULATION = 128  # likely rows fetched with each miss: they cost little beside the pass itself
-_SPECULATION_ON_CALLS = 48  # a pass over genotype calls costs only about as much as these rows
+_SPECULATION_IF_COMPACT = 48  # reading genotype calls or sparse values costs only as much as these
 _NARROW_SHARE = 1 / 64  # of the columns; so few are not worth a scan and passes of their own
 _CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
 _CACHE_SHARE = 1 / 8  # of this machine's memory, if the rows are too long for that to hold many
@@ -42,7 +42,8 @@ def _narrow_view(samples: Samples, room: int) -> int | None:
     One pass then gives all of Σxy and the rows of the confounds. ``room`` is for that many rows.
     """
     n_rows = samples.width - max(samples.sizes)
-    is_narrow = n_rows <= min(room, ROW_BATCH, _NARROW_SHARE * samples.width)
+    share = 1 if samples.is_sparse else _NARROW_SHARE  # a scan of sparse samples makes those rows
+    is_narrow = n_rows <= min(room, ROW_BATCH, share * samples.width)
     return int(np.argmin(samples.sizes)) if is_narrow and len(samples.sizes) == 2 else None
 
 
@@ -63,7 +64,8 @@ class OnDemandSource(CachedSource):
         is_unchanged: Callable[[], bool] | None = None,
     ) -> None:
         shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
-        speculation = _SPECULATION_ON_CALLS if holds_calls(samples) else _SPECULATION
+        is_compact = holds_calls(samples) or samples.is_sparse
+        speculation = _SPECULATION_IF_COMPACT if is_compact else _SPECULATION
         super().__init__(shape, column_moments, job.io, _cache_bytes(samples), speculation)
         self._narrow_view = _narrow_view(samples, self._capacity // 2)
         self._passes = SamplePasses(samples, column_moments, cross_scan, job)

@@ -7,6 +7,7 @@ from math import ceil
 
 from daskcca.arrays import spans
 from daskcca.covariances.cross_maxima import PATCH_CELLS
+from daskcca.covariances.planning.passes import largest_batch, plan_row_pass
 from daskcca.covariances.planning.task_sizes import (
     WIDEST_PANEL,
     WORTH_SPLITTING_FLOPS,
@@ -78,10 +79,27 @@ def plan_cross_scan(samples: Samples, executor: Executor) -> CrossScanPlan:
     # A .bed file gives any variants sooner than a copy of them would, at a sixteenth of the size.
     picked = sum(len(matrix.columns) for matrix in samples.matrices if matrix.picks_cells)
     may_hold &= 2 * picked < samples.width
+    if samples.is_sparse:
+        return _by_rows(samples, executor, may_hold)
     held = _largest_blocks(samples, executor, holds_samples=True) if may_hold else None
     if cross_scan := held or _largest_blocks(samples, executor, holds_samples=False):
         return cross_scan
     raise too_little_memory(samples, executor)
+
+
+def _by_rows(samples: Samples, executor: Executor, holds_samples: bool) -> CrossScanPlan:
+    """Sparse samples are scanned by row passes, each for a batch of the narrower view."""
+    batch = min(sorted(samples.sizes)[-2], largest_batch(samples, executor))
+    row_pass = plan_row_pass(samples, executor, batch)
+    widths = [min(size, batch) for size in samples.sizes]
+    widest = samples.sizes.index(max(samples.sizes))
+    widths[widest] = min(samples.sizes[widest], row_pass.panel)
+    return CrossScanPlan(
+        widths=tuple(widths),
+        read_sizes=row_pass.read_sizes,
+        memory=row_pass.memory,
+        holds_samples=holds_samples,
+    )
 
 
 def _largest_blocks(

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
-from daskcca.data.dask_chunks import HeldChunks
+from daskcca.data.dask_chunks import ChunkGraph, HeldChunks
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import Samples
 from daskcca.execution.executor import Executor
+from daskcca.readers.sparse.base import SparseInMemory
 
 _LOAD_BYTES = 2**26  # for one task: quick to read again, or to send to another worker
 _LOAD_SHARE = 1 / 4  # of a task's memory; loading also decodes, joins and cuts the values
@@ -30,8 +33,10 @@ def plan_loads(
     """For each matrix; None if it is in memory already where the tasks run."""
     plans = []
     for columns, matrix in samples.placed():
-        is_at_hand = matrix.chunking is None and not executor.is_remote
-        is_held = is_at_hand or isinstance(matrix.array, HeldChunks)
+        is_in_memory = isinstance(matrix.array, np.ndarray | SparseInMemory)
+        is_at_hand = is_in_memory and not executor.is_remote
+        is_kept = matrix.is_sparse and isinstance(matrix.array, ChunkGraph)  # once it is computed
+        is_held = is_at_hand or is_kept or isinstance(matrix.array, HeldChunks)
         panel = cross_scan.widths[min(samples.view_of(columns.start), len(samples.sizes) - 1)]
         plans.append(None if is_held else _plan_load(matrix, panel, executor))
     return plans
@@ -39,9 +44,11 @@ def plan_loads(
 
 def _plan_load(matrix: Matrix, panel: int, executor: Executor) -> LoadPlan:
     count, width = matrix.shape
+    room = min(_LOAD_BYTES, int(_LOAD_SHARE * executor.task_memory))
+    if matrix.is_sparse:  # its panel is the whole view, which is too much if its chunks are tall
+        panel = min(panel, max(1, room // (matrix.chunk_rows * matrix.itemsize)))
     chunk_columns = matrix.select(range(1)).decoded_columns
     columns = min(width, max(1, round(panel / chunk_columns)) * chunk_columns)
-    room = min(_LOAD_BYTES, int(_LOAD_SHARE * executor.task_memory))
     if executor.expected_threads > executor.threads:
         share = count * width * matrix.itemsize // (_LOADS_A_THREAD * executor.expected_threads)
         room = min(room, max(share, _LEAST_LOAD_BYTES))

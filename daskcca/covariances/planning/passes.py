@@ -94,6 +94,16 @@ def plan_block(samples: Samples, executor: Executor, n_chosen: int) -> tuple[int
     return even_width(n_chosen, min(_WIDEST_BLOCK_PART, isqrt(cells))), step
 
 
+def plan_sparse_block(samples: Samples, executor: Executor, chosen: Ints) -> PassPlan | None:
+    """For a block of Σ that each task sums whole. None unless it is of sparse columns, and fits."""
+    selected = samples.select(chosen)
+    if not selected.is_sparse or len(chosen) ** 2 > _MOST_SUMS:
+        return None
+    sums_and_mirror = 3 * FLOAT_BYTES * len(chosen)
+    plan = _with_panel(selected, executor, len(chosen), _MOMENT_BYTES + sums_and_mirror)
+    return plan and replace(plan, step=min(plan.step, plan_survey(samples, executor).step))
+
+
 def _gathered_cells(executor: Executor) -> int:
     return int(min(_GATHER_BYTES, _GATHER_SHARE * executor.task_memory)) // FLOAT_BYTES
 

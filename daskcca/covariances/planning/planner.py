@@ -20,6 +20,7 @@ from daskcca.covariances.store.format import holds_sigma
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.spill import kept_in_memory
 from daskcca.data.samples import FLOAT_BYTES, Samples
+from daskcca.data.sparse_matrix import SparseMatrix
 from daskcca.errors import ResourceError
 from daskcca.execution.executor import Executor
 from daskcca.search.sketch import SKETCH_PASSES, is_scanned_whole
@@ -30,6 +31,8 @@ SMALL_SIGMA = 2**28  # bytes, or about 5,800 features: any driver has room for t
 _SMALL_WITH_FOLDS = 2**30  # bytes, for the Σ of all the folds together
 _DRIVER_SHARE = 1 / 8  # of this machine's memory, which local workers need too
 _FREE_FOLDS = 8  # up to this many folds, one pass for them all is worth the disk that they take
+_SPARSE_SLOWNESS = 8  # a stored value costs SciPy's product as much as so many cells cost BLAS
+_ROWS_A_SEARCH = 1024  # besides the scan: about what a refined search and its pools come to
 
 
 def count_folds(folds: np.ndarray | None) -> int:
@@ -69,6 +72,18 @@ def require_disk(
         )
 
 
+def _sparse_rows_cost(samples: Samples, n_folds: int) -> float:
+    """Of a fit on demand, in operations for each sample. The whole Σ takes width² of them."""
+    a_row = 2 * sum(
+        len(matrix.columns) * min(1, _SPARSE_SLOWNESS * matrix.density)
+        if isinstance(matrix, SparseMatrix)
+        else len(matrix.columns)
+        for matrix in samples.matrices
+    )
+    n_rows = _ROWS_A_SEARCH + sum(map(min, combinations(samples.sizes, 2)))
+    return count_matrices(n_folds) * n_rows * a_row
+
+
 def _choose(
     samples: Samples, job: Job, store: StoreLocation | None, n_folds: int
 ) -> tuple[str, str]:
@@ -81,6 +96,8 @@ def _choose(
             return "in-memory", f"Σ takes only {format_bytes(size)}"
         if samples.count < samples.width * max(1, n_folds / _FREE_FOLDS):
             return "on-demand", f"Σ ({format_bytes(size)}) would be larger than the samples"
+        if samples.is_sparse and _sparse_rows_cost(samples, n_folds) < samples.width**2:
+            return "on-demand", "the samples are sparse, so some rows cost far less than all of Σ"
     if store is not None and holds_sigma(store):
         return "stored", "the store exists, and what is sound in it is kept"
     matrices = count_matrices(n_folds)

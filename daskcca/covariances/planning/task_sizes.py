@@ -74,6 +74,8 @@ def fit_read_sizes(samples: Samples, width: int, spare: int, copies: float = 0) 
     ]
     for read_sizes in [*whole_chunks, *split_chunks]:
         if read_memory(samples, width, read_sizes, copies) <= spare:
+            if samples.is_sparse:  # the other matrices' chunks had no say, and may be taller
+                return read_sizes._replace(read_cells=read_sizes.read_rows * width)
             return read_sizes
     return None
 

@@ -9,13 +9,15 @@ import dask.array as da
 import numpy as np
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
+from scipy.sparse import csr_array, issparse
 
-from daskcca.data.graphs.pieces import plain_values
+from daskcca.data.graphs.pieces import Values, has_sparse_chunks, plain_values
 from daskcca.data.graphs.scheduled import Delivery, Order
 from daskcca.errors import InputError
 from daskcca.execution.executor import unique_key
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.readers.formats import dask_frames
+from daskcca.readers.sparse.base import canonical
 
 _UNKNOWN = math.nan
 
@@ -64,8 +66,10 @@ def _stand_in(delivery: Delivery, chunks: Any, dtype: Any, keeps_values: bool) -
     return da.empty(tuple(map(sum, chunks)), chunks=chunks, dtype=dtype)
 
 
-def _split_chunk(keeps_values: bool, chunk: Any) -> tuple[tuple[int, ...], np.ndarray | None]:
-    values = plain_values(chunk)
+def _split_chunk(
+    keeps_values: bool, stays_sparse: bool, chunk: Any
+) -> tuple[tuple[int, ...], Values | None]:
+    values = canonical(chunk) if stays_sparse and issparse(chunk) else plain_values(chunk)
     if values.dtype.hasobject:
         values = values.astype(float)
     return values.shape, values if keeps_values else None
@@ -73,10 +77,17 @@ def _split_chunk(keeps_values: bool, chunk: Any) -> tuple[tuple[int, ...], np.nd
 
 def request_array(array: da.Array, keeps_values: bool = True) -> Request:
     """For a pure array of the same numbers. Without ``keeps_values``, only its shape is right."""
-    order = _order(array, partial(_split_chunk, keeps_values), array.nbytes if keeps_values else 0)
+    is_sparse = has_sparse_chunks(array)
+    nbytes = _UNKNOWN if is_sparse else array.nbytes
+    split = partial(_split_chunk, keeps_values, is_sparse)
+    order = _order(array, split, nbytes if keeps_values else 0)
 
     def finish(delivery: Delivery) -> da.Array:
-        return _stand_in(delivery, _chunks(array, delivery.for_driver), array.dtype, keeps_values)
+        chunks = _chunks(array, delivery.for_driver)
+        kept = _stand_in(delivery, chunks, array.dtype, keeps_values)
+        if not is_sparse:
+            return kept
+        return da.Array(kept.dask, kept.name, chunks, meta=csr_array((0, 0), dtype=array.dtype))
 
     return Request(order=order, finish=finish)
 

@@ -5,7 +5,6 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import pandas as pd
-import scipy.sparse
 
 from daskcca.errors import InputError, printable, warn
 from daskcca.readers.field import Field, axis_names
@@ -43,8 +42,6 @@ class ArrayReader(Reader[Any]):
 
 
 def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
-    if scipy.sparse.issparse(data):
-        raise InputError(f"{name} is a sparse matrix, which is not supported. Use .toarray().")
     if isinstance(data, da.Array | np.memmap):
         return data
     require_array_like(data, name, of_numbers=True)

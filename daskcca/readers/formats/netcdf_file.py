@@ -37,8 +37,7 @@ class NetCDFFile:
     @classmethod
     def at(cls, input_path: InputPath) -> Self:
         _library(input_path)  # before a download
-        lock = inspect.signature(xr.backends.NetCDF4DataStore).parameters["lock"].default
-        return cls(file=LocalFile.of(input_path), xarray_lock=lock)
+        return cls(file=LocalFile.of(input_path), xarray_lock=xarray_lock())
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
@@ -58,6 +57,11 @@ class NetCDFFile:
             root.set_auto_maskandscale(False)
             root.set_auto_chartostring(False)
             yield root
+
+
+def xarray_lock() -> Any:
+    """The lock that xarray holds while it uses HDF5. It stays one lock when it is pickled."""
+    return inspect.signature(xr.backends.NetCDF4DataStore).parameters["lock"].default
 
 
 def _library(input_path: InputPath) -> Any:

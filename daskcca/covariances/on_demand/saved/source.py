@@ -64,6 +64,8 @@ class SavedPair(OnDemandPair):
     whole: SavedSource
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
+        if self._passes.is_sparse:  # by way of `strengths_of`, which is saved
+            return super().strengths(scale, term)
         strengths = screened_strengths(self, self._scan, self.whole.scans.depth, scale, term)
         self._require_unchanged()
         return strengths

@@ -11,15 +11,15 @@ from daskcca.errors import InputError, a_few
 from daskcca.readers import choices
 from daskcca.readers.cf import variables
 from daskcca.readers.field import Field
+from daskcca.readers.formats.annotated.stored import MAJOR_AXES
+from daskcca.readers.formats.annotated.views import place_of, view_fields
+from daskcca.readers.formats.annotated.zarrs import ZarrParts
 from daskcca.readers.formats.vcf_zarr.calls import GENOTYPES
 from daskcca.readers.formats.zarrs import stores
 from daskcca.readers.formats.zarrs.arrays import audited_field, zarr_field
-from daskcca.readers.formats.zarrs.codecs import explaining_codecs
 from daskcca.readers.formats.zarrs.labels import outline_of
-from daskcca.readers.formats.zarrs.stores import Node, describe, open_node
+from daskcca.readers.formats.zarrs.stores import Node, describe, members_of, open_node
 from daskcca.readers.paths.input_path import InputPath, reading
-
-_SPARSE = ("csr_matrix", "csc_matrix")
 
 
 def zarr_fields(group: zarr.Group, var: str | Sequence[str] | None = None) -> list[Field]:
@@ -32,18 +32,29 @@ def zarr_fields(group: zarr.Group, var: str | Sequence[str] | None = None) -> li
 
 def stored_fields(input_path: InputPath, var: str | Sequence[str] | None) -> list[Field]:
     """The arrays at a path or URL that `var` names, or else the only one that is data."""
+    return _fields(root_at(input_path), var, audited_field)
+
+
+def root_at(input_path: InputPath) -> StorePath:
+    """The group or array that a path or URL stands for."""
     root = stores.store_at(input_path) if _may_exist(input_path) else None
     if root is not None and open_node(root) is None:
         root = _root_without_metadata(input_path, root)
     if root is None:
         raise FileNotFoundError
-    return _fields(root, var, audited_field)
+    return root
 
 
 def _fields(
     root: StorePath, var: str | Sequence[str] | None, to_field: Callable[[zarr.Array], Field]
 ) -> list[Field]:
     """Named by their paths from the root, since a/x and b/x may make one view."""
+    parts = ZarrParts.of(root, to_field)
+    if parts is not None:
+        names = choices.requested(var)
+        # Any other array in such a store, as in varm or uns, is read as in any store.
+        if not any(parts.kind(own.strip("/")) and not place_of(parts, own) for own in names):
+            return view_fields(parts, var)
     fields = []
     for array in _chosen(root, var):
         opened = to_field(array)
@@ -93,18 +104,12 @@ def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array
                 "Leave out var (--x-var, --y-var)."
             )
         return [node]
-    if node is not None and node.attrs.get("encoding-type") in _SPARSE:
+    if node is not None and node.attrs.get("encoding-type") in MAJOR_AXES:
         raise InputError(
-            f"{where} is a sparse matrix (AnnData's {node.attrs['encoding-type']}), a layout that "
-            "is not supported. Store it dense (adata.X = adata.X.toarray()), or choose a dense "
-            "layer with daskcca.File(path, var='layers/NAME') or --x-var / --y-var."
+            f"{where} is a sparse matrix of AnnData, which is read only as X, raw, a layer or an "
+            "entry of obsm. Give the path of the whole store, and name the matrix with "
+            "daskcca.File(path, var='layers/NAME') or --x-var / --y-var."
         )
-    if not names and node is not None and _is_anndata(node):
-        if open_node(root / "X") is None:
-            others = _candidates(root)
-            remedy = f"It has {choices.how_to_choose(others)}" if others else "Check the path."
-            raise InputError(f"{where} is an AnnData store without a matrix X. {remedy}")
-        names = ["X"]
     if not names and isinstance(open_node(root / GENOTYPES), zarr.Array):
         names = [GENOTYPES]
     arrays = []
@@ -114,13 +119,6 @@ def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array
             raise choices.no_such_variable(name, _candidates(root), where)
         arrays += _chosen(root / name, None)
     return arrays
-
-
-def _is_anndata(group: zarr.Group) -> bool:
-    if group.attrs.get("encoding-type") == "anndata":
-        return True
-    obs = open_node(group.store_path / "obs", (group.metadata.zarr_format,))
-    return isinstance(obs, zarr.Group) and obs.attrs.get("encoding-type") == "dataframe"
 
 
 def _candidates(root: StorePath) -> list[str]:
@@ -136,7 +134,7 @@ def _candidates(root: StorePath) -> list[str]:
             pending += _child_nodes(root).items()
         elif not _is_annotation(path, node):
             coordinates += variables.names_in(node.attrs, "coordinates")
-            pending += [(posixpath.join(path, name), child) for name, child in _members(node)]
+            pending += [(posixpath.join(path, name), child) for name, child in members_of(node)]
     # The arrays with most dimensions are the likeliest, and a message shows only the first few.
     names = variables.candidates(outlines, coordinates)
     return sorted(names, key=lambda name: (-len(outlines[name].shape), name))
@@ -144,17 +142,4 @@ def _candidates(root: StorePath) -> list[str]:
 
 def _is_annotation(path: str, group: zarr.Group) -> bool:
     """The parts of AnnData whose arrays are not data by themselves."""
-    return path == "uns" or group.attrs.get("encoding-type") in (*_SPARSE, "categorical")
-
-
-def _members(group: zarr.Group) -> list[tuple[str, Node]]:
-    """A group's nodes with their names, each opened by its own metadata."""
-    where = describe(group.store_path)
-    with stores.quietly(), explaining_codecs(f"An array in {where}"):
-        members = [(name, node) for name, node in group.members() if name]
-        if members:
-            return members
-        # Without a listing, consolidated metadata can at least give the names.
-        names = list(zarr.open_group(group.store_path, mode="r").keys())
-    nodes = {name: open_node(group.store_path / name) for name in names if name}
-    return [(name, node) for name, node in nodes.items() if node is not None]
+    return path == "uns" or group.attrs.get("encoding-type") in (*MAJOR_AXES, "categorical")

@@ -75,7 +75,7 @@ def siblings_of(array: zarr.Array) -> Siblings:
 
     def read(name: str) -> np.ndarray | None:
         node = None if group is None else _member(group, name)
-        return _values(node) if isinstance(node, zarr.Array) else None
+        return whole_values(node) if isinstance(node, zarr.Array) else None
 
     return Siblings(read=read, attrs={} if group is None else dict(group.attrs))
 
@@ -89,10 +89,10 @@ def _names_in(group: zarr.Group) -> list[str]:
 
 def _stored(labels: Any) -> xr.Variable:
     attrs = cf_attributes(labels, describe(labels.store_path))
-    return xr.Variable(outline_of(labels).dims, _values(labels), attrs)
+    return xr.Variable(outline_of(labels).dims, whole_values(labels), attrs)
 
 
-def _values(array: zarr.Array) -> np.ndarray:
+def whole_values(array: zarr.Array) -> np.ndarray:
     check_codecs(array, describe(array.store_path))
     values = np.asarray(array[...])
     return values.astype(object) if values.dtype.kind == "T" else values
@@ -142,7 +142,7 @@ def _anndata_labels(array: zarr.Array, name: str) -> tuple[tuple[str, ...], xr.D
         found = (_frame_index(group, axis) for group in groups)
         index = next((index for index in found if index is not None), None)
         if index is not None and index.shape == (size,):
-            names[axis] = _values(index)
+            names[axis] = whole_values(index)
     if "obs" not in names:
         return None
     return ("obs", "var" if "var" in names else "dim_1"), xr.Dataset(coords=names)

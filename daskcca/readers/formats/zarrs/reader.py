@@ -3,13 +3,16 @@
 import os
 import zipfile
 
+import pandas as pd
 import zarr
 from zarr.abc.store import Store
 
 from daskcca.errors import InputError
 from daskcca.readers.field import Field
-from daskcca.readers.formats.zarrs.arrays import zarr_field
-from daskcca.readers.formats.zarrs.groups import stored_fields, zarr_fields
+from daskcca.readers.formats.annotated.side_tables import obs_table
+from daskcca.readers.formats.annotated.zarrs import ZarrParts
+from daskcca.readers.formats.zarrs.arrays import audited_field, zarr_field
+from daskcca.readers.formats.zarrs.groups import root_at, stored_fields, zarr_fields
 from daskcca.readers.formats.zarrs.stores import with_retries
 from daskcca.readers.paths.input_path import InputPath
 from daskcca.readers.paths.located import LocatedFile
@@ -36,6 +39,12 @@ class ZarrReader(Reader[ZarrData]):
         node = with_retries(zarr.open(data, mode="r") if isinstance(data, Store) else data)
         return zarr_fields(node) if isinstance(node, zarr.Group) else [zarr_field(node)]
 
+    def frame(self, data: ZarrData) -> pd.DataFrame:
+        if isinstance(data, LocatedFile):
+            if (parts := ZarrParts.of(root_at(data.input_path), audited_field)) is not None:
+                return obs_table(parts, data.options.var)
+        return super().frame(data)
+
 
 class ZippedZarrReader(Reader[LocatedFile]):
     """A zip archive that holds a store."""
@@ -50,6 +59,10 @@ class ZippedZarrReader(Reader[LocatedFile]):
 
     def fields(self, data: LocatedFile, request: ViewRequest) -> list[Field]:
         return stored_fields(data.input_path.as_archive(), data.options.var)
+
+    def frame(self, data: LocatedFile) -> pd.DataFrame:
+        parts = ZarrParts.of(root_at(data.input_path.as_archive()), audited_field)
+        return super().frame(data) if parts is None else obs_table(parts, data.options.var)
 
 
 def _refuse_own_store(folder: InputPath) -> None:

@@ -160,6 +160,19 @@ def open_node(path: StorePath, formats: tuple[Any, ...] = (3, 2)) -> Node | None
     return None
 
 
+def members_of(group: zarr.Group) -> list[tuple[str, Node]]:
+    """A group's nodes with their names, each opened by its own metadata."""
+    where = describe(group.store_path)
+    with quietly(), explaining_codecs(f"An array in {where}"):
+        members = [(name, node) for name, node in group.members() if name]
+        if members:
+            return members
+        # Without a listing, consolidated metadata can at least give the names.
+        names = list(zarr.open_group(group.store_path, mode="r").keys())
+    nodes = {name: open_node(group.store_path / name) for name in names if name}
+    return [(name, node) for name, node in nodes.items() if node is not None]
+
+
 def check_readable(store: Store) -> None:
     # Its index is not written yet, and in some versions of Zarr unpickling it empties the file.
     if isinstance(store, ZipStore) and not store.read_only:
