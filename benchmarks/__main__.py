@@ -24,6 +24,7 @@ BENCHMARKS = {
     "million_features": "wide",
     "tall_and_wide": "wide",
     "out_of_core": "out_of_core",
+    "single_cell": "single_cell",
     "full_path": "searches",
     "exact_path": "searches",
     "refined_fits": "refinement",

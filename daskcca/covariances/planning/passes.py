@@ -100,8 +100,7 @@ def plan_sparse_block(samples: Samples, executor: Executor, chosen: Ints) -> Pas
     if not selected.is_sparse or len(chosen) ** 2 > _MOST_SUMS:
         return None
     sums_and_mirror = 3 * FLOAT_BYTES * len(chosen)
-    plan = _with_panel(selected, executor, len(chosen), _MOMENT_BYTES + sums_and_mirror)
-    return plan and replace(plan, step=min(plan.step, plan_survey(samples, executor).step))
+    return _with_panel(selected, executor, len(chosen), _MOMENT_BYTES + sums_and_mirror)
 
 
 def _gathered_cells(executor: Executor) -> int:
