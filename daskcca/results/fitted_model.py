@@ -179,6 +179,10 @@ class FittedModel:
         is_used = weights != 0
         return self.variates[view].positions[is_used], weights[is_used]
 
+    def size(self, view: int, component: int) -> int:
+        """How many variables a component uses."""
+        return int(np.count_nonzero(self.variates[view].weights[:, component]))
+
     def spreads(self, view: int, positions: Ints) -> Floats:
         """The standard deviations of some chosen variables."""
         variates = self.variates[view]

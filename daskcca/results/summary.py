@@ -3,7 +3,7 @@
 import numpy as np
 
 from daskcca.display import Facts, Table
-from daskcca.results.cautions.bystanders import bystander_remarks, bystanders
+from daskcca.results.cautions.bystanders import bystander_remarks, bystanders_in
 from daskcca.results.cautions.trust import closing_remark
 from daskcca.results.fitted_model import NEEDS_REFIT, FittedModel
 from daskcca.results.ridges import ridge_in_words
@@ -45,7 +45,7 @@ def _variables_table(fitted: FittedModel, component: int, caption: str) -> Table
 
 def views_table(fitted: FittedModel, component: int) -> Table:
     """Each view's share and correlations. Those in brackets are of views that are not connected."""
-    idle = {own.view for own in bystanders(fitted) if own.component == component}
+    idle = {own.view for own in bystanders_in(fitted, component)}
     correlations, connections = fitted.pair_correlations[component], fitted.connections
     rows = []
     for view, name in enumerate(fitted.names):
@@ -54,7 +54,7 @@ def views_table(fitted: FittedModel, component: int) -> Table:
             for value, weight in zip(correlations[view], connections[view], strict=True)
         ]
         cells[view] = ""
-        size = len(fitted.chosen(view, component)[0])
+        size = fitted.size(view, component)
         share = f"{fitted.shares[component, view]:.1%}" + (", no part" if view in idle else "")
         rows.append((name, f"{size:,}", share, *cells))
     mean = fitted.correlations[component]

@@ -11,38 +11,61 @@ from scipy.special import betainc
 from daskcca.arrays import Floats
 from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
+from daskcca.search.connections import connected_pairs
+from daskcca.search.ties import highest
 
 _FEATURE_LEVEL = 0.01  # the chance that the features of an unrelated view seem to have a part
+# Where the linked views only just show their part, another could hide one as large.
+_CLEAR_LEVEL = 1e-6
 _TESTED_FEATURES = 1000  # the best of a view; a link that more of them share shows in these too
 
 
-class Bystander(NamedTuple):
-    """A view whose variate goes with the others no better than chosen noise would."""
+class Part(NamedTuple):
+    """The signs that a view has a part in a component."""
 
     component: int
     view: int
-    correlation: float  # with the sum of variates that it was fitted to
+    correlation: float  # of its variate with the sum of variates that it was fitted to
     ceiling: float  # what a search of as many features of noise could reach
+    pvalue: float  # of its features' own correlations with that sum
+
+    @property
+    def is_absent(self) -> bool:
+        """The ceiling alone would overlook a few linked features among many chosen ones."""
+        return self.correlation <= self.ceiling and self.pvalue > _FEATURE_LEVEL
 
 
-def bystanders(fitted: FittedModel) -> list[Bystander]:
-    """By component and view. There are none unless two connected views do have a part."""
+def bystanders(fitted: FittedModel) -> list[Part]:
+    """The views without a part, by component."""
+    components = range(len(fitted.correlations))
+    return [found for component in components for found in bystanders_in(fitted, component)]
+
+
+def bystanders_in(fitted: FittedModel, component: int) -> list[Part]:
+    """There are none unless two connected views are clearly linked."""
     if len(fitted.names) == 2 or fitted.data_info.n_samples is None:
         return []
-    found = []
-    for component in range(len(fitted.correlations)):
-        each = [_bystander(fitted, component, view) for view in range(len(fitted.names))]
-        has_part = np.array([own is None for own in each])
-        if fitted.connections[np.ix_(has_part, has_part)].any():
-            found += [own for own in each if own is not None]
-    return found
+    parts = [_part(fitted, component, view) for view in range(len(fitted.names))]
+    pairs = connected_pairs(fitted.connections)
+    if not any(_are_clearly_linked(fitted, parts[first], parts[second]) for first, second in pairs):
+        return []
+    return [part for part in parts if part.is_absent]
 
 
-def _bystander(fitted: FittedModel, component: int, view: int) -> Bystander | None:
-    """Two tests must both find nothing: of the chosen variables together, and of each feature.
+def _are_clearly_linked(fitted: FittedModel, first: Part, second: Part) -> bool:
+    """By single features, or by a link that only their combinations show."""
+    if first.is_absent or second.is_absent:
+        return False
+    if max(first.pvalue, second.pvalue) <= _CLEAR_LEVEL:
+        return True
+    component, x, y = first.component, first.view, second.view
+    counts = fitted.data_info.sizes[x], fitted.data_info.sizes[y]
+    sizes = fitted.size(x, component), fitted.size(y, component)
+    ceiling = noise_ceiling(_independent_samples(fitted, component, x), counts, sizes)
+    return bool(abs(fitted.pair_correlations[component, x, y]) > ceiling)
 
-    The first alone would overlook a few linked features among many chosen ones.
-    """
+
+def _part(fitted: FittedModel, component: int, view: int) -> Part:
     agreement, patterns = fitted.agreement, fitted.require_patterns()
     partners = agreement.partners(view, by_share=True)[component]
     loadings = sum(
@@ -51,12 +74,13 @@ def _bystander(fitted: FittedModel, component: int, view: int) -> Bystander | No
     )
     usable = np.asarray(loadings)[patterns.spread[patterns.views[view]] > 0]
     n_samples = _independent_samples(fitted, component, view)
-    size = len(fitted.chosen(view, component)[0])
-    ceiling = noise_ceiling(n_samples, (len(usable), 1), (size, 1))
-    correlation = abs(float(partners @ agreement.correlations[component, view]))
-    if correlation > ceiling or _has_linked_features(usable, n_samples):
-        return None
-    return Bystander(component=component, view=view, correlation=correlation, ceiling=ceiling)
+    return Part(
+        component=component,
+        view=view,
+        correlation=abs(float(partners @ agreement.correlations[component, view])),
+        ceiling=noise_ceiling(n_samples, (len(usable), 1), (fitted.size(view, component), 1)),
+        pvalue=_simes_pvalue(usable, n_samples),
+    )
 
 
 def _independent_samples(fitted: FittedModel, component: int, view: int) -> float:
@@ -69,14 +93,13 @@ def _independent_samples(fitted: FittedModel, component: int, view: int) -> floa
     return count / departures.inflation[at] if departures.is_series[at] else count
 
 
-def _has_linked_features(correlations: Floats, n_samples: float) -> bool:
-    """Simes's test of them all, which also holds for features that correlate with one another."""
+def _simes_pvalue(correlations: Floats, n_samples: float) -> float:
+    """That all are zero. It also holds for features that correlate with one another."""
     if n_samples <= 2:
-        return False
-    squares = np.minimum(np.sort(correlations**2)[::-1][:_TESTED_FEATURES], 1.0)
-    pvalues = betainc((n_samples - 2) / 2, 1 / 2, 1 - squares)
-    ranks = np.arange(1, len(pvalues) + 1)
-    return bool((pvalues <= _FEATURE_LEVEL * ranks / len(correlations)).any())
+        return 1.0
+    squares = np.minimum(correlations**2, 1.0)
+    pvalues = betainc((n_samples - 2) / 2, 1 / 2, 1 - squares[highest(squares, _TESTED_FEATURES)])
+    return float((pvalues * len(squares) / np.arange(1, len(pvalues) + 1)).min())
 
 
 def bystander_remarks(fitted: FittedModel) -> list[str]:
@@ -84,8 +107,8 @@ def bystander_remarks(fitted: FittedModel) -> list[str]:
     return [_remark(fitted, found) for found in bystanders(fitted)]
 
 
-def _remark(fitted: FittedModel, found: Bystander) -> str:
-    size = len(fitted.chosen(found.view, found.component)[0])
+def _remark(fitted: FittedModel, found: Part) -> str:
+    size = fitted.size(found.view, found.component)
     return (
         f"The view '{fitted.shown_names[found.view]}' has no part in component {found.component}, "
         f"as far as {fitted.data_info.n_samples:,} samples can show. Its variate's correlation "

@@ -62,8 +62,7 @@ class _Doubts:
         self._count, self._n_free = fitted.data_info.n_samples, fitted.n_free_samples
         x, y = tie.views
         self._features = fitted.data_info.sizes[x], fitted.data_info.sizes[y]
-        k_x, k_y = (len(fitted.chosen(view, tie.component)[0]) for view in tie.views)
-        self._sizes = k_x, k_y
+        self._sizes = fitted.size(x, tie.component), fitted.size(y, tie.component)
         self._tamed, self._inflation, self._is_series = self.correlation, 1.0, False
         if (departures := fitted.departures) is not None:
             at = fitted.agreement.ties().index(tie)

@@ -37,6 +37,21 @@ def test_a_view_with_a_part_is_not_said_to_have_none(k, strength, samples, featu
         assert "no part" not in model.summary()
 
 
+def test_samples_too_few_to_tell_name_no_view():
+    for seed in range(100, 115):
+        model = MultiSparseCCA(5, ridge="auto", refine=False)
+        model.fit(planted_views(seed, np.ones(4), samples=40, features=100))
+        assert model.bystanders_ == [[]]
+        assert "no proof of a link" in model.summary()
+
+
+def test_a_link_that_no_single_feature_shows(rng):
+    values = rng.normal(size=(4, 300, 3))
+    values[:3, :, 0] += 2 * rng.normal(size=300)
+    values[:, :, :2] += 100 * rng.normal(size=(4, 300, 1))  # only their difference has the signal
+    assert MultiSparseCCA(None).fit(list(values)).bystanders_ == [["view3"]]
+
+
 def test_each_component_has_its_own():
     views = planted_views(0)
     second = np.random.default_rng(9).normal(size=(400, 1))

@@ -152,6 +152,29 @@ def test_pairing_confounds_and_missing_values():
         clone(model).fit_transform(views, confounds=confounds.loc[IDS[10:140]])
 
 
+def test_a_tree_of_views_and_files(tmp_path):
+    for name, frame in FRAMES.items():
+        frame.to_csv(tmp_path / f"{name}.csv")
+    model = MultiSparseCCA(2).fit({name: tmp_path / f"{name}.csv" for name in NAMES})
+    arrays = {name: xr.DataArray(frame, dims=("sample", name)) for name, frame in FRAMES.items()}
+    tree = xr.DataTree.from_dict({name: own.to_dataset(name="v") for name, own in arrays.items()})
+    other = MultiSparseCCA(2)
+    scores = other.fit_transform(tree)
+    assert_allclose(np.vstack(other.weights_), np.vstack(model.weights_), atol=1e-9)
+    assert_allclose(scores["mirna"], model.transform({"mirna": FRAMES["mirna"]})["mirna"])
+    assert other.score(tree) == pytest.approx(model.score(FRAMES))
+
+
+def test_features_that_were_left_out():
+    views = {**VIEWS, "protein": VIEWS["protein"].copy()}
+    views["protein"][3, 4] = np.nan
+    with pytest.warns(daskcca.DaskCCAWarning, match="left out"):
+        model = MultiSparseCCA(2, missing="drop-features").fit(views)
+    assert chosen(np.isnan(model.loadings(cross=True)["protein"][0])) == [4]
+    assert chosen(np.isnan(model.predict({"mrna": VIEWS["mrna"]}, "protein")[0])) == [4]
+    assert np.isfinite(model.predict({"protein": views["protein"]}, "mrna")).all()
+
+
 def test_feature_weights_by_name_and_every_variable():
     plain = MultiSparseCCA(1).fit(VIEWS)
     weights = {"mirna": plain.weights_[1][:, 0] == 0}

@@ -81,6 +81,8 @@ def test_lazy_views_give_lazy_scores_and_predictions():
     assert isinstance(scores["mrna"], da.Array) and scores["mirna"].chunks
     assert_allclose(scores["mirna"], model.transform(VIEWS)["mirna"])
     assert isinstance(predicted, da.Array)
+    mixed = model.predict({**lazy, "mrna": pd.DataFrame(VIEWS["mrna"])})
+    assert isinstance(mixed, pd.DataFrame) and np.allclose(mixed, predicted.compute())
     assert_allclose(predicted, model.predict({name: VIEWS[name] for name in lazy}))
 
 
