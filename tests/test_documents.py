@@ -96,6 +96,11 @@ def test_the_digits_script(monkeypatch, capsys):
     assert float(run_example("digits.py", monkeypatch, capsys).split()[-1]) > 0.6
 
 
+def test_the_single_cell_script_finds_the_markers_and_not_the_batch(monkeypatch, capsys):
+    labels = re.findall(r"[xy] +(\w+) +[\d.]+", run_example("single_cell.py", monkeypatch, capsys))
+    assert sorted(labels) == ["CD19", "CD19", "CD20", "CD79A", "MS4A1"]
+
+
 def test_the_papers_experiments(monkeypatch, capsys, tmp_path):
     output = run_example("paper_experiments.py", monkeypatch, capsys, "--quick")
     assert 75 < float(re.search(r"a quarter of the variables: ([\d.]+)%", output)[1]) < 90
