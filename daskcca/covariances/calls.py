@@ -16,9 +16,9 @@ from daskcca.data.matrix import Matrix
 from daskcca.data.samples import Samples
 from daskcca.execution.tasks import stop_if_cancelled
 
-# 1 MiB of float64. So few samples' squares also sum exactly in float32, whatever the ploidy.
-_PATCH_VARIANTS, _PATCH_SAMPLES = 256, 512
-_READ_CALLS = 2**23  # so that a read's work outweighs the cost of the call
+# Half a MiB of float64. So few samples' squares also sum exactly in float32, whatever the ploidy.
+_PATCH_VARIANTS, _PATCH_SAMPLES = 128, 512
+_READ_CALLS = 2**24  # so that a read's work outweighs the cost of the call
 
 
 class Patch(NamedTuple):
