@@ -25,6 +25,7 @@ BENCHMARKS = {
     "tall_and_wide": "wide",
     "out_of_core": "out_of_core",
     "single_cell": "single_cell",
+    "genotypes": "genotypes",
     "full_path": "searches",
     "exact_path": "searches",
     "refined_fits": "refinement",
