@@ -101,6 +101,13 @@ def test_the_single_cell_script_finds_the_markers_and_not_the_batch(monkeypatch,
     assert sorted(labels) == ["CD19", "CD19", "CD20", "CD79A", "MS4A1"]
 
 
+@pytest.mark.filterwarnings("ignore:Missing values")
+def test_the_genotypes_script(monkeypatch, capsys):
+    assert {"rs40", "rs900", "ldl", "hdl"} < set(
+        run_example("genotypes.py", monkeypatch, capsys).split()
+    )
+
+
 def test_the_papers_experiments(monkeypatch, capsys, tmp_path):
     output = run_example("paper_experiments.py", monkeypatch, capsys, "--quick")
     assert 75 < float(re.search(r"a quarter of the variables: ([\d.]+)%", output)[1]) < 90

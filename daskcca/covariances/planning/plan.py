@@ -33,8 +33,8 @@ class Plan(Summarised):
     tile_shape : (int, int)
         The rows and columns of one of those.
     passes : float
-        Reads of the input, for data without missing values. On demand, each later batch of rows
-        takes one more.
+        Reads of the input, for data without missing values, with the survey for them where they are
+        expected. On demand, each later batch of rows takes one more.
     tasks : int
         In all. The scheduler sees about two for each thread at a time.
     threads : int
