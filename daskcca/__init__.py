@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from daskcca.covariances.covariance import Covariance, covariance, open_covariance, plan
     from daskcca.covariances.planning.plan import Plan
     from daskcca.estimators.multi_sparse_cca import MultiSparseCCA
+    from daskcca.estimators.multi_sparse_cca_cv import MultiSparseCCACV
     from daskcca.estimators.saving.loading import load
     from daskcca.estimators.sparse_cca import SparseCCA
     from daskcca.estimators.sparse_cca_cv import SparseCCACV
@@ -30,6 +31,7 @@ __all__ = [
     "File",
     "InputError",
     "MultiSparseCCA",
+    "MultiSparseCCACV",
     "Plan",
     "ResourceError",
     "Significance",
@@ -57,6 +59,7 @@ _HOMES = {
     "covariances.planning.plan": ("Plan",),
     "estimators.sparse_cca_cv": ("SparseCCACV",),
     "estimators.multi_sparse_cca": ("MultiSparseCCA",),
+    "estimators.multi_sparse_cca_cv": ("MultiSparseCCACV",),
     "estimators.saving.loading": ("load",),
     "inference.significance": ("Significance",),
     "inference.permutation": ("permutation_test",),

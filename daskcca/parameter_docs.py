@@ -86,8 +86,8 @@ n_permutations : int, default 999
 groups : Series, DataFrame, array, path or File, optional
     A label for each sample. In a shuffle, samples change places only within their group, unless
     `scheme` says otherwise.
-classes : Series, DataFrame, array, path or File, optional
-    A class for each sample, by which the folds of a `SparseCCACV` are stratified.
+classes/folds : Series, DataFrame, array, path or File, optional
+    A class for each sample, by which the folds of cross-validation are stratified.
 block_size : int, default 1
     This many consecutive samples move together in a shuffle. Above 1, the scheme is
     "blocks", or "circular" shifts go in steps of this size.
@@ -98,7 +98,8 @@ scheme : {"auto", "free", "within-groups", "whole-groups", "blocks", "circular"}
     serially dependent, and stays within a confound's levels if those differ in spread.
 permutations : array of shape (permutations, samples), optional
     Your own shuffles, in place of `scheme` and `n_permutations`. Row i gives the samples of Y
-    that face those of X in shuffle i, numbered from 0 in the order of X.
+    that face those of X in shuffle i, numbered from 0 in the order of X. Where several
+    views are shuffled, each needs its own: the shape is (permutations, views − 1, samples).
 random_state : int, numpy.random.Generator or RandomState, optional
     Makes the result repeatable, on any number of workers.
 component : int, default 0
@@ -162,6 +163,26 @@ path_/views : xarray.Dataset
     The unrefined greedy path of the first component. Along ``stage`` it has ``objective`` and
     ``correlation``; ``k``, ``share`` and ``pair_correlation`` by view; and for a view called mrna,
     ``mrna_weights`` over ``mrna_feature``.
+cv : int, "leave-one-out", splitter or list of (train, test) indices, default 5
+    A number of folds, or any scikit-learn splitter. The folds are contiguous, unless they are
+    shuffled or `fit` gets groups or classes. With groups, "leave-one-out" leaves out a group.
+shuffle : bool, default False
+    Deal the samples, or the groups, into a number of folds at random. Not for time series.
+n_repeats : int, default 1
+    Repeat a number of folds this often, shuffled anew each time.
+random_state/folds : int, numpy.random.Generator, RandomState or None, default 0
+    For shuffled folds. None gives other folds in every fit.
+rule : {"best", "one-se"}, default "best"
+    Take the stage with the highest held-out correlation, or the sparsest within one standard
+    error of it.
+refine/folds : bool, default False
+    Improve the chosen stage by swaps: in every fold for `best_score_`, and in the refit.
+groups/folds : Series, DataFrame, array, path or File, optional
+    A label for each sample. A number of folds keeps each group together. Without
+    `classes`, a stratified splitter takes the labels as its classes.
+best_score_ : float
+    The held-out correlation of the procedure that was refitted, averaged over the components.
+    A later component is scored without what the earlier ones explain.
 """
 
 _BY_NAME = {

@@ -16,24 +16,16 @@ class SparseCCACV(BaseSparseCCA):
     ----------
     k_x, k_y : int or list of int, default 10
         The most variables to try from each view. A list has one limit for each component.
-    cv : int, "leave-one-out", splitter or list of (train, test) indices, default 5
-        A number of folds, or any scikit-learn splitter. The folds are contiguous, unless they are
-        shuffled or `fit` gets groups or classes. With groups, "leave-one-out" leaves out a group.
+    <cv>
     n_components : int, default 1
         Pairs of variates. Each gets its own size in turn, and the first chooses the ridge.
-    shuffle : bool, default False
-        Deal the samples, or the groups, into a number of folds at random. Not for time series.
-    n_repeats : int, default 1
-        Repeat a number of folds this often, shuffled anew each time.
-    random_state : int, numpy.random.Generator, RandomState or None, default 0
-        For shuffled folds. None gives other folds in every fit.
+    <shuffle>
+    <n_repeats>
+    <random_state/folds>
     ridge_grid : list of float or of (float, float), optional
         Values of `ridge` to search as well. ``ridge="auto"`` needs none.
-    rule : {"best", "one-se"}, default "best"
-        Take the stage with the highest held-out correlation, or the sparsest within one standard
-        error of it.
-    refine : bool, default False
-        Improve the chosen stage by swaps: in every fold for `best_score_`, and in the refit.
+    <rule>
+    <refine/folds>
     <n_starts>
     <start>
     <method>
@@ -59,9 +51,7 @@ class SparseCCACV(BaseSparseCCA):
     ridge_ : (float, float)
         The ridge of each view that was chosen. With "auto" it is the refit's, for the largest
         sizes; each training set chose its own.
-    best_score_ : float
-        The held-out correlation of the procedure that was refitted, averaged over the components.
-        A later component is scored without what the earlier ones explain.
+    <best_score_>
     cv_results_ : xarray.Dataset
         Training and held-out correlations over ``ridge``, ``fold`` and ``stage``; for several
         components also over ``component``, with a ``best_score`` for each. If a test set is too
@@ -162,10 +152,8 @@ class SparseCCACV(BaseSparseCCA):
         Parameters
         ----------
         <X, Y>
-        groups : Series, DataFrame, array, path or File, optional
-            A label for each sample. A number of folds keeps each group together. Without
-            `classes`, a stratified splitter takes the labels as its classes.
-        <classes>
+        <groups/folds>
+        <classes/folds>
         <confounds>
         <y>
 

@@ -40,6 +40,11 @@ def mean_correlation(pair_correlations: Floats, connections: Floats) -> Floats:
     return (pair_correlations * connections).sum(axis=(-2, -1)) / connections.sum()
 
 
+def view_correlations(pair_correlations: Floats, connections: Floats) -> Floats:
+    """The same over each view's own pairs. Shape (..., views, views) becomes (..., views)."""
+    return (pair_correlations * connections).sum(axis=-1) / connections.sum(axis=-1)
+
+
 def checked_connections(given: Any, n_views: int, names: tuple[str, ...] = ()) -> Floats:
     """The matrix for a user's option, in which views go by name or number. None connects all."""
     if given is None:

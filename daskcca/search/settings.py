@@ -8,6 +8,7 @@ import numpy as np
 from daskcca.arrays import Floats
 from daskcca.errors import InputError, check_choice, check_count
 from daskcca.search.backward import MAX_BACKWARD_FEATURES
+from daskcca.search.connections import all_connected
 from daskcca.search.dense import MAX_DENSE_FEATURES, refuse_oversized
 from daskcca.search.problem import MODELS, Model, Problem
 from daskcca.search.progress import OpenBar, no_bar
@@ -82,6 +83,11 @@ class Settings:
     @property
     def k_y(self) -> int | None:
         return self.k[Y]
+
+    @property
+    def pair_weights(self) -> Floats:
+        """``connections``, as a matrix even if they are None."""
+        return all_connected(len(self.k)) if self.connections is None else self.connections
 
     @property
     def wording(self) -> Wording:

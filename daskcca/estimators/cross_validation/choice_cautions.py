@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from daskcca.data.view_names import listed
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.search.settings import Settings
 from daskcca.search.source import Source
@@ -12,9 +13,9 @@ _POOLED_ERRORS = 6
 
 
 def choice_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
-    x, y = (int(np.count_nonzero(data.diagonal()[view])) for view in data.views)
+    n_usable = [int(np.count_nonzero(data.diagonal()[view])) for view in data.views]
     cautions = [
-        *_size_cautions(result, settings, (x, y)),
+        *_size_cautions(result, settings, n_usable),
         _ridge_caution(result),
         _pooled_caution(result),
     ]
@@ -26,21 +27,23 @@ def _which(result: CrossValidationResult, component: int) -> str:
 
 
 def _size_cautions(
-    result: CrossValidationResult, settings: Settings, n_usable: tuple[int, int]
+    result: CrossValidationResult, settings: Settings, n_usable: list[int]
 ) -> list[str]:
     """``n_usable`` is the most variables that each view could give at all."""
     cautions = []
     for at, choice in enumerate(result.choices):
         own = settings.for_component(at)
-        by_view = zip("xy", choice.sizes, (own.k_x, own.k_y), n_usable, strict=True)
+        by_view = enumerate(zip(choice.sizes, own.k, n_usable, strict=True))
         # A limit of 1 leaves nothing to choose, so it is a decision and no grid.
         reached = [
-            f"k_{view}={size}" for view, size, most, n in by_view if size == most and 1 < size < n
+            f"{own.wording.size(view)}={size}"
+            for view, (size, most, n) in by_view
+            if size == most and 1 < size < n
         ]
         if reached:
             which = _which(result, at)
             cautions.append(
-                f"Cross-validation chose the edge of its grid{which}: {' and '.join(reached)}, "
+                f"Cross-validation chose the edge of its grid{which}: {listed(reached)}, "
                 "the most that it was allowed. More variables may do better, so raise the limit."
             )
     return cautions

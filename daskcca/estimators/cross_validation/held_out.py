@@ -9,23 +9,23 @@ from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES
 from daskcca.estimators.cross_validation.training_sets import OpenSplit
 from daskcca.results.cv_results import standard_error_of
+from daskcca.search.connections import mean_correlation
 from daskcca.search.solver import stacked_weights
 from daskcca.search.stages import Path
 
 
 class VariateWeights(NamedTuple):
-    """The two variates of each stage, over some rising columns that end with all the confounds."""
+    """The variates of each stage, over some rising columns that end with all the confounds."""
 
     columns: Ints
-    u: Floats  # (stages, columns)
-    v: Floats
+    by_view: Floats  # (views, stages, columns)
 
 
 class HeldOut(NamedTuple):
     """One path on one test set."""
 
-    correlation: Floats  # (stages,), within the test set
-    sums: Floats  # (3, stages): of uv, u² and v², about the training set's means
+    correlations: Floats  # (stages, views, views), within the test set
+    sums: Floats  # the same shape: of the variates' products, about the training set's means
     has_correlation: bool  # whether the test set is large enough for that to mean anything
 
 
@@ -34,7 +34,7 @@ def variate_weights(path: Path, earlier: list[Path], sigma: AdjustedCovariance) 
 
     Otherwise a later component would score best by finding the first link again.
     """
-    indices = [index for own in (path, *earlier) for index in (own.x_index, own.y_index)]
+    indices = [index for own in (path, *earlier) for index in own.index]
     features = np.unique(np.concatenate(indices))
 
     def spread(index: Ints, weights: Floats) -> Floats:
@@ -42,17 +42,16 @@ def variate_weights(path: Path, earlier: list[Path], sigma: AdjustedCovariance) 
         wide[:, np.searchsorted(features, index)] = weights
         return wide
 
-    a, b = spread(path.x_index, path.x_weights), spread(path.y_index, path.y_weights)
+    by_view = np.array([spread(*own) for own in zip(path.index, path.weights, strict=True)])
     if earlier:
         block, round_off = sigma.source.block(features), sigma.source.round_off
-        a = _new_part(a, spread(*stacked_weights(earlier, "x")), block, round_off)
-        b = _new_part(b, spread(*stacked_weights(earlier, "y")), block, round_off)
+        for view, own in enumerate(by_view):
+            own[:] = _new_part(own, spread(*stacked_weights(earlier, view)), block, round_off)
     n_confounds, n_features = sigma.slopes.shape
     slopes = sigma.slopes[:, features].T
     return VariateWeights(
         columns=np.concatenate([features, n_features + np.arange(n_confounds)]),
-        u=np.hstack([a, -a @ slopes]),
-        v=np.hstack([b, -b @ slopes]),
+        by_view=np.concatenate([by_view, -by_view @ slopes], axis=2),
     )
 
 
@@ -60,7 +59,7 @@ def _new_part(weights: Floats, earlier: Floats, block: Floats, round_off: float)
     """What the ``earlier`` combinations leave of these, at variance 1; zero if they leave none."""
     basis = _orthonormal(earlier, block, round_off)
     residual = weights - (weights @ block @ basis.T) @ basis
-    variance = _products(residual, block, residual)
+    variance = (residual @ block * residual).sum(axis=1)
     return residual * inverse_root(variance * (variance > round_off))[:, None]
 
 
@@ -73,8 +72,19 @@ def _orthonormal(combinations: Floats, matrix: Floats, round_off: float) -> Floa
     return (vectors[:, varies] / np.sqrt(values[varies])).T @ scaled
 
 
-def _products(left: Floats, matrix: Floats, right: Floats) -> Floats:
-    return (left @ matrix * right).sum(axis=1)
+def _pair_products(left: Floats, right: Floats) -> Floats:
+    """From two of shape (views, stages, any), to (stages, views, views)."""
+    return np.einsum("asc,bsc->sab", left, right)
+
+
+def _squares(moments: Floats) -> Floats:
+    """Shape (..., views, views) becomes (..., views)."""
+    return np.diagonal(moments, axis1=-2, axis2=-1)
+
+
+def _for_pairs(factors: np.ndarray) -> np.ndarray:
+    """The product for every two views. Shape (..., views) becomes (..., views, views)."""
+    return factors[..., :, None] * factors[..., None, :]
 
 
 def held_out(path: Path, earlier: list[Path], split: OpenSplit, center: bool) -> HeldOut:
@@ -85,7 +95,7 @@ def held_out(path: Path, earlier: list[Path], split: OpenSplit, center: bool) ->
     about_training = covariance + np.outer(offset, offset)
     within, n_unlearnt = _moments(weights, covariance if center else about_training, split.train)
     return HeldOut(
-        correlation=_correlation(within),
+        correlations=_correlations(within),
         sums=split.n_test * _moments(weights, about_training, split.train)[0],
         has_correlation=split.n_test - n_unlearnt >= LEAST_SAMPLES,
     )
@@ -94,25 +104,27 @@ def held_out(path: Path, earlier: list[Path], split: OpenSplit, center: bool) ->
 def _moments(
     weights: VariateWeights, matrix: Floats, train: AdjustedCovariance
 ) -> tuple[Floats, int]:
-    """The means of uv, u² and v², shape (3, stages); and how many effects were fitted for them.
+    """The variates' mean products, (stages, views, views); and how many effects were fitted.
 
-    A site that only the test set has would shift both variates, and pass for a link. So what the
+    A site that only the test set has would shift every variate, and pass for a link. So what the
     training set cannot tell of the confounds is regressed out within the test set.
     """
-    u, v, round_off = weights.u, weights.v, train.source.round_off
-    moments = np.array([_products(a, matrix, b) for a, b in ((u, v), (u, u), (v, v))])
+    by_view, round_off = weights.by_view, train.source.round_off
+    with_columns = by_view @ matrix
+    moments = _pair_products(with_columns, by_view)
     if train.unlearnt is None or not len(train.unlearnt):
         return moments, 0
     n_features = len(weights.columns) - train.unlearnt.shape[1]
     basis = _orthonormal(np.pad(train.unlearnt, ((0, 0), (n_features, 0))), matrix, round_off)
-    on_u, on_v = u @ matrix @ basis.T, v @ matrix @ basis.T
-    left = moments - np.array([on_u * on_v, on_u**2, on_v**2]).sum(axis=2)
-    return left * (left[1:] > round_off * moments[1:]).all(axis=0), len(basis)
+    on_basis = with_columns @ basis.T
+    left = moments - _pair_products(on_basis, on_basis)
+    varies = _squares(left) > round_off * _squares(moments)
+    varies &= varies.sum(axis=1, keepdims=True) > 1  # a lone variate is in no pair
+    return left * _for_pairs(varies), len(basis)
 
 
-def _correlation(moments: Floats) -> Floats:
-    uv, uu, vv = moments
-    return np.clip(uv * inverse_root(uu) * inverse_root(vv), -1, 1)
+def _correlations(moments: Floats) -> Floats:
+    return np.clip(moments * _for_pairs(inverse_root(_squares(moments))), -1, 1)
 
 
 class Summary(NamedTuple):
@@ -121,32 +133,42 @@ class Summary(NamedTuple):
     by_split: Floats  # (splits, stages); NaN throughout if the test sets are pooled
     mean: Floats  # (stages,)
     standard_error: Floats
+    by_pair: Floats  # (stages, views, views); ``mean`` is over the connected ones
 
 
-def summarise(tests: list[HeldOut], is_pooled: bool, independent_tests: float) -> Summary:
+def summarise(
+    tests: list[HeldOut], connections: Floats, is_pooled: bool, independent_tests: float
+) -> Summary:
     """The mean of the test sets' correlations, or one correlation of all their samples.
 
     Pooled variates are measured from their training set's mean, in its standard deviations, and
     are not centred again. So no split's sign or scale matters, and on noise each product has mean
     zero, where centring on the mean of all samples would give a negative bias.
     """
-    n_stages = max(len(test.correlation) for test in tests)
-    by_split = np.full((len(tests), n_stages), np.nan)
-    sums = np.full((3, *by_split.shape), np.nan)
-    for at, test in enumerate(tests):
-        by_split[at, : len(test.correlation)] = test.correlation
-        sums[:, at, : len(test.correlation)] = test.sums
-    if not is_pooled:
-        error = standard_error_of(by_split, independent_tests)
-        return Summary(by_split=by_split, mean=by_split.mean(axis=0), standard_error=error)
-    means = sums.mean(axis=1)
-    pooled = _correlation(means)
-    # To first order, the pooled correlation errs by the mean of these, one for each split.
-    u_scale, v_scale = inverse_root(means[1]), inverse_root(means[2])
-    uv, uu, vv = sums
-    influence = uv * u_scale * v_scale - pooled * (uu * u_scale**2 + vv * v_scale**2) / 2
+    n_stages = max(len(test.correlations) for test in tests)
+    by_split = np.full((len(tests), n_stages, *connections.shape), np.nan)
+    for own, test in zip(by_split, tests, strict=True):
+        own[: len(test.sums)] = test.sums if is_pooled else test.correlations
+    by_pair = by_split.mean(axis=0)
+    if is_pooled:
+        by_pair, by_split = _pooled(by_split)
+    scores = mean_correlation(by_split, connections)
     return Summary(
-        by_split=np.full_like(by_split, np.nan),
-        mean=pooled,
-        standard_error=standard_error_of(influence, independent_tests),
+        by_split=np.full_like(scores, np.nan) if is_pooled else scores,
+        mean=mean_correlation(by_pair, connections),
+        standard_error=standard_error_of(scores, independent_tests),
+        by_pair=by_pair,
     )
+
+
+def _pooled(sums: Floats) -> tuple[Floats, Floats]:
+    """The correlations over all splits, and each split's influence on them.
+
+    To first order, a pooled correlation errs by the mean of its influences. They have the shape of
+    ``sums``, (splits, stages, views, views).
+    """
+    means = sums.mean(axis=0)
+    pooled = _correlations(means)
+    relative = sums * _for_pairs(inverse_root(_squares(means)))
+    squares = _squares(relative)
+    return pooled, relative - pooled * (squares[..., :, None] + squares[..., None, :]) / 2

@@ -9,12 +9,13 @@ import numpy as np
 from daskcca.arrays import Floats
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
-from daskcca.estimators.cross_validation.held_out import HeldOut, held_out, summarise
+from daskcca.estimators.cross_validation.held_out import HeldOut, Summary, held_out, summarise
 from daskcca.estimators.cross_validation.splits import Splits
 from daskcca.estimators.cross_validation.training_sets import OpenSplit, TrainingSets
 from daskcca.execution.progress import Progress
 from daskcca.results.cv_results import Choice, CrossValidationResult, Curves
 from daskcca.results.ridges import settle_ridge
+from daskcca.search.connections import mean_correlation, view_correlations
 from daskcca.search.settings import Settings
 from daskcca.search.solver import ComponentSearch, FoundComponents, missing_components
 from daskcca.search.stages import Path
@@ -45,6 +46,7 @@ class Tuning:
         sets = TrainingSets.of(computed, job, self.splits)
         runs_tasks = computed.strategy != "in-memory" and sets.job is job
         trials = _Trials(self, sets, is_shown=job.executor.shows_progress and not runs_tasks)
+        connections = self.settings.pair_weights
         candidates: Sequence[int] = range(len(self.ridges))
         choices: list[Choice] = []
         components: list[Path] = []
@@ -60,13 +62,15 @@ class Tuning:
             if search.is_spent:
                 break
             component = search.component(stage)
+            by_pair = trials.settle(tried, ridge_index, stage)
             choice = Choice(
                 curves=tried.curves,
                 mean=tried.mean,
                 standard_error=tried.standard_error,
                 stage=stage,
-                score=trials.settle(tried, ridge_index, stage),
-                sizes=(int(component.k_x[0]), int(component.k_y[0])),
+                score=float(mean_correlation(by_pair, connections)),
+                sizes=component.sizes(),
+                view_scores=view_correlations(by_pair, connections) if refit.names else None,
             )
             choices.append(choice)
             components.append(component)
@@ -79,6 +83,7 @@ class Tuning:
             ridge_index=ridge_index,
             is_pooled=trials.is_pooled,
             has_components=self.settings.n_components > 1,
+            names=self.settings.names,
         )
         return found, refit, result
 
@@ -99,6 +104,7 @@ class _Tried(NamedTuple):
     curves: Curves
     mean: Floats  # (ridges, stages)
     standard_error: Floats
+    by_pair: dict[int, Floats]  # by ridge, each (stages, views, views)
     paths: dict[tuple[int, int], Path]  # by ridge and split; kept only if later components need it
 
 
@@ -123,38 +129,53 @@ class _Trials:
             for ridge_index in ridge_indices:
                 path = self._search(at, split, ridge_index).path
                 tests[ridge_index].append(self._test(at, split, path))
-                training[ridge_index, at] = path.correlation, path.k_x, path.k_y
+                training[ridge_index, at] = path.correlation, *path.k
                 if keeps_paths:
                     paths[ridge_index, at] = path
         self.is_pooled = not all(test.has_correlation for test in tests[ridge_indices[0]])
 
-        longest = max(len(correlation) for correlation, _, _ in training.values())
+        longest = max(len(correlation) for correlation, *_ in training.values())
         shape = len(self.tuning.ridges), len(self.tuning.splits.each), longest
-        curves = np.full((len(Curves._fields), *shape), np.nan)
+        curves = np.full((2 + len(settings.k), *shape), np.nan)  # as `Curves.stacked` has them
         for (ridge_index, at), values in training.items():
             curves[1:, ridge_index, at, : len(values[0])] = values
         mean, error = np.full((2, len(self.tuning.ridges), longest), np.nan)
+        by_pair = {}
         for ridge_index, own in tests.items():
-            summary = summarise(own, self.is_pooled, self.tuning.splits.independent_tests)
+            summary = self._summary(own)
             stages = slice(len(summary.mean))
             curves[0, ridge_index, :, stages] = summary.by_split
             mean[ridge_index, stages] = summary.mean
             error[ridge_index, stages] = summary.standard_error
-        return _Tried(curves=Curves(*curves), mean=mean, standard_error=error, paths=paths)
+            by_pair[ridge_index] = summary.by_pair
+        return _Tried(
+            curves=Curves.of_stacked(curves),
+            mean=mean,
+            standard_error=error,
+            by_pair=by_pair,
+            paths=paths,
+        )
 
-    def settle(self, tried: _Tried, ridge_index: int, stage: int) -> float:
-        """Make this stage each training set's next component. Gives its held-out correlation."""
+    def settle(self, tried: _Tried, ridge_index: int, stage: int) -> Floats:
+        """Make this stage each training set's next component.
+
+        Gives its held-out correlations, shape (views, views).
+        """
         if not self.tuning.settings.refine:
             for (own_ridge, at), path in tried.paths.items():
                 if own_ridge == ridge_index:
                     self.earlier.setdefault(at, []).append(path.stage(stage))
-            return float(tried.mean[ridge_index, stage])
+            return tried.by_pair[ridge_index][stage]
         tests = []
         for at, split in self._open_splits():
             component = self._search(at, split, ridge_index).component(stage)
             tests.append(self._test(at, split, component))
             self.earlier.setdefault(at, []).append(component)
-        return float(summarise(tests, self.is_pooled, self.tuning.splits.independent_tests).mean[0])
+        return self._summary(tests).by_pair[0]
+
+    def _summary(self, tests: list[HeldOut]) -> Summary:
+        connections, splits = self.tuning.settings.pair_weights, self.tuning.splits
+        return summarise(tests, connections, self.is_pooled, splits.independent_tests)
 
     def _open_splits(self) -> Iterator[tuple[int, OpenSplit]]:
         with Progress("Cross-validating", len(self.tuning.splits.each), self.is_shown) as progress:

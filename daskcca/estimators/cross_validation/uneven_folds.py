@@ -70,13 +70,14 @@ def warning_of_uneven_folds(
 
     A fold's correlation is taken about its own means, so it cannot see that part. The fit on all
     samples does not depend on their order, so in a random order the share is Beta distributed.
-    ``head`` has both variates in the first samples, shape (2, those, components).
+    ``head`` has two linked variates in the first samples, shape (2, those, components).
     """
     if not (job.options.center and _has_large_contiguous_folds(splits)):
         return None
     for at, component in enumerate(components):
         weights = variate_weights(component, components[:at], computed.sigma)
-        (link,) = weights.u + weights.v
+        # A view that has no part in the link would only dilute it.
+        link = np.sqrt(component.shares[0]) @ weights.by_view[:, 0]
         share = _share_between_folds(link, weights.columns, computed, job, splits)
         n_folds = len(splits.each)
         chance = betainc((splits.count - n_folds) / 2, (n_folds - 1) / 2, 1 - share)

@@ -5,6 +5,7 @@ from typing import Any
 
 from daskcca.estimators.base import set_fit
 from daskcca.estimators.multi_sparse_cca import MultiSparseCCA
+from daskcca.estimators.multi_sparse_cca_cv import MultiSparseCCACV
 from daskcca.estimators.saving.model_format import decode_model
 from daskcca.estimators.saving.model_store import read_model
 from daskcca.estimators.sparse_cca import SparseCCA
@@ -16,13 +17,14 @@ _ESTIMATORS = {
     "SparseCCA": SparseCCA,
     "SparseCCACV": SparseCCACV,
     "MultiSparseCCA": MultiSparseCCA,
+    "MultiSparseCCACV": MultiSparseCCACV,
 }
 
 
 @with_parameter_docs
 def load(
     store: Any, *, storage_options: Mapping[str, Any] | None = None
-) -> SparseCCA | SparseCCACV | MultiSparseCCA:
+) -> SparseCCA | SparseCCACV | MultiSparseCCA | MultiSparseCCACV:
     """Open a saved model. Every piece is checked as it is read.
 
     Parameters
@@ -33,7 +35,7 @@ def load(
 
     Returns
     -------
-    SparseCCA, SparseCCACV or MultiSparseCCA
+    SparseCCA, SparseCCACV, MultiSparseCCA or MultiSparseCCACV
         The fitted model. Its `store` and `storage_options` were not saved. Nor was a splitter,
         unless it was one of scikit-learn's, with a number or None for its seed.
 

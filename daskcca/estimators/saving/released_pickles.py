@@ -6,6 +6,8 @@ fields never change.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data import confounds, labels
 from daskcca.results import fitted_model
@@ -84,7 +86,11 @@ def fitted_model_in(state: dict[str, Any]) -> fitted_model.FittedModel:
 def _cross_validation_in(state: dict[str, Any]) -> CrossValidationResult:
     results = state["cv_results_"]
     choice = Choice.of_disjoint_tests(
-        Curves(*(results[name].values for name in Curves._fields)),
+        Curves(
+            test_correlation=results.test_correlation.values,
+            train_correlation=results.train_correlation.values,
+            k=np.stack([results.k_x, results.k_y]),
+        ),
         stage=results.attrs["chosen_stage"],
         score=state["best_score_"],
         sizes=(state["k_x_"], state["k_y_"]),
