@@ -7,16 +7,20 @@ import numpy as np
 from daskcca.errors import a_few
 from daskcca.inference.evidence.findings import Findings
 from daskcca.inference.evidence.rhythms import bands_of
+from daskcca.inference.wording import serial_dependence
 
 _SHORT_SERIES = 30  # samples; in fewer, the seam of a circular shift is too large a part
 # The share of a chance correlation's variance that the cuts between blocks lose: what blocks of
 # our own choice may lose, and what any may lose without a caution.
 _SMALL_LOSS, _BEARABLE_LOSS = 0.03, 0.08
 _AUTO = "Leave out scheme and block_size to have the shuffles chosen from the data."
-CLUSTERED = (
-    "The members of a group resemble each other in both views, and free shuffles part them, so the "
-    "p-value may be far too small. Use scheme='whole-groups' or 'within-groups'."
-)
+
+
+def against_parting_groups(found: Findings) -> str:
+    return (
+        f"The members of a group resemble each other in {found.both}, and free shuffles part them, "
+        "so the p-value may be far too small. Use scheme='whole-groups' or 'within-groups'."
+    )
 
 
 def are_short(found: Findings) -> bool:
@@ -34,21 +38,20 @@ def needed_block_size(found: Findings, loss: float = _SMALL_LOSS) -> int:
 
 def against_exchange(found: Findings, mixed: list[str]) -> list[str]:
     """For shuffles of single samples, which mix the levels of the confounds named in ``mixed``."""
-    cautions = _on_spreads(mixed)
+    cautions = _on_spreads(found, mixed)
     if found.dependence is not None:
-        x, y = found.dependence.lag_ones
         cautions.append(
-            f"Both views are serially dependent (lag-1 autocorrelations of {x:.2f} and {y:.2f}), "
-            f"which these shuffles ignore, so the p-value may be far too small. {_AUTO}"
+            f"{serial_dependence(found)}, which these shuffles ignore, so the p-value may be far "
+            f"too small. {_AUTO}"
         )
     return cautions
 
 
-def _on_spreads(mixed: list[str]) -> list[str]:
+def _on_spreads(found: Findings, mixed: list[str]) -> list[str]:
     if not mixed:
         return []
     return [
-        f"The levels of {a_few(mixed)} differ in spread in both views, and these shuffles mix "
+        f"The levels of {a_few(mixed)} differ in spread in {found.both}, and these shuffles mix "
         f"them, so the p-value may be too small. {_AUTO}"
     ]
 
@@ -64,17 +67,19 @@ def against_shifts(found: Findings) -> list[str]:
 
 def against_blocks(found: Findings, size: int, keeps: bool = False) -> list[str]:
     """``keeps`` if trends, cycles and spreads stay in place."""
-    cautions = [] if keeps or not _blocks_mix_levels(found, size) else _on_spreads(found.unequal)
+    mixes_levels = not keeps and _blocks_mix_levels(found, size)
+    cautions = _on_spreads(found, found.unequal) if mixes_levels else []
     if (dependence := found.dependence) is None:
         return cautions
     if dependence.run_length is not None and size % dependence.run_length == 0:
         return cautions
+    both = found.both.capitalize()
     if dependence.has_trend and not keeps:
-        fault = "Both views have a trend, which blocks break up"
+        fault = f"{both} have a trend, which blocks break up"
     elif len(dependence.cycles):
         if keeps or _hold_whole_turns(found, size):
             return cautions  # the autocorrelation is the cycle's, and says nothing of the size
-        fault = f"Both views have a cycle that does not fit into blocks of {size:,} samples"
+        fault = f"{both} have a cycle that does not fit into blocks of {size:,} samples"
     elif size < (needed := needed_block_size(found, _BEARABLE_LOSS)):
         fault = f"Blocks of {size:,} samples are too short for these views, which need {needed:,}"
     else:

@@ -11,7 +11,8 @@ from daskcca.data.confounds import by_confound
 from daskcca.data.sample_times import SampleTimes, sample_times
 from daskcca.errors import InputError, check_choice, check_count
 from daskcca.inference.evidence.series import orthonormal
-from daskcca.inference.given_orders import checked_orders
+from daskcca.inference.given_orders import checked_orders, require_order_for_each
+from daskcca.inference.hypothesis import Hypothesis
 from daskcca.results.scores import unit_columns
 
 SCHEMES = ("auto", "free", "within-groups", "whole-groups", "blocks", "circular")
@@ -24,7 +25,7 @@ class Request:
     scheme: str
     block_size: int
     n_permutations: int
-    permutations: np.ndarray | None  # the user's own, shape (permutations, samples)
+    permutations: np.ndarray | None  # the user's own, (permutations, views that move, samples)
 
     @classmethod
     def checked(
@@ -47,8 +48,12 @@ class Request:
             permutations=None if permutations is None else checked_orders(permutations),
         )
 
-    def require_design(self, has_groups: bool, aligned: AlignedViews) -> None:
-        """Raise if the scheme needs groups and there are none."""
+    def require_design(
+        self, has_groups: bool, aligned: AlignedViews, hypothesis: Hypothesis
+    ) -> None:
+        """Raise if the scheme needs groups and there are none, or if a view lacks permutations."""
+        if self.permutations is not None:
+            require_order_for_each(self.permutations, hypothesis)
         if has_groups or self.scheme not in ("within-groups", "whole-groups"):
             return
         if self.scheme == "whole-groups" or not _categories(aligned, range(aligned.samples.count)):
@@ -59,6 +64,7 @@ class Request:
 class Design:
     """Every array has a row for each sample that is tested."""
 
+    hypothesis: Hypothesis
     count: int
     groups: Ints | None
     times: SampleTimes | None
@@ -67,10 +73,13 @@ class Design:
     are_named: bool = False  # whether the samples' ids are text
 
     @classmethod
-    def of(cls, aligned: AlignedViews, kept: Index, groups: Ints | None) -> Self:
+    def of(
+        cls, aligned: AlignedViews, kept: Index, groups: Ints | None, hypothesis: Hypothesis
+    ) -> Self:
         """``groups`` has a code for each of the ``kept`` samples."""
         ids = [view.axis.telling_ids for view in aligned.views]
         return cls(
+            hypothesis=hypothesis,
             count=len(kept),
             groups=groups,
             times=sample_times(aligned, kept),

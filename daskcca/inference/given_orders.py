@@ -6,26 +6,28 @@ from typing import Any
 import numpy as np
 
 from daskcca.errors import InputError
+from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.shuffles import GivenOrders
 
 _FORM = "one row for each permutation, which holds each of the numbers 0 to samples − 1 once"
 
 
 def checked_orders(permutations: Any) -> np.ndarray:
-    """Shape (permutations, samples), in the smallest type that holds them."""
+    """Shape (permutations, views that move, samples), in the smallest type that holds them."""
     try:
         orders = np.asarray(
             list(permutations) if isinstance(permutations, Iterator) else permutations
         )
     except ValueError:  # rows of several lengths
         orders = np.empty(0)
-    if orders.ndim != 2 or not orders.size or orders.dtype.kind not in "iuf":
+    if orders.ndim not in (2, 3) or not orders.size or orders.dtype.kind not in "iuf":
         raise InputError(f"permutations must be a 2-D array of whole numbers, with {_FORM}.")
-    count = orders.shape[1]
-    for at, order in enumerate(orders):
+    count = orders.shape[-1]
+    rows = orders.reshape(-1, count)
+    for at, order in enumerate(rows):
         if (np.sort(order) != np.arange(count)).any():
-            raise InputError(f"permutations must have {_FORM}, but {_fault(orders, at)}.")
-    return orders.astype(np.min_scalar_type(count))
+            raise InputError(f"permutations must have {_FORM}, but {_fault(rows, at)}.")
+    return rows.astype(np.min_scalar_type(count)).reshape(len(orders), -1, count)
 
 
 def _fault(orders: np.ndarray, at: int) -> str:
@@ -37,12 +39,30 @@ def _fault(orders: np.ndarray, at: int) -> str:
     return f"row {at} does not"
 
 
-def given_orders(orders: np.ndarray, count: int) -> GivenOrders:
-    """Raises unless they are orders of ``count`` samples."""
-    if orders.shape[1] != count:
+def require_order_for_each(orders: np.ndarray, hypothesis: Hypothesis) -> None:
+    """Views that moved together would keep their link, so each needs orders of its own."""
+    n_moved = len(hypothesis.moved)
+    if orders.shape[1] == n_moved:
+        return
+    if n_moved == 1:
         raise InputError(
-            f"The permutations are of {orders.shape[1]:,} samples, but {count:,} are tested. "
-            "Number the samples in the order of X, without those that are left out as unpaired or "
-            "missing."
+            f"Only {hypothesis.whose} is shuffled, so permutations must be a 2-D array, with "
+            f"{_FORM}."
         )
-    return GivenOrders(orders)
+    raise InputError(
+        f"Each view but the first is shuffled separately, so permutations must have the shape "
+        f"(permutations, {n_moved}, samples). Orders that were drawn at random can be dealt out "
+        f"with reshape(-1, {n_moved}, {orders.shape[2]})."
+    )
+
+
+def given_orders(orders: np.ndarray, count: int, hypothesis: Hypothesis) -> GivenOrders:
+    """Raises unless they are orders of ``count`` samples."""
+    if orders.shape[2] != count:
+        raise InputError(
+            f"The permutations are of {orders.shape[2]:,} samples, but {count:,} are tested. "
+            f"Number the samples in the order of {hypothesis.name(0)}, without those that are "
+            "left out as unpaired or missing."
+        )
+    # The tests of single views that come with a held-out test take the first view's orders.
+    return GivenOrders(orders[:, : len(hypothesis.moved)])

@@ -1,5 +1,6 @@
 """Whether a fitted model's correlation holds on samples that it has never seen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,17 @@ from daskcca.errors import warn
 from daskcca.estimators.base import fit_of
 from daskcca.estimators.procedure import input_options
 from daskcca.inference.design import Design, Request, confound_basis
+from daskcca.inference.hypothesis import Hypothesis
+from daskcca.inference.null import Account, Null
 from daskcca.inference.resampling import seed_of
 from daskcca.inference.schemes import choose_null
-from daskcca.inference.significance import Significance, significance_of
+from daskcca.inference.significance import Significance, by_view_of, significance_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores, unit_columns
 from daskcca.search.ties import TIE
+
+_STATISTIC = "held-out correlation"
 
 
 def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]:
@@ -44,11 +49,62 @@ def _unit_residuals(scores: Floats, basis: Floats) -> Floats:
     return residuals * inverse_root((residuals**2).sum(axis=0))
 
 
+class _Variates:
+    """Each view's scores, (samples, components), without the confounds and at length 1."""
+
+    def __init__(self, scores: PairedScores) -> None:
+        self._connections = scores.connections
+        # Errors in the training slopes are common to all scores, so the confounds go afresh.
+        self._basis = confound_basis(scores.aligned, scores.kept, scores.center)
+        self._values = [
+            _unit_residuals(unit_columns(own, scores.center), self._basis) for own in scores.by_view
+        ]
+        self._means = [0.0 if scores.center else own.mean(axis=0) for own in self._values]
+        self.centred = [own - mean for own, mean in zip(self._values, self._means, strict=True)]
+
+    def statistics(self, null: Null, account: Account, seed: int) -> tuple[Floats, Floats]:
+        """The observed ones, shape (components,), and those of each draw, (draws, components)."""
+        hypothesis, values, drawn = account.hypothesis, list(self._values), []
+        for draw in range(1, 1 + account.n_draws):
+            orders = null.orders.orders(seed, draw, len(hypothesis.moved))
+            for at, (view, order) in enumerate(zip(hypothesis.moved, orders, strict=True)):
+                moved = self._means[view] + null.shuffled_values(at, self.centred[view], order)
+                values[view] = _unit_residuals(moved, self._basis)
+            drawn.append(_products(values, hypothesis))
+        observed = _products(self._values, hypothesis)
+        every = hypothesis.correlation(np.array([observed, *drawn]), self._connections)
+        return every[0], every[1:]
+
+
+def _products(values: list[Floats], hypothesis: Hypothesis) -> Floats:
+    """Shape (components, views, views); zero for the pairs that the hypothesis is not about."""
+    products = np.zeros((values[0].shape[1], len(values), len(values)))
+    for first, second in hypothesis.parted:
+        own = (values[first] * values[second]).sum(axis=0)
+        products[:, first, second] = products[:, second, first] = own
+    return products
+
+
+def _shuffles_of_each_view(
+    request: Request, design: Design, variates: _Variates
+) -> list[tuple[Null, Account]]:
+    """To test each view against the others. With two views there is nothing more to ask."""
+    if design.hypothesis.has_two_views:
+        return []
+    shuffles = []
+    for view in range(len(variates.centred)):
+        own = replace(design, hypothesis=replace(design.hypothesis, view=view))
+        # The test of all views has seen the same evidence, and has given its cautions.
+        null = replace(choose_null(request, own, variates.centred), cautions=[])
+        shuffles.append((null, null.account(request.n_permutations, own)))
+    return shuffles
+
+
 @with_parameter_docs
 def holdout_test(
     model: Any,
     X: Any,
-    Y: Any,
+    Y: Any = None,
     n_permutations: int = 999,
     *,
     random_state: Any = None,
@@ -63,11 +119,16 @@ def holdout_test(
     It reads only the chosen variables, so it suits data of any size. The test is one-sided and for
     each component by itself. Samples that have the id of a training sample get a warning.
 
+    Among more than two views, the statistic is the mean correlation of the connected pairs, and a
+    link between any two makes its p-value small. The result's ``by_view`` tests each view against
+    the others.
+
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : SparseCCA, MultiSparseCCA, or either's CV form
         Fitted, on other samples than these.
-    <X, Y>
+    <X>
+    <Y>
     <n_permutations>
     <random_state>
     <groups>
@@ -101,27 +162,29 @@ def holdout_test(
     seed = seed_of(random_state)
     X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
     scores = paired_scores(fitted, X, Y, input_options(model), confounds)
-    request.require_design(groups is not None, scores.aligned)
+    hypothesis = Hypothesis(names=fitted.names)
+    request.require_design(groups is not None, scores.aligned, hypothesis)
     codes = None if groups is None else scores.aligned.groups(groups)[scores.kept]
-    design = Design.of(scores.aligned, scores.kept, codes)
-    # Errors in the training slopes are common to both scores, so the confounds are removed afresh.
-    basis = confound_basis(scores.aligned, scores.kept, scores.center)
-    u = _unit_residuals(unit_columns(scores.x, scores.center), basis)
-    v = _unit_residuals(unit_columns(scores.y, scores.center), basis)
-    v_mean = 0.0 if scores.center else v.mean(axis=0)
-    centred_v = v - v_mean
-    null = choose_null(request, design, (u - u.mean(axis=0), centred_v))
-    account = null.account(request.n_permutations, design.count)
-    account = account._replace(cautions=_on_training_samples(fitted, scores) + account.cautions)
-    for caution in account.cautions:
+    design = Design.of(scores.aligned, scores.kept, codes, hypothesis)
+    variates = _Variates(scores)
+    null = choose_null(request, design, variates.centred)
+    account = null.account(request.n_permutations, design)
+    of_views = _shuffles_of_each_view(request, design, variates)
+    cautions = _on_training_samples(fitted, scores) + account.cautions
+    on_views = dict.fromkeys(caution for _, own in of_views for caution in own.cautions)
+    cautions += [f"For single views: {own}" for own in on_views if own not in cautions]
+    for caution in cautions:
         warn(caution)
-    statistics = []
-    for draw in range(1, 1 + account.n_draws):
-        order = null.orders.order(seed, draw)
-        moved = v[order] if null.kept is None else v_mean + null.kept.shuffled(centred_v, order)
-        statistics.append((u * _unit_residuals(moved, basis)).sum(axis=0))
-    observed = (u * v).sum(axis=0)
-    result = significance_of("held-out correlation", observed, np.array(statistics), account)
+    each = [
+        significance_of(_STATISTIC, *variates.statistics(own_null, own_account, seed), own_account)
+        for own_null, own_account in of_views
+    ]
+    result = significance_of(
+        _STATISTIC,
+        *variates.statistics(null, account, seed),
+        account._replace(cautions=cautions),
+        by_view_of(each) if each else None,
+    )
     # By this a report tells which model was tested.
     result.statistic.attrs["training_correlation"] = float(fitted.correlations[0])
     return result

@@ -1,4 +1,4 @@
-"""The part of Y that stays in place while the rest is shuffled."""
+"""The part of a view that stays in place while the rest is shuffled."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _RANK = 1e-8  # relative; in a short series, neighbouring cycles are all but the
 
 
 class KeptPart(NamedTuple):
-    """Y is ``fitted`` + spread × the rest. Only the rest moves."""
+    """A view is ``fitted`` + spread × the rest. Only the rest moves."""
 
     fitted: Floats  # (samples, columns), of centred columns
     levels: Ints  # (samples,)

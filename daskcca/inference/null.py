@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from daskcca.arrays import Floats, Ints
 from daskcca.errors import InputError
+from daskcca.inference.design import Design
+from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.kept_part import KeptPart
 from daskcca.inference.shuffles import Orders
 
@@ -27,6 +29,7 @@ _REMEDIES = {
 class Account(NamedTuple):
     """What a test did, for its result. It is small, and goes from a worker to the driver."""
 
+    hypothesis: Hypothesis
     scheme: str
     shuffled: str
     n_draws: int
@@ -37,27 +40,28 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True)
 class Null:
-    """How the samples of Y are shuffled."""
+    """How the samples of the views that move are shuffled."""
 
     scheme: str
     orders: Orders
     shuffled: str  # in words
-    kept: KeptPart | None = None
+    kept: list[KeptPart] = field(default_factory=list)  # none, or one for each view that moves
     remarks: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
-    def shuffled_values(self, y: Floats, order: Ints) -> Floats:
-        """``y`` has shape (samples, columns), and is free of the confounds."""
-        return y[order] if self.kept is None else self.kept.shuffled(y, order)
+    def shuffled_values(self, at: int, values: Floats, order: Ints) -> Floats:
+        """For the ``at``-th view that moves: (samples, columns), and free of the confounds."""
+        return self.kept[at].shuffled(values, order) if self.kept else values[order]
 
-    def account(self, n_permutations: int, count: int) -> Account:
-        """Raises if every one of the ``count`` samples would stay where it is."""
-        n_movable, log_distinct = self.orders.n_movable(), self.orders.log_distinct()
+    def account(self, n_permutations: int, design: Design) -> Account:
+        """Raises if every sample would stay where it is."""
+        count, n_views = design.count, len(design.hypothesis.moved)
+        n_movable, log_distinct = self.orders.n_movable(), self.orders.log_distinct(n_views)
         remedy = _REMEDIES[self.scheme]
         if not n_movable:
             raise InputError(f"No samples can change places. {remedy}")
         n_distinct = round(exp(log_distinct)) if log_distinct < _MANY_SHUFFLES_LOG else inf
-        n_draws = self.orders.n_draws(n_permutations)
+        n_draws = self.orders.n_draws(n_permutations, n_views)
         cautions = list(self.cautions)
         # Whoever brings a short list of distinct permutations knows its length.
         if n_distinct < min(_FEW_SHUFFLES, n_draws if self.scheme == "given" else inf):
@@ -71,6 +75,7 @@ class Null:
                 f"little power. {remedy}"
             )
         return Account(
+            hypothesis=design.hypothesis,
             scheme=self.scheme,
             shuffled=self.shuffled,
             n_draws=n_draws,

@@ -10,9 +10,10 @@ import xarray as xr
 
 from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import StoreError
-from daskcca.inference.significance import Significance
+from daskcca.inference.significance import OF_X_AND_Y, Significance
 from daskcca.inference.stability import Stability, data_info_of, stability_of
 from daskcca.results.export import read_file
+from daskcca.search.source import side_by_side
 from daskcca.storage.pieces import json_digest, json_from_array, json_to_array
 from daskcca.storage.urls import redact
 
@@ -57,7 +58,19 @@ def read_result(path: Any, storage_options: Mapping[str, Any] | None) -> Signifi
 
 def _encode_test(result: Significance) -> dict[str, Any]:
     arrays = {name: getattr(result, name).to_dict() for name in _TEST_ARRAYS}
-    return {**arrays, "scheme": result.scheme, "shuffled": result.shuffled, "notes": result.notes}
+    content = {
+        **arrays,
+        "scheme": result.scheme,
+        "shuffled": result.shuffled,
+        "notes": result.notes,
+    }
+    if result.hypothesis != OF_X_AND_Y:
+        content["hypothesis"] = result.hypothesis
+    if result.view is not None:
+        content["view"] = result.view
+    if result.by_view is not None:
+        content["by_view"] = result.by_view.to_dict()
+    return content
 
 
 def _decode_test(document: dict[str, Any]) -> Significance:
@@ -68,15 +81,20 @@ def _decode_test(document: dict[str, Any]) -> Significance:
         scheme=document["scheme"],
         shuffled=document["shuffled"],
         notes=tuple(document["notes"]),
+        hypothesis=document.get("hypothesis", OF_X_AND_Y),
+        view=document.get("view"),
+        by_view=xr.Dataset.from_dict(document["by_view"]) if "by_view" in document else None,
     )
 
 
 def _encode_stability(result: Stability) -> dict[str, Any]:
     data_info, table = data_info_of(result), result.to_frame()
     attributes, arrays = data_info.encode()
+    views = zip(data_info.names, side_by_side(data_info.sizes), strict=True)
+    starts = table.view.map({name: view.start for name, view in views})
     return {
         "n_resamples": result.n_resamples,
-        "positions": (table.position + (table.view == "y") * data_info.labels[0].size).tolist(),
+        "positions": (table.position + starts).tolist(),
         "frequencies": table.frequency.tolist(),
         "data": attributes,
         "labels": json_from_array(arrays["labels"]),
@@ -90,6 +108,6 @@ def _decode_stability(document: dict[str, Any]) -> Stability:
         "left_out": np.array(document["left_out"]),
     }
     data_info = DataInfo.decode(document["data"], arrays)
-    frequency = np.zeros(sum(labels.size for labels in data_info.labels))
+    frequency = np.zeros(sum(data_info.sizes))
     frequency[document["positions"]] = document["frequencies"]
     return stability_of(frequency, data_info, document["n_resamples"])

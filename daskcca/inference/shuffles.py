@@ -19,26 +19,46 @@ def members_of(count: int, groups: Ints | None, times: Ints | None = None) -> li
 
 
 class Orders(ABC):
-    """A set of orders. An order gives, for each place, the sample that moves there."""
+    """A set of shuffles. An order gives, for each place, the sample that moves there.
+
+    A shuffle has an order for each of the ``n_views`` views that move.
+    """
 
     @abstractmethod
-    def order(self, seed: int, draw: int) -> Ints:
-        """Draws are counted from 1."""
+    def orders(self, seed: int, draw: int, n_views: int) -> list[Ints]:
+        """One shuffle. Draws are counted from 1."""
 
     @abstractmethod
-    def log_distinct(self) -> float:
-        """The logarithm of the number of orders, with the one that changes nothing."""
+    def log_distinct(self, n_views: int = 1) -> float:
+        """The logarithm of the number of shuffles, with the one that changes nothing."""
 
     @abstractmethod
     def n_movable(self) -> int:
         """How many samples some order moves."""
 
-    def n_draws(self, wanted: int) -> int:
+    def n_draws(self, wanted: int, n_views: int) -> int:
         return wanted
 
 
+class RandomOrders(Orders):
+    """Each view draws its order by itself, and all orders are equally likely."""
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator) -> Ints: ...
+
+    @abstractmethod
+    def _log_orders(self) -> float: ...
+
+    def orders(self, seed: int, draw: int, n_views: int) -> list[Ints]:
+        generator = generator_for(seed, draw)
+        return [self.draw(generator) for _ in range(n_views)]
+
+    def log_distinct(self, n_views: int = 1) -> float:
+        return n_views * self._log_orders()
+
+
 @dataclass(frozen=True)
-class Shuffle(Orders):
+class Shuffle(RandomOrders):
     """Samples change places within their group, in stretches of consecutive ones."""
 
     count: int
@@ -50,9 +70,6 @@ class Shuffle(Orders):
     def _members(self) -> list[Ints]:
         return members_of(self.count, self.groups, self.times)
 
-    def order(self, seed: int, draw: int) -> Ints:
-        return self.draw(generator_for(seed, draw))
-
     def draw(self, generator: np.random.Generator) -> Ints:
         order = np.arange(self.count)
         for rows in self._members:
@@ -61,7 +78,7 @@ class Shuffle(Orders):
             order[rows] = rows[np.argsort(new_place, kind="stable")]
         return order
 
-    def log_distinct(self) -> float:
+    def _log_orders(self) -> float:
         return sum(lgamma(1 + ceil(len(rows) / self.stretch)) for rows in self._members)
 
     def n_movable(self) -> int:
@@ -69,7 +86,7 @@ class Shuffle(Orders):
 
 
 @dataclass(frozen=True)
-class Shifts(Orders):
+class Shifts(RandomOrders):
     """Each series is rotated by a multiple of ``step``: what leaves its end enters at its start."""
 
     series: list[Ints]  # the rows of each, in the order of time
@@ -79,28 +96,37 @@ class Shifts(Orders):
     def _n_shifts(self) -> Ints:
         return np.array([ceil(len(rows) / self.step) for rows in self.series])
 
-    def order(self, seed: int, draw: int) -> Ints:
-        if len(self.series) == 1:  # it has so few shifts that none is drawn twice
-            shifts = 1 + generator_for(seed, 0).permutation(self._n_shifts[0] - 1)[[draw - 1]]
-        else:
-            shifts = generator_for(seed, draw).integers(self._n_shifts)
+    def _are_few(self, n_views: int) -> bool:
+        """One series of one view has so few shifts that none is drawn twice."""
+        return len(self.series) == n_views == 1
+
+    def orders(self, seed: int, draw: int, n_views: int) -> list[Ints]:
+        if not self._are_few(n_views):
+            return super().orders(seed, draw, n_views)
+        shifts = 1 + generator_for(seed, 0).permutation(self._n_shifts[0] - 1)
+        return [self._rotated(shifts[[draw - 1]])]
+
+    def draw(self, generator: np.random.Generator) -> Ints:
+        return self._rotated(generator.integers(self._n_shifts))
+
+    def _rotated(self, shifts: Ints) -> Ints:
         order = np.arange(sum(map(len, self.series)))
         for rows, shift in zip(self.series, shifts, strict=True):
             order[rows] = np.roll(rows, shift * self.step)
         return order
 
-    def log_distinct(self) -> float:
+    def _log_orders(self) -> float:
         return float(np.log(self._n_shifts).sum())
 
     def n_movable(self) -> int:
         return sum(len(rows) for rows in self.series if len(rows) > self.step)
 
-    def n_draws(self, wanted: int) -> int:
-        return min(wanted, int(self._n_shifts[0]) - 1) if len(self.series) == 1 else wanted
+    def n_draws(self, wanted: int, n_views: int) -> int:
+        return min(wanted, int(self._n_shifts[0]) - 1) if self._are_few(n_views) else wanted
 
 
 @dataclass(frozen=True)
-class GroupSwaps(Orders):
+class GroupSwaps(RandomOrders):
     """Whole groups change places with others of their kind, and keep their members' order."""
 
     kinds: list[Ints]  # the rows of the groups of each kind, shape (groups, members)
@@ -120,14 +146,13 @@ class GroupSwaps(Orders):
             kinds += [rows] if rows.shape[1] > 1 else list(rows[:, None])
         return GroupSwaps(kinds=kinds)
 
-    def order(self, seed: int, draw: int) -> Ints:
-        generator = generator_for(seed, draw)
+    def draw(self, generator: np.random.Generator) -> Ints:
         order = np.arange(sum(rows.size for rows in self.kinds))
         for rows in self.kinds:
             order[rows] = rows[generator.permutation(len(rows))]
         return order
 
-    def log_distinct(self) -> float:
+    def _log_orders(self) -> float:
         return sum(lgamma(1 + len(rows)) for rows in self.kinds)
 
     def n_movable(self) -> int:
@@ -138,20 +163,21 @@ class GroupSwaps(Orders):
 class GivenOrders(Orders):
     """The user's own."""
 
-    orders: np.ndarray  # (permutations, samples)
+    given: np.ndarray  # (permutations, views that move, samples)
 
-    def order(self, seed: int, draw: int) -> Ints:
-        return self.orders[draw - 1].astype(np.intp)
+    def orders(self, seed: int, draw: int, n_views: int) -> list[Ints]:
+        return list(self.given[draw - 1].astype(np.intp))
 
     @property
     def _unchanged(self) -> np.ndarray:
-        return np.arange(self.orders.shape[1], dtype=self.orders.dtype)
+        _, n_views, count = self.given.shape
+        return np.tile(np.arange(count, dtype=self.given.dtype), (n_views, 1))
 
-    def log_distinct(self) -> float:
-        return log(len({order.tobytes() for order in (self._unchanged, *self.orders)}))
+    def log_distinct(self, n_views: int = 1) -> float:
+        return log(len({shuffle.tobytes() for shuffle in (self._unchanged, *self.given)}))
 
     def n_movable(self) -> int:
-        return int((self.orders != self._unchanged).any(axis=0).sum())
+        return int((self.given != self._unchanged).any(axis=(0, 1)).sum())
 
-    def n_draws(self, wanted: int) -> int:
-        return len(self.orders)
+    def n_draws(self, wanted: int, n_views: int) -> int:
+        return len(self.given)

@@ -7,8 +7,12 @@ import xarray as xr
 
 from daskcca.arrays import Floats
 from daskcca.display import Facts, Summarised, Table
+from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account
+from daskcca.inference.wording import on_reading
 from daskcca.search.ties import TIE
+
+OF_X_AND_Y = Hypothesis().in_words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,6 +35,14 @@ class Significance(Summarised):
         What was shuffled, in words. The three arrays have both texts among their ``attrs``.
     notes : tuple of str
         How to read the result, and any reasons to distrust it.
+    hypothesis : str
+        The null hypothesis, in words. Among more than two views, a link between any two of them
+        rejects it, unless one `view` was tested.
+    view : str or None
+        The view that `permutation_test` was asked to test against the others.
+    by_view : Dataset or None
+        From a `holdout_test` of more than two views: each ``view`` tested against the others. It
+        has ``pvalue`` and ``statistic`` for each ``component``, and what was ``shuffled``.
 
     Examples
     --------
@@ -53,6 +65,9 @@ class Significance(Summarised):
     scheme: str = "unknown"
     shuffled: str = "not recorded"
     notes: tuple[str, ...] = ()
+    hypothesis: str = OF_X_AND_Y
+    view: str | None = None
+    by_view: xr.Dataset | None = None
 
     def _facts(self) -> Facts:
         critical = self.null.quantile(0.95, "permutation")
@@ -63,16 +78,57 @@ class Significance(Summarised):
             rows=[(str(at), *(f"{value:.4g}" for value in row)) for at, row in enumerate(figures)],
         )
         rows = {"permutations": f"{self.null.sizes['permutation']:,}", "shuffled": self.shuffled}
-        return Facts(title="daskcca significance", rows=rows, tables=[table], remarks=self.notes)
+        if self.hypothesis != OF_X_AND_Y:
+            rows = {"null hypothesis": self.hypothesis, **rows}
+        tables = [table] if self.by_view is None else [table, _view_table(self.by_view)]
+        return Facts(title="daskcca significance", rows=rows, tables=tables, remarks=self.notes)
 
 
-def significance_of(name: str, observed: Floats, null: Floats, account: Account) -> Significance:
+def _view_table(by_view: xr.Dataset) -> Table:
+    frame = by_view.to_dataframe(["component", "view"]).reset_index()
+    return Table(
+        caption="Each view against the others",
+        header=("component", "view", "held-out correlation with them", "p-value", "shuffled"),
+        rows=[
+            (
+                str(row.component),
+                row.view,
+                f"{row.statistic:.4g}",
+                f"{row.pvalue:.4g}",
+                row.shuffled,
+            )
+            for row in frame.itertuples()
+        ],
+    )
+
+
+def by_view_of(results: list[Significance]) -> xr.Dataset:
+    """From a test of each view."""
+    dims = "component", "view"
+    return xr.Dataset(
+        data_vars={
+            "pvalue": (dims, np.column_stack([own.pvalues for own in results])),
+            "statistic": (dims, np.column_stack([own.statistic for own in results])),
+            "shuffled": ("view", [own.shuffled for own in results]),
+        },
+        coords={
+            "component": results[0].pvalues.component.values,
+            "view": [own.view for own in results],
+        },
+    )
+
+
+def significance_of(
+    name: str, observed: Floats, null: Floats, account: Account, by_view: xr.Dataset | None = None
+) -> Significance:
     """``null`` has shape (permutations, components). A tie counts against the result."""
     as_extreme = (null >= observed - TIE * np.abs(observed)).sum(axis=0)
     # Random draws can miss the unchanged order, but it is one of the distinct ones all the same.
     pvalues = np.maximum((1 + as_extreme) / (1 + len(null)), 1 / account.n_distinct)
     attrs = {"scheme": account.scheme, "shuffled": account.shuffled}
     coords = {"component": np.arange(len(observed))}
+    hypothesis = account.hypothesis
+    remarks = on_reading(hypothesis, has_each_view=by_view is not None) + account.remarks
     return Significance(
         pvalue=float(pvalues[0]),
         pvalues=xr.DataArray(pvalues, coords, name="pvalue", attrs=attrs),
@@ -82,5 +138,8 @@ def significance_of(name: str, observed: Floats, null: Floats, account: Account)
         ),
         scheme=account.scheme,
         shuffled=account.shuffled,
-        notes=(*account.remarks, *(f"Caution: {caution}" for caution in account.cautions)),
+        notes=(*remarks, *(f"Caution: {caution}" for caution in account.cautions)),
+        hypothesis=hypothesis.in_words,
+        view=None if hypothesis.view is None else hypothesis.names[hypothesis.view],
+        by_view=by_view,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.data_info import DataInfo
+from daskcca.data.view_names import names_in_messages
 from daskcca.display import Facts, Summarised, Table
 from daskcca.errors import InputError, check_count
 from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
@@ -17,6 +18,7 @@ from daskcca.estimators.procedure import Outcome, Procedure
 from daskcca.inference.resampling import Resampler, generator_for, refit, refit_in_task, seed_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import feature_rows
+from daskcca.search.source import side_by_side
 
 _MOST_ROWS = 15  # of each view in the printed result; `to_frame` has them all
 _LEAST_SPLITS = 2  # for a choice that does not hang on one test set
@@ -30,6 +32,9 @@ class Stability(Summarised):
     ----------
     x_frequency, y_frequency : DataArray, Dataset or list, as a model's `weights` gives
         The share of subsamples in which any component used each variable, on the input's grid.
+        None beyond two views.
+    frequencies : dict
+        The same for any number of views, by their names.
     n_resamples : int
         The number of subsamples.
 
@@ -49,6 +54,15 @@ class Stability(Summarised):
     # Released pickles hold these two under these names.
     _table: pd.DataFrame
     _description: DataInfo
+
+    @property
+    def frequencies(self) -> dict[str, Any]:
+        grids = {}
+        for name, labels in zip(self._description.names, self._description.labels, strict=True):
+            rows, frequency = self._table[self._table.view == name], np.zeros(labels.size)
+            frequency[rows.position] = rows.frequency
+            grids[name] = labels.unstack(frequency)
+        return grids
 
     def to_frame(self) -> pd.DataFrame:
         """List the variables that were ever chosen.
@@ -72,12 +86,13 @@ class Stability(Summarised):
         return self._table.copy()
 
     def _facts(self) -> Facts:
-        tables = []
-        for view, rows in self._table.groupby("view"):
+        tables, names = [], self._description.names
+        for view, name in zip(names, names_in_messages(names), strict=True):
+            rows = self._table[self._table.view == view]
             shown = rows.head(_MOST_ROWS).itertuples()
             table = Table(
-                caption=f"Most often chosen in {str(view).upper()}, of {len(rows):,} ever chosen",
-                header=(str(view), "frequency"),
+                caption=f"Most often chosen in {name}, of {len(rows):,} ever chosen",
+                header=(view, "frequency"),
                 rows=[(row.label, f"{row.frequency:.2f}") for row in shown],
             )
             tables.append(table)
@@ -91,10 +106,11 @@ def data_info_of(result: Stability) -> DataInfo:
 
 def _chosen(outcome: Outcome) -> Ints:
     """The joint positions of the variables that any component uses."""
-    used = []
-    for component in outcome.found.components:
-        used.append(component.x_index[component.x_weights[0] != 0])
-        used.append(component.y_index[component.y_weights[0] != 0])
+    used = [
+        index[weights[0] != 0]
+        for component in outcome.found.components
+        for index, weights in zip(component.index, component.weights, strict=True)
+    ]
     return np.unique(np.concatenate(used))
 
 
@@ -143,9 +159,10 @@ def _subsamples(resampler: Resampler, fraction: float, seed: int) -> _Subsamples
             f"A subsample would have fewer than {LEAST_SAMPLES} samples. Use a larger fraction."
         )
     if resampler.procedure.tuning is not None and size < _LEAST_SPLITS:
+        untuned = "MultiSparseCCA" if resampler.procedure.settings.names else "SparseCCA"
         raise InputError(
             "A subsample would be a single group, which cannot be cross-validated. Use a larger "
-            "fraction, or a SparseCCA."
+            f"fraction, or a {untuned}."
         )
     return _Subsamples(
         procedure=resampler.procedure,
@@ -168,13 +185,15 @@ def _run(resampler: Resampler, work: _Subsamples, n_draws: int) -> Iterator[Ints
 
 
 def stability_of(frequency: Floats, data_info: DataInfo, n_resamples: int) -> Stability:
-    """``frequency`` has shape (n_x + n_y,)."""
-    labels = data_info.labels
-    grids, frames = [], []
-    for view, own in enumerate(np.split(frequency, [labels[0].size])):
-        grids.append(labels[view].unstack(own))
-        ever_chosen = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
-        frames.append(feature_rows(view, labels[view], ever_chosen, frequency=own[ever_chosen]))
+    """``frequency`` has shape (features,), over all the views."""
+    by_view = [frequency[view] for view in side_by_side(data_info.sizes)]
+    grids: list[Any] = [None, None]  # of x and y, if those are all the views
+    frames = []
+    for view, (labels, own) in enumerate(zip(data_info.labels, by_view, strict=True)):
+        if len(by_view) == len(grids):
+            grids[view] = labels.unstack(own)
+        chosen = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
+        frames.append(feature_rows(view, labels, chosen, data_info.names, frequency=own[chosen]))
     return Stability(
         x_frequency=grids[0],
         y_frequency=grids[1],
@@ -188,7 +207,7 @@ def stability_of(frequency: Floats, data_info: DataInfo, n_resamples: int) -> St
 def stability(
     model: Any,
     X: Any,
-    Y: Any,
+    Y: Any = None,
     n_resamples: int = 100,
     *,
     random_state: Any = None,
@@ -201,9 +220,10 @@ def stability(
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : SparseCCA, MultiSparseCCA, or either's CV form
         Fitted or not. It is left unchanged.
-    <X, Y>
+    <X>
+    <Y>
     n_resamples : int, default 100
         The number of subsamples.
     <random_state>
@@ -211,7 +231,7 @@ def stability(
         The share of the samples, or of the groups, in each subsample.
     groups : Series, DataFrame, array, path or File, optional
         A label for each sample. Whole groups are drawn.
-    <classes>
+    <classes/folds>
     <confounds>
 
     Returns

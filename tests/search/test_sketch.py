@@ -123,12 +123,13 @@ def test_folds_and_resamples_are_sketched_too(no_scan):
 @pytest.mark.parametrize("view", [0, 1])
 def test_permuted_samples_serve_what_their_rows_hold(view, rng, monkeypatch):
     monkeypatch.setattr(permuted_source, "_KEPT_CELLS", 0)
-    monkeypatch.setattr(permuted_source, "_BLOCK_SIDE", 64)
+    monkeypatch.setattr("daskcca.inference.pair_of_values._BLOCK_SIDE", 64)
     monkeypatch.setattr("daskcca.covariances.screening.EXACT_STRENGTHS", 8)
     x, y = with_factors()
     shape = SigmaShape(sizes=(N_X, N_Y), precision="float64")
-    data = permuted_source.PermutableSamples(shape, True, np.c_[x, y])
-    source = permuted_source.PermutedSource(data, order := rng.permutation(80), {})
+    data = permuted_source.PermutableSamples(shape, True, np.c_[x, y], moved=range(1, 2))
+    order = rng.permutation(80)
+    source = permuted_source.PermutedSource(data, [order], permuted_source.Unchanged())
     cross = np.cov(x, y[order], rowvar=False, bias=True)[:N_X, N_X:]
     term = LowRank(left=rng.normal(size=(2, N_X)) / 9, right=rng.normal(size=(2, N_Y)))
     scale = rng.uniform(0.5, 2, N_X + N_Y)

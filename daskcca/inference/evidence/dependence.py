@@ -1,5 +1,7 @@
 """Whether both views are serially dependent, and how."""
 
+from functools import reduce
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +53,7 @@ def dependence_along(views: Views, series: Series) -> Dependence | None:
         return None
     may_be_runs = len(series.lengths) == 1 and not shared_turns
     runs = run_lengths(lags[0]) & run_lengths(lags[1]) if may_be_runs else set()
-    # The last residuals are those of Y, whose cycles a shuffle must keep.
+    # The last residuals are of the view that moves, whose cycles a shuffle must keep.
     cycles = with_peaks(np.array(sorted(shared_turns), float), residuals, series)
     return Dependence(
         lag_ones=(lag_ones[0], lag_ones[1]),
@@ -61,6 +63,19 @@ def dependence_along(views: Views, series: Series) -> Dependence | None:
         ),
         cycles=cycles / series.lengths.max(),
         run_length=min(runs, default=None),
+    )
+
+
+def joint_dependence(of_pairs: list[Dependence]) -> Dependence | None:
+    """What a shuffle must keep to suit each of these pairs of views."""
+    if not of_pairs:
+        return None
+    lengths = {own.run_length for own in of_pairs}
+    return Dependence(
+        lag_ones=max((own.lag_ones for own in of_pairs), key=prod),
+        has_trend=any(own.has_trend for own in of_pairs),
+        cycles=reduce(np.union1d, [own.cycles for own in of_pairs]),
+        run_length=lengths.pop() if len(lengths) == 1 else None,
     )
 
 

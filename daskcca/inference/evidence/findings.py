@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Ints
+from daskcca.arrays import Floats, Ints
 from daskcca.data.sample_times import SampleTimes
 from daskcca.inference.design import Design, crossed
 from daskcca.inference.evidence.dependence import (
@@ -12,6 +12,7 @@ from daskcca.inference.evidence.dependence import (
     Views,
     dependence_along,
     is_only_sorted,
+    joint_dependence,
 )
 from daskcca.inference.evidence.series import Series
 from daskcca.inference.evidence.spreads import spread_differs
@@ -19,8 +20,9 @@ from daskcca.inference.shuffles import members_of
 
 
 class Findings(NamedTuple):
-    """What both views show, within any groups."""
+    """What both views of some pair show, within any groups."""
 
+    both: str  # those views, in words
     times: SampleTimes | None  # what orders the series; None for the rows
     series: list[Ints]  # the rows of each group, in that order
     dependence: Dependence | None
@@ -29,27 +31,36 @@ class Findings(NamedTuple):
     levels: Ints | None  # a code for each combination of their levels
 
 
-def examine(views: Views, design: Design) -> Findings:
+def _parted(views: list[Floats], design: Design) -> list[Views]:
+    return [(views[first], views[second]) for first, second in design.hypothesis.parted]
+
+
+def examine(views: list[Floats], design: Design) -> Findings:
     """Look for serial dependence in each plausible order, and for unequal spreads."""
-    looks = []
+    pairs, looks = _parted(views, design), []
     for times in _plausible_orders(design):
         members = members_of(design.count, design.groups, times and times.ranks)
         series = Series(members, design.confounds)
-        looks.append((times, series, dependence_along(views, series)))
-        if looks[-1][2] is not None:
+        dependent = [(pair, own) for pair in pairs if (own := dependence_along(pair, series))]
+        looks.append((times, series, dependent))
+        if dependent:
             looks.reverse()
             break
-    times, series, dependence = looks[0]
-    is_sorted = False
-    has_order = times is not None or _is_in_time_order(design)
-    if dependence is not None and design.groups is None and not has_order:
-        is_sorted = is_only_sorted(views, series, design.confounds, design.are_named)
-    unequal = _of_unequal_spread(views, design)
+    times, series, dependent = looks[0]
+    may_be_sorted = design.groups is None and times is None and not _is_in_time_order(design)
+    serial = [
+        own
+        for pair, own in dependent
+        if not (may_be_sorted and is_only_sorted(pair, series, design.confounds, design.are_named))
+    ]
+    in_some_pair = {name for pair in pairs for name in _of_unequal_spread(pair, design)}
+    unequal = [name for name in design.categories if name in in_some_pair]
     return Findings(
+        both=design.hypothesis.both,
         times=times,
         series=series.members,
-        dependence=None if is_sorted else dependence,
-        is_sorted=is_sorted,
+        dependence=joint_dependence(serial),
+        is_sorted=bool(dependent) and not serial,
         unequal=unequal,
         levels=crossed(*(design.categories[name] for name in unequal)),
     )
@@ -92,7 +103,7 @@ def _of_unequal_spread(views: Views, design: Design) -> list[str]:
     return unequal
 
 
-def are_clustered(views: Views, design: Design) -> bool:
-    """Whether the members of a group resemble each other in both views."""
-    by_group = np.concatenate(members_of(design.count, design.groups))
-    return dependence_along(views, Series([by_group], design.confounds)) is not None
+def are_clustered(views: list[Floats], design: Design) -> bool:
+    """Whether the members of a group resemble each other in both views of some pair."""
+    by_group = Series([np.concatenate(members_of(design.count, design.groups))], design.confounds)
+    return any(dependence_along(pair, by_group) for pair in _parted(views, design))
