@@ -19,6 +19,9 @@ _SHORTLIST = 32
 # leave. Otherwise a walk would go straight back up the hill that it came down.
 _STAYS_OUT = 7
 _STAYS_IN = 2
+# Where no view has many features to spare, that would bar most of them and force the walk's moves.
+# So the wait is at most this share of them, but no shorter than `_STAYS_IN`.
+_MOST_BARRED = 1 / 4
 
 
 class Walks:
@@ -31,6 +34,8 @@ class Walks:
         self._best_members = supports.members.copy()
         views = open_views(supports)
         self._views = cycle(views)
+        spare = np.subtract(supports.pool.counts, supports.sizes).max()
+        self._stays_out = int(np.clip(_MOST_BARRED * spare, _STAYS_IN, _STAYS_OUT))
         self._turns = [0] * len(supports.sizes)  # that each view has had
         self._may_enter_at = np.zeros((count, len(supports.pool.features)), np.int32)
         self._may_leave_at = np.zeros(supports.members.shape, np.int32)
@@ -62,7 +67,7 @@ class Walks:
         which = goes.nonzero()[0]
         if len(which):
             slots = swaps.slots[which]
-            self._may_enter_at[which, supports.members[which, slots]] = turn + 1 + _STAYS_OUT
+            self._may_enter_at[which, supports.members[which, slots]] = turn + 1 + self._stays_out
             self._may_leave_at[which, slots] = turn + 1 + _STAYS_IN
             swap(supports, which, swaps)
 
