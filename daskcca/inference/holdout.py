@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from daskcca.arrays import Floats, inverse_root
+from daskcca.arrays import Floats, Ints, inverse_root
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import warn
 from daskcca.estimators.base import fit_of
@@ -19,6 +19,7 @@ from daskcca.inference.significance import Significance, by_view_of, significanc
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores, unit_columns
+from daskcca.search.connections import Pair
 from daskcca.search.ties import TIE
 
 _STATISTIC = "held-out correlation"
@@ -64,25 +65,29 @@ class _Variates:
 
     def statistics(self, null: Null, account: Account, seed: int) -> tuple[Floats, Floats]:
         """The observed ones, shape (components,), and those of each draw, (draws, components)."""
-        hypothesis, values, drawn = account.hypothesis, list(self._values), []
+        hypothesis = account.hypothesis
+        moving, parted = hypothesis.moved, hypothesis.parted
+        values = list(self._values)
+        products = [_products(values, parted)]
         for draw in range(1, 1 + account.n_draws):
-            orders = null.orders.orders(seed, draw, len(hypothesis.moved))
-            for at, (view, order) in enumerate(zip(hypothesis.moved, orders, strict=True)):
-                moved = self._means[view] + null.shuffled_values(at, self.centred[view], order)
-                values[view] = _unit_residuals(moved, self._basis)
-            drawn.append(_products(values, hypothesis))
-        observed = _products(self._values, hypothesis)
-        every = hypothesis.correlation(np.array([observed, *drawn]), self._connections)
+            for at, order in enumerate(null.orders.orders(seed, draw, len(moving))):
+                values[moving[at]] = self._shuffled(moving[at], order, null, at)
+            products.append(_products(values, parted))
+        every = np.einsum("dpc,p->dc", products, hypothesis.pair_shares(self._connections))
         return every[0], every[1:]
 
+    def _shuffled(self, view: int, order: Ints, null: Null, at: int) -> Floats:
+        """``view`` is the ``at``-th of those that move."""
+        if null.kept:
+            moved = self._means[view] + null.shuffled_values(at, self.centred[view], order)
+        else:
+            moved = self._values[view][order]
+        return _unit_residuals(moved, self._basis)
 
-def _products(values: list[Floats], hypothesis: Hypothesis) -> Floats:
-    """Shape (components, views, views); zero for the pairs that the hypothesis is not about."""
-    products = np.zeros((values[0].shape[1], len(values), len(values)))
-    for first, second in hypothesis.parted:
-        own = (values[first] * values[second]).sum(axis=0)
-        products[:, first, second] = products[:, second, first] = own
-    return products
+
+def _products(values: list[Floats], pairs: list[Pair]) -> list[Floats]:
+    """For each pair of views, shape (components,)."""
+    return [(values[first] * values[second]).sum(axis=0) for first, second in pairs]
 
 
 def _shuffles_of_each_view(

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Self
 
+import numpy as np
+
 from daskcca.arrays import Floats
 from daskcca.data.view_names import X_AND_Y, listed, view_position
 from daskcca.errors import printable
-from daskcca.search.connections import Pair, mean_correlation, view_correlations
+from daskcca.search.connections import Pair
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,10 @@ class Hypothesis:
             return list(combinations(views, 2))
         return [(other, self.view) for other in views if other != self.view]
 
-    def correlation(self, pair_correlations: Floats, connections: Floats) -> Floats:
-        """The mean over the connected pairs that are parted. (..., views, views) becomes (...)."""
-        if self.view is None:
-            return mean_correlation(pair_correlations, connections)
-        return view_correlations(pair_correlations, connections)[..., self.view]
+    def pair_shares(self, connections: Floats) -> Floats:
+        """How much each of the `parted` pairs counts in a mean correlation. They sum to 1."""
+        weights = np.array([connections[pair] for pair in self.parted])
+        return weights / weights.sum()
 
     def name(self, view: int) -> str:
         """For a message."""

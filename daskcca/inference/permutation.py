@@ -23,6 +23,7 @@ from daskcca.inference.schemes import choose_null
 from daskcca.inference.significance import Significance, significance_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.search.auto_ridge import with_chosen_ridge
+from daskcca.search.connections import view_correlations
 from daskcca.search.settings import Settings
 from daskcca.search.solver import find_components
 from daskcca.search.source import side_by_side
@@ -73,7 +74,7 @@ class _Permutations(NamedTuple):
             by_view = np.array([choice.view_scores for choice in tuned.choices])
             return by_view[:, self.hypothesis.view]
         pairs = np.concatenate([own.pair_correlations for own in outcome.found.components])
-        return self.hypothesis.correlation(pairs, outcome.settings.pair_weights)
+        return view_correlations(pairs, outcome.settings.pair_weights)[:, self.hypothesis.view]
 
     def null_of(self, draws: list[Floats], n_components: int) -> Floats:
         """What each component is compared with, shape (draws, components).
