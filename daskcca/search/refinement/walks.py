@@ -19,9 +19,16 @@ _SHORTLIST = 32
 # leave. Otherwise a walk would go straight back up the hill that it came down.
 _STAYS_OUT = 7
 _STAYS_IN = 2
-# Where no view has many features to spare, that would bar most of them and force the walk's moves.
-# So the wait is at most this share of them, but no shorter than `_STAYS_IN`.
-_MOST_BARRED = 1 / 4
+_MOST_BARRED = 1 / 4  # of the spare features; see `_turns_out`
+
+
+def _turns_out(supports: Supports) -> int:
+    """`_STAYS_OUT`, or fewer where that would bar most features and so force a walk's moves.
+
+    If it bars them all, a walk takes each in turn, which does as well among so few.
+    """
+    spare = int(np.subtract(supports.pool.counts, supports.sizes).max())
+    return _STAYS_OUT if spare <= _STAYS_OUT else min(int(_MOST_BARRED * spare), _STAYS_OUT)
 
 
 class Walks:
@@ -34,8 +41,7 @@ class Walks:
         self._best_members = supports.members.copy()
         views = open_views(supports)
         self._views = cycle(views)
-        spare = np.subtract(supports.pool.counts, supports.sizes).max()
-        self._stays_out = int(np.clip(_MOST_BARRED * spare, _STAYS_IN, _STAYS_OUT))
+        self._stays_out = _turns_out(supports)
         self._turns = [0] * len(supports.sizes)  # that each view has had
         self._may_enter_at = np.zeros((count, len(supports.pool.features)), np.int32)
         self._may_leave_at = np.zeros(supports.members.shape, np.int32)
