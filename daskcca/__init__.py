@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from daskcca.inference.stability import Stability, stability
     from daskcca.readers.file import File
     from daskcca.reporting.page import report
-    from daskcca.results.searches import exhaustive, greedy_path
+    from daskcca.results.searches import certify, exhaustive, greedy_path
 
 __all__ = [
     "Covariance",
@@ -40,6 +40,7 @@ __all__ = [
     "Stability",
     "StoreError",
     "__version__",
+    "certify",
     "covariance",
     "exhaustive",
     "greedy_path",
@@ -68,7 +69,7 @@ _HOMES = {
     "readers.file": ("File",),
     "estimators.sparse_cca": ("SparseCCA",),
     "reporting.page": ("report",),
-    "results.searches": ("exhaustive", "greedy_path"),
+    "results.searches": ("certify", "exhaustive", "greedy_path"),
 }
 
 

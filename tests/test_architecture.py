@@ -60,5 +60,5 @@ def test_the_public_names():
         "ResourceError", "Significance", "SparseCCA", "SparseCCACV", "Stability", "StoreError",
         "__version__", "covariance", "exhaustive", "greedy_path", "holdout_test", "load",
         "open_covariance", "permutation_test", "plan", "plot", "report", "stability",
-        "MultiSparseCCA", "MultiSparseCCACV",
+        "certify", "MultiSparseCCA", "MultiSparseCCACV",
     }  # fmt: skip

@@ -70,11 +70,16 @@ def _whitened_subsets(
     """Batches of the non-singular subsets, shape (s, size), with whiteners (s, size, size)."""
     remaining = combinations(range(len(within)), size)
     while len(subsets := np.array(list(islice(remaining, batch)), dtype=np.intp)):
-        values, vectors = np.linalg.eigh(within[subsets[:, :, None], subsets[:, None, :]])
-        sound = values[:, 0] > round_off / size
+        sound, whiteners = sound_whiteners(within, subsets, round_off)
         if sound.any():
-            whiteners = vectors[sound].swapaxes(1, 2) / np.sqrt(values[sound, :, None])
             yield subsets[sound], whiteners
+
+
+def sound_whiteners(within: Floats, subsets: Ints, round_off: float) -> tuple[np.ndarray, Floats]:
+    """Which ``subsets``, shape (s, size), are not collinear, and a whitener for each of those."""
+    values, vectors = np.linalg.eigh(within[subsets[:, :, None], subsets[:, None, :]])
+    sound = values[:, 0] > round_off / subsets.shape[1]
+    return sound, vectors[sound].swapaxes(1, 2) / np.sqrt(values[sound, :, None])
 
 
 def _top_values(matrices: Floats, to_beat: float) -> Floats:

@@ -238,6 +238,7 @@ def test_a_search_of_two_views_says_how_to_choose_them():
     searches = [
         lambda: daskcca.greedy_path(cov, 1, 1),
         lambda: daskcca.exhaustive(cov, 1, 1),
+        lambda: daskcca.certify(cov, 1, 1),
         lambda: daskcca.SparseCCA(1, 1).fit_covariance(cov),
     ]
     for search in searches:

@@ -1,0 +1,1 @@
+"""Branch and bound, which proves that no subset of the variables beats a threshold."""
