@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from daskcca.arrays import Floats
 from daskcca.covariances.data_info import DataInfo
+from daskcca.data.view_names import names_in_messages, view_position
 from daskcca.estimators.base import fit_of
 from daskcca.inference.stability import data_info_of
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.canvas import check_component, correlation_limit
+from daskcca.plot.canvas import check_component, correlation_limit, literal
 from daskcca.plot.shading import Shading
+from daskcca.plot.view_marks import ViewMark, marks_of, plain_marks
 from daskcca.plot.view_panels import draw_views
 from daskcca.results.fitted_model import FittedModel
 
@@ -21,16 +25,18 @@ if TYPE_CHECKING:
 
 
 def _is_left_out(data_info: DataInfo, view: int) -> np.ndarray:
-    joint_positions = np.arange(data_info.labels[view].size) + view * data_info.labels[0].size
+    joint_positions = np.arange(data_info.sizes[view]) + sum(data_info.sizes[:view])
     return np.isin(joint_positions, data_info.left_out)
 
 
-def _shadings_from(table: pd.DataFrame, column: str, data_info: DataInfo) -> list[Shading]:
+def _shadings_from(
+    table: pd.DataFrame, column: str, data_info: DataInfo, names: Sequence[str]
+) -> list[Shading]:
     """For each view, from a tidy table of the features that have a value."""
     shadings = []
     is_share = column == "frequency"
     for view, labels in enumerate(data_info.labels):
-        rows = table[table.view == "xy"[view]]
+        rows = table[table.view == names[view]]
         values = np.zeros(labels.size)
         values[rows.position] = rows[column]
         largest = float(np.abs(values).max()) or 1.0
@@ -46,13 +52,35 @@ def _shadings_from(table: pd.DataFrame, column: str, data_info: DataInfo) -> lis
     return shadings
 
 
-def _title(fitted: FittedModel, component: int) -> str:
-    return f"Component {component}: training correlation {fitted.correlations[component]:.3f}"
+def _draw_component(
+    fitted: FittedModel, component: int, shadings: list[Shading], kind: str, ax: Any
+) -> Figure:
+    marks = marks_of(fitted, [component])
+    correlation = "training correlation"
+    if len(marks) > 2:
+        marks = [mark._replace(share=fitted.shares[component, mark.number]) for mark in marks]
+        correlation = f"mean {correlation}"
+    title = f"Component {component}: {correlation} {fitted.correlations[component]:.3f}"
+    return draw_views(shadings, fitted.data_info.labels, marks, kind, title, ax).figure
+
+
+def _loadings_of(
+    fitted: FittedModel, marks: list[ViewMark], view: int, cross: bool | str
+) -> tuple[Floats, str]:
+    """Shape (components, features), and the words for the variate that they are on."""
+    patterns = fitted.require_patterns()
+    if isinstance(cross, str):
+        other = view_position(cross, fitted.names)
+    elif cross and len(marks) > 2:
+        return patterns.loadings(view, True), "the connected views' variates"
+    else:
+        other = 1 - view if cross else view
+    return patterns.loadings_on(view, other), f"the {literal(marks[other].name)} variate"
 
 
 @with_parameter_docs
 def loadings(
-    model: Any, component: int = 0, *, cross: bool = False, kind: str = "auto", ax: Any = None
+    model: Any, component: int = 0, *, cross: bool | str = False, kind: str = "auto", ax: Any = None
 ) -> Figure:
     """Plot every feature's correlation with a variate, and mark the chosen ones.
 
@@ -61,18 +89,19 @@ def loadings(
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted.
     <component>
-    cross : bool, default False
-        Correlate with the other view's variate, in place of the feature's own view's.
+    cross : bool or str, default False
+        Correlate with the other view's variate, in place of the feature's own view's. Of more than
+        two views, that is the sum of the connected views' variates, or that of the view so named.
     <kind>
     <ax>
 
     Returns
     -------
     matplotlib.figure.Figure
-        With the panels of X and then of Y, and a colour bar for each view that has maps.
+        With the panels of each view in turn, and a colour bar for each view that has maps.
 
     Examples
     --------
@@ -84,10 +113,12 @@ def loadings(
     fitted = fit_of(model)
     check_component(component, len(fitted.correlations))
     shadings = []
-    by_view = [fitted.require_patterns().loadings(view, cross)[component] for view in (0, 1)]
-    for view, values in enumerate(by_view):
+    marks = plain_marks(fitted.shown_names)
+    found = [_loadings_of(fitted, marks, mark.number, cross) for mark in marks]
+    by_view = [values[component] for values, _ in found]
+    for view, (values, (_, variate)) in enumerate(zip(by_view, found, strict=True)):
         shading = Shading(
-            label=f"correlation with the {'XY'[1 - view if cross else view]} variate",
+            label=f"correlation with {variate}",
             values=values,
             is_chosen=fitted.dense_weights(view)[:, component] != 0,
             is_left_out=_is_left_out(fitted.data_info, view) | np.isnan(values),
@@ -95,7 +126,7 @@ def loadings(
             is_sparse=False,
         )
         shadings.append(shading)
-    return draw_views(shadings, fitted.data_info.labels, kind, _title(fitted, component), ax).figure
+    return _draw_component(fitted, component, shadings, kind, ax)
 
 
 @with_parameter_docs
@@ -104,7 +135,7 @@ def weights(model: Any, component: int = 0, *, kind: str = "auto", ax: Any = Non
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted.
     <component>
     <kind>
@@ -113,7 +144,7 @@ def weights(model: Any, component: int = 0, *, kind: str = "auto", ax: Any = Non
     Returns
     -------
     matplotlib.figure.Figure
-        With the panels of X and then of Y, and a colour bar for each view that has maps.
+        With the panels of each view in turn, and a colour bar for each view that has maps.
 
     Examples
     --------
@@ -126,8 +157,8 @@ def weights(model: Any, component: int = 0, *, kind: str = "auto", ax: Any = Non
     check_component(component, len(fitted.correlations))
     table = model.to_frame()
     rows = table[table.component == component]
-    shadings = _shadings_from(rows, "standardised_weight", fitted.data_info)
-    return draw_views(shadings, fitted.data_info.labels, kind, _title(fitted, component), ax).figure
+    shadings = _shadings_from(rows, "standardised_weight", fitted.data_info, fitted.names)
+    return _draw_component(fitted, component, shadings, kind, ax)
 
 
 @with_parameter_docs
@@ -144,7 +175,7 @@ def stability(result: Any, *, kind: str = "auto", ax: Any = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        With the panels of X and then of Y, and a colour bar for each view that has maps.
+        With the panels of each view in turn, and a colour bar for each view that has maps.
 
     Examples
     --------
@@ -155,6 +186,7 @@ def stability(result: Any, *, kind: str = "auto", ax: Any = None) -> Figure:
     <Figure size ... with 2 Axes>
     """
     data_info = data_info_of(result)
-    shadings = _shadings_from(result.to_frame(), "frequency", data_info)
+    shadings = _shadings_from(result.to_frame(), "frequency", data_info, data_info.names)
     title = f"Share of {result.n_resamples:,} subsamples that chose each variable"
-    return draw_views(shadings, data_info.labels, kind, title, ax).figure
+    marks = plain_marks(names_in_messages(data_info.names))
+    return draw_views(shadings, data_info.labels, marks, kind, title, ax).figure

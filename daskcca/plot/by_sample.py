@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,15 +14,22 @@ from daskcca.estimators.base import fit_of
 from daskcca.estimators.procedure import input_options
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.plot.canvas import (
-    VIEW_COLOURS,
+    MOST_ABREAST,
+    Canvas,
     add_legend,
     add_zero_lines,
     check_component,
+    grid_of_axes,
+    grid_shape,
+    new_canvas,
+    pyplot,
     row_of_axes,
     two_components,
 )
 from daskcca.plot.classes import classes_of, draw_samples
 from daskcca.plot.time_axis import Timeline, label_time, timeline_of
+from daskcca.plot.view_marks import marks_of
+from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores
 
 if TYPE_CHECKING:
@@ -29,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEY_INCHES = 1.3  # of width, for the legend of the classes
+_PAIR_INCHES, _MOST_PAIRS_INCHES = 3.2, 20.0  # the side of one pair's panel, and of all together
 
 
 def scores_and_classes(
@@ -41,29 +50,69 @@ def scores_and_classes(
 
 
 def _agreement(scores: PairedScores, component: int) -> str:
-    return f"r = {scores.correlations()[component]:.3f} on {len(scores.x):,} samples"
+    return f"{_r(scores)} = {scores.correlations()[component]:.3f} on {len(scores.x):,} samples"
+
+
+def _r(scores: PairedScores) -> str:
+    return "mean r" if len(scores.by_view) > 2 else "r"
+
+
+def _triangle_of_pairs(n_views: int, key_inches: float) -> Canvas:
+    """Each pair has its first view's column and its second view's row."""
+    side = n_views - 1
+    inches = min(_PAIR_INCHES * side, _MOST_PAIRS_INCHES)
+    figure = pyplot().figure(figsize=(inches + key_inches, inches), layout="constrained")
+    grid = figure.add_gridspec(side, side)
+    pairs = combinations(range(n_views), 2)
+    return new_canvas(figure, [figure.add_subplot(grid[b - 1, a]) for a, b in pairs])
 
 
 def draw_variates(
-    scores: PairedScores, classes: pd.Series | None, component: int, ax: Any = None
+    fitted: FittedModel,
+    scores: PairedScores,
+    classes: pd.Series | None,
+    component: int,
+    ax: Any = None,
 ) -> Figure:
-    canvas = row_of_axes(ax, 1, width=4.8 + _KEY_INCHES * (classes is not None), height=4.6)
-    draw_samples(
-        canvas, [np.column_stack([scores.x[:, component], scores.y[:, component]])], classes
-    )
-    canvas.axes[0].set(xlabel="X variate", ylabel="Y variate", title=_agreement(scores, component))
+    marks = marks_of(fitted, [component])
+    pairs = list(combinations(range(len(marks)), 2))
+    key_inches = _KEY_INCHES * (classes is not None)
+    if ax is not None or len(pairs) == 1:
+        canvas = row_of_axes(ax, len(pairs), width=4.8 + key_inches, height=4.6)
+    else:
+        canvas = _triangle_of_pairs(len(marks), key_inches)
+    variates = np.column_stack([own[:, component] for own in scores.by_view])
+    draw_samples(canvas, [variates[:, pair] for pair in pairs], classes)
+    correlations = scores.pair_correlations()[component]
+    for (a, b), axes in zip(pairs, canvas.axes, strict=True):
+        title = f"r = {correlations[a, b]:.3f}" + ", not connected" * (not fitted.connections[a, b])
+        axes.set(xlabel=marks[a].title(" variate"), ylabel=marks[b].title(" variate"), title=title)
+        marks[a].shade(axes)
+        marks[b].shade(axes)
+    if len(pairs) == 1:
+        canvas.axes[0].set_title(_agreement(scores, component))
+    else:
+        canvas.set_title(f"Component {component}: {_agreement(scores, component)}")
     return canvas.figure
 
 
 def draw_components(
-    scores: PairedScores, classes: pd.Series | None, pair: list[int], ax: Any = None
+    fitted: FittedModel,
+    scores: PairedScores,
+    classes: pd.Series | None,
+    pair: list[int],
+    ax: Any = None,
 ) -> Figure:
-    canvas = row_of_axes(ax, 2, width=4.5 + _KEY_INCHES / 2 * (classes is not None), height=4.4)
-    draw_samples(canvas, [scores.x[:, pair], scores.y[:, pair]], classes)
-    across, up = (f"component {at} (r = {scores.correlations()[at]:.2f})" for at in pair)
-    for name, axes in zip("XY", canvas.axes, strict=True):
+    marks = marks_of(fitted, pair)
+    _, columns = grid_shape(len(marks), MOST_ABREAST)
+    width = 4.5 + _KEY_INCHES / columns * (classes is not None)
+    canvas = grid_of_axes(ax, len(marks), width, height=4.4)
+    draw_samples(canvas, [own[:, pair] for own in scores.by_view], classes)
+    across, up = (f"component {at} ({_r(scores)} = {scores.correlations()[at]:.2f})" for at in pair)
+    for mark, axes in zip(marks, canvas.axes, strict=True):
         add_zero_lines(axes)
-        axes.set(xlabel=across, ylabel=up, title=f"{name} variates")
+        mark.shade(axes)
+        axes.set(xlabel=across, ylabel=up, title=mark.title(" variates"))
     return canvas.figure
 
 
@@ -84,41 +133,49 @@ def _draw_series(axes: Axes, timeline: Timeline, scores: Floats, colour: str) ->
 
 
 def draw_time_series(
-    scores: PairedScores, timeline: Timeline, component: int, ax: Any = None
+    fitted: FittedModel, scores: PairedScores, timeline: Timeline, component: int, ax: Any = None
 ) -> Figure:
-    figure, (axes,), _ = row_of_axes(ax, 1, width=9, height=3.2)
+    canvas = row_of_axes(ax, 1, width=9, height=3.2)
+    (axes,) = canvas.axes
     members = len(np.unique(timeline.series))
     entries = []
-    for name, own, colour in zip("XY", (scores.x, scores.y), VIEW_COLOURS, strict=True):
-        line = _draw_series(axes, timeline, own[:, component], colour)
-        entries.append((line, f"{name}, mean of {members:,}" if members > 1 else name))
+    for mark, own in zip(marks_of(fitted, [component]), scores.by_view, strict=True):
+        line = _draw_series(axes, timeline, own[:, component], mark.colour)
+        if mark.absence:
+            line.set(linestyle=":", linewidth=1, zorder=1)
+        entries.append((line, mark.label(f", mean of {members:,}" if members > 1 else "")))
     axes.axhline(0, color="0.85", linewidth=0.8, zorder=0)
     axes.margins(x=0.01)
     label_time(axes, timeline)
     axes.set_ylabel("variate")
     axes.set_title(f"Component {component}: {_agreement(scores, component)}", loc="left")
-    add_legend(axes, entries, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return figure
+    if fitted.is_multi:  # their names would run into the title
+        canvas.add_key(entries)
+    else:
+        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        add_legend(axes, entries, ncols=2, **above)
+    return canvas.figure
 
 
 @with_parameter_docs
 def variates(
     model: Any,
     X: Any,
-    Y: Any,
+    Y: Any = None,
     component: int = 0,
     *,
     confounds: Any = None,
     classes: Any = None,
     ax: Any = None,
 ) -> Figure:
-    """Plot the two variates against each other, one point a sample.
+    """Plot the variates of each pair of views against each other, one point a sample.
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted, on these samples or on others.
-    <X, Y>
+    <X>
+    <Y>
     <component>
     <confounds>
     <classes>
@@ -127,7 +184,8 @@ def variates(
     Returns
     -------
     matplotlib.figure.Figure
-        With one axes, whose title gives the correlation.
+        With one axes for each pair of views, whose title gives their correlation. The pairs are in
+        the order (0, 1), (0, 2), …, (1, 2), ….
 
     Examples
     --------
@@ -138,14 +196,14 @@ def variates(
     """
     check_component(component, len(fit_of(model).correlations))
     scores, found = scores_and_classes(model, X, Y, confounds, classes)
-    return draw_variates(scores, found, component, ax)
+    return draw_variates(fit_of(model), scores, found, component, ax)
 
 
 @with_parameter_docs
 def samples(
     model: Any,
     X: Any,
-    Y: Any,
+    Y: Any = None,
     components: tuple[int, int] = (0, 1),
     *,
     confounds: Any = None,
@@ -156,9 +214,10 @@ def samples(
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted with at least two components, on these samples or on others.
-    <X, Y>
+    <X>
+    <Y>
     <components>
     <confounds>
     <classes>
@@ -179,23 +238,24 @@ def samples(
     """
     pair = two_components(components, len(fit_of(model).correlations))
     scores, found = scores_and_classes(model, X, Y, confounds, classes)
-    return draw_components(scores, found, pair, ax)
+    return draw_components(fit_of(model), scores, found, pair, ax)
 
 
 @with_parameter_docs
 def time_series(
-    model: Any, X: Any, Y: Any, component: int = 0, *, confounds: Any = None, ax: Any = None
+    model: Any, X: Any, Y: Any = None, component: int = 0, *, confounds: Any = None, ax: Any = None
 ) -> Figure:
-    """Plot both variates against time.
+    """Plot each view's variate against time.
 
     The times are the samples' dates, of any calendar, or a coordinate with a name such as "year";
     failing that, the samples' order. An ensemble gives a thin line for each member, and their mean.
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted, on these samples or on others.
-    <X, Y>
+    <X>
+    <Y>
     <component>
     <confounds>
     <ax>
@@ -215,4 +275,4 @@ def time_series(
     """
     check_component(component, len(fit_of(model).correlations))
     scores, _ = scores_and_classes(model, X, Y, confounds, None)
-    return draw_time_series(scores, scores_timeline(scores), component, ax)
+    return draw_time_series(fit_of(model), scores, scores_timeline(scores), component, ax)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import ceil
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,7 +22,9 @@ COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
     *("#882255", "#999933", "#332288"),
 )
-VIEW_COLOURS = COLOURS[:2]
+SYMBOLS = "o^sDvPX"  # 7 symbols and 10 colours make 70 different pairs
+_MOST_COLUMNS = 4  # of small panels, or of a legend's entries
+MOST_ABREAST = 3  # panels of full size in one row, which must still fit on a page
 _LONGEST_LABEL = 48  # characters; longer ones would squeeze the axes
 
 
@@ -43,7 +46,8 @@ class Canvas(NamedTuple):
         elif beside:
             add_legend(self.figure, entries, loc="outside right center", **how)
         else:
-            add_legend(self.figure, entries, loc="outside lower center", ncols=len(entries), **how)
+            _, columns = grid_shape(len(entries))
+            add_legend(self.figure, entries, loc="outside lower center", ncols=columns, **how)
 
 
 def pyplot() -> Any:
@@ -105,6 +109,21 @@ def row_of_axes(ax: Any, count: int, width: float = 6.0, height: float = 4.0) ->
         1, count, figsize=(width * count, height), layout="constrained", squeeze=False
     )
     return new_canvas(figure, grid[0])
+
+
+def grid_shape(count: int, most_columns: int = _MOST_COLUMNS) -> tuple[int, int]:
+    """The fewest rows that hold so many panels, and the columns that fill them evenly."""
+    rows = ceil(count / most_columns)
+    return rows, ceil(count / rows)
+
+
+def grid_of_axes(ax: Any, count: int, width: float = 6.0, height: float = 4.0) -> Canvas:
+    """Like `row_of_axes`, but a long row is broken into several."""
+    rows, columns = grid_shape(count, MOST_ABREAST)
+    if ax is not None or rows == 1:
+        return row_of_axes(ax, count, width, height)
+    figure = pyplot().figure(figsize=(width * columns, height * rows), layout="constrained")
+    return new_canvas(figure, [figure.add_subplot(rows, columns, 1 + at) for at in range(count)])
 
 
 def add_zero_lines(axes: Axes) -> None:

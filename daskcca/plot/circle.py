@@ -11,19 +11,18 @@ from daskcca.arrays import Floats
 from daskcca.estimators.base import fit_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.plot.canvas import (
-    VIEW_COLOURS,
     literal,
     marker,
     row_of_axes,
     two_components,
 )
+from daskcca.plot.view_marks import ViewMark, marks_of
 from daskcca.results.fitted_model import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SYMBOLS = "o^"  # of X and Y
 _MOST_OTHERS = 2_000  # faint points of a view; an even selection shows the same cloud
 _EDGE = 1.08  # of the axes; the names stand in a column at each side
 _LINE_POINTS = 10.5  # the height of a name
@@ -73,13 +72,14 @@ def _draw_circles(axes: Axes, pair: list[int]) -> None:
     axes.set_title(f"loading on component {pair[1]} ↑", size="medium")
 
 
-def _notes(fitted: FittedModel, pair: list[int]) -> list[str]:
+def _notes(fitted: FittedModel, marks: list[ViewMark], pair: list[int]) -> list[str]:
     """Sparse variates may correlate, and then the circle is no bound."""
     notes = []
     for view, variates in enumerate(fitted.variates):
         loadings = fitted.require_patterns().covariances(view)[pair[0], variates.positions]
         if abs(overlap := loadings @ variates.weights[:, pair[1]]) >= _LEAST_NOTED:
-            notes.append(f"The two variates of {'XY'[view]} correlate at {overlap:.2f}.")
+            name = literal(marks[view].name)
+            notes.append(f"The two variates of {name} correlate at {overlap:.2f}.")
     return notes
 
 
@@ -94,7 +94,7 @@ def correlation_circle(
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted with at least two components.
     <components>
     <ax>
@@ -113,10 +113,12 @@ def correlation_circle(
     """
     fitted = fit_of(model)
     pair = two_components(components, len(fitted.correlations))
-    loadings = [fitted.require_patterns().loadings(view)[pair].T for view in (0, 1)]
-    chosen = [np.flatnonzero(fitted.dense_weights(view)[:, pair].any(axis=1)) for view in (0, 1)]
+    marks = marks_of(fitted, pair)
+    views = range(len(marks))
+    loadings = [fitted.require_patterns().loadings(view)[pair].T for view in views]
+    chosen = [np.flatnonzero(fitted.dense_weights(view)[:, pair].any(axis=1)) for view in views]
     named = [
-        _Named(point=loadings[view][at], name=literal(name), colour=VIEW_COLOURS[view])
+        _Named(point=loadings[view][at], name=literal(name), colour=marks[view].colour)
         for view, labels in enumerate(fitted.data_info.labels)
         for at, name in zip(chosen[view], labels.names(chosen[view]), strict=True)
     ]
@@ -124,14 +126,14 @@ def correlation_circle(
     canvas = row_of_axes(ax, 1, _SIDE + 2 * column + _SIDE_MARGINS, _SIDE + _MARGINS)
     (axes,) = canvas.axes
     key = []
-    for view, (colour, symbol) in enumerate(zip(VIEW_COLOURS, _SYMBOLS, strict=True)):
+    for view, mark in enumerate(marks):
         others = np.delete(loadings[view], chosen[view], axis=0)
         others = others[:: 1 + len(others) // _MOST_OTHERS]
-        style: dict[str, Any] = {"color": colour, "marker": symbol}
+        style: dict[str, Any] = {"color": mark.colour, "marker": mark.symbol}
         axes.scatter(others[:, 0], others[:, 1], s=9, alpha=0.2, linewidths=0, **style)
         across, up = loadings[view][chosen[view]].T
         axes.scatter(across, up, s=40, edgecolors="white", zorder=3, **style)
-        key.append((marker(symbol, color=colour), f"chosen in {'XY'[view]}"))
+        key.append((marker(mark.symbol, color=mark.colour), f"chosen in {mark.label()}"))
     _draw_circles(axes, pair)
     inches = _SIDE
     if not canvas.is_ours:  # the names must fit within the user's axes
@@ -145,7 +147,9 @@ def correlation_circle(
         _name_points(axes, [own for own in named if (own.point[0] < 0) == (side < 0)], side, lines)
         for side in (-1, 1)
     )
-    notes = _notes(fitted, pair) + [f"{unnamed:,} weaker ones are not named."] * bool(unnamed)
-    axes.set_xlabel("\n".join([axes.get_xlabel(), " ".join(notes)]).strip())
+    notes = _notes(fitted, marks, pair)
+    notes += [f"{unnamed:,} weaker ones are not named."] * bool(unnamed)
+    gap = "\n" if fitted.is_multi else " "  # views' names may be long
+    axes.set_xlabel("\n".join([axes.get_xlabel(), gap.join(notes)]).strip())
     canvas.add_key([*key, (marker(".", color="0.7"), "others")])
     return canvas.figure

@@ -10,7 +10,7 @@ import pandas as pd
 from daskcca.arrays import Floats, as_key
 from daskcca.data.matching import label_text
 from daskcca.errors import InputError, a_few
-from daskcca.plot.canvas import COLOURS, Canvas, literal, marker
+from daskcca.plot.canvas import COLOURS, SYMBOLS, Canvas, literal, marker
 from daskcca.results.scores import PairedScores
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 # Points get smaller as they crowd, and then, if they are all alike, give way to their density.
 _MOST_LARGE_POINTS = 999
 _MOST_POINTS = 20_000
-_SYMBOLS = "o^sDvPX"  # 7 symbols and 10 colours make a different pair for each class
 _MOST_CLASSES = 20  # that a legend can list
 _UNKNOWN = "0.75"
 
@@ -57,7 +56,7 @@ def _levels(classes: pd.Series) -> list[tuple[str, np.ndarray, str, str]]:
         codes, names = pd.factorize(classes, sort=True)
         for at, name in enumerate(names):
             text = f"{name:g}" if isinstance(name, float) else label_text(name)
-            style = COLOURS[at % len(COLOURS)], _SYMBOLS[at % len(_SYMBOLS)]
+            style = COLOURS[at % len(COLOURS)], SYMBOLS[at % len(SYMBOLS)]
             levels.append((text, codes == at, *style))
     if (is_unknown := classes.isna().to_numpy()).any():
         levels.append(("unknown", is_unknown, _UNKNOWN, "."))

@@ -26,7 +26,8 @@ def _ridge_text(ridge: tuple[float, ...]) -> str:
 
 def _draw_choice(axes: Axes, choice: Choice, tuned: CrossValidationResult) -> list[tuple[Any, str]]:
     """One component's curves. Returns the entries of a legend."""
-    size = np.arange(choice.mean.shape[1]) + 2  # a path starts with one variable from each view
+    # A path starts with one variable from each view.
+    size = np.arange(choice.mean.shape[1]) + len(choice.sizes)
     training = choice.curves.train_correlation[tuned.ridge_index].mean(axis=0)
     entries = [(axes.plot(size, training, "--", color="0.5")[0], "training")]
     for at, (mean, error) in enumerate(zip(choice.mean, choice.standard_error, strict=True)):
@@ -36,8 +37,9 @@ def _draw_choice(axes: Axes, choice: Choice, tuned: CrossValidationResult) -> li
         which = f", {_ridge_text(tuned.ridges[at])}" if len(tuned.ridges) > 1 else ""
         entries.append((line, f"held out{which}"))
     chosen = size[choice.stage], choice.mean[tuned.ridge_index, choice.stage]
-    label_sizes(axes)
-    axes.set_ylabel("correlation")
+    axes.set_ylabel(
+        "mean correlation of connected pairs" if len(choice.sizes) > 2 else "correlation"
+    )
     return [*entries, (axes.plot(*chosen, "k*", markersize=12)[0], "chosen")]
 
 
@@ -47,7 +49,7 @@ def cross_validation(model: Any, *, ax: Any = None) -> Figure:
 
     Parameters
     ----------
-    model : SparseCCACV
+    model : SparseCCACV or MultiSparseCCACV
         Fitted.
     <ax>
 
@@ -63,14 +65,17 @@ def cross_validation(model: Any, *, ax: Any = None) -> Figure:
     >>> daskcca.plot.cross_validation(daskcca.SparseCCACV(k_x=4, k_y=4).fit(X, Y))
     <Figure size ... with 1 Axes>
     """
-    if (tuned := fit_of(model).cross_validation) is None:
-        raise InputError("This model was not cross-validated. Fit a SparseCCACV.")
+    fitted = fit_of(model)
+    if (tuned := fitted.cross_validation) is None:
+        estimator = "MultiSparseCCACV" if fitted.is_multi else "SparseCCACV"
+        raise InputError(f"This model was not cross-validated. Fit a {estimator}.")
     count = len(tuned.choices)
     canvas = row_of_axes(ax, count, width=_WIDTH + _KEY_WIDTH / count)
     keys = []
     for component, (axes, choice) in enumerate(zip(canvas.axes, tuned.choices, strict=True)):
         keys.append(_draw_choice(axes, choice, tuned))
-        sizes = "{}+{} variables".format(*choice.sizes)
+        label_sizes(axes, fitted.is_multi)
+        sizes = "+".join(map(str, choice.sizes)) + " variables"
         axes.set_title(f"Component {component}: {sizes}" if count > 1 else f"Chosen: {sizes}")
     canvas.add_key(keys[0], beside=True)
     return canvas.figure

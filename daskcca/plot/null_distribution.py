@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskcca.errors import printable
+from daskcca.inference.significance import OF_X_AND_Y
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.plot.canvas import POSITIVE, check_component, row_of_axes
 from daskcca.search.ties import TIE
@@ -34,7 +35,7 @@ def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        With one histogram, whose title says what was shuffled and gives any cautions.
+        With one histogram, whose title says what was tested and shuffled, and gives any cautions.
 
     Examples
     --------
@@ -53,7 +54,12 @@ def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     label = f"observed, p = {float(result.pvalues[component]):.3g}"
     axes.axvline(float(result.statistic[component]), color=POSITIVE, label=label)
     axes.set(xlabel=result.statistic.name, ylabel="count")
-    lines = [f"Shuffled: {result.shuffled}"]
+    lines = [] if result.hypothesis == OF_X_AND_Y else [f"Null hypothesis: {result.hypothesis}"]
+    lines.append(f"Shuffled: {result.shuffled}")
+    if result.by_view is not None:
+        pvalues = result.by_view.pvalue.isel(component=component).to_series()
+        each = ", ".join(f"{name} p = {pvalue:.3g}" for name, pvalue in pvalues.items())
+        lines.append(f"Each view against the others: {each}")
     lines += [note for note in result.notes if note.startswith("Caution")]
     title = "\n".join(fill(printable(line), _TITLE_CHARACTERS) for line in lines)
     axes.set_title(title, loc="left", fontsize="small", parse_math=False)

@@ -1,8 +1,7 @@
-"""A figure with the panels of both views, for any one value that each feature has."""
+"""A figure with the panels of every view, for any one value that each feature has."""
 
 from __future__ import annotations
 
-from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +10,12 @@ from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels
 from daskcca.errors import InputError
 from daskcca.plot.canvas import (
+    MOST_ABREAST,
     NEGATIVE,
     POSITIVE,
     Canvas,
+    grid_of_axes,
+    grid_shape,
     literal,
     marker,
     new_canvas,
@@ -23,12 +25,12 @@ from daskcca.plot.canvas import (
 from daskcca.plot.maps import LEFT_OUT_COLOUR, draw_map
 from daskcca.plot.panels import MOST_NAMES, Panel, Ruler, panels_of
 from daskcca.plot.shading import Shading
+from daskcca.plot.view_marks import ViewMark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PANELS = 12  # of a view; more would be too small to read
-_MOST_COLUMNS = 4
 _UNCHOSEN_BARS = 10  # the strongest of the other variables, shown beside the chosen ones
 _LEAST_ROWS = 8  # so that a few bars do not swell to fill their panel
 _PALE = 0.3  # the opacity of their bars
@@ -105,10 +107,13 @@ def _side_by_side(by_view: list[list[Panel]], shadings: list[Shading]) -> Canvas
     sizes = [_inches(p, s, _MAP_HEIGHT) for (p,), s in zip(by_view, shadings, strict=True)]
     widths, heights = zip(*sizes, strict=True)
     maps = [panel.plane is not None for (panel,) in by_view]
+    height = max(heights) + (2 + 0.5 * any(maps)) * _MARGIN
+    if len(by_view) > MOST_ABREAST:
+        return grid_of_axes(None, len(by_view), max(widths) + _MARGIN, height - _MARGIN)
     figure, axes = pyplot().subplots(
-        ncols=2,
+        ncols=len(by_view),
         width_ratios=widths,
-        figsize=(sum(widths) + 2 * _MARGIN, max(heights) + (2 + 0.5 * any(maps)) * _MARGIN),
+        figsize=(sum(widths) + len(by_view) * _MARGIN, height),
         layout="compressed" if all(maps) else "constrained",
     )
     return new_canvas(figure, axes)
@@ -118,28 +123,32 @@ def _one_above_the_other(by_view: list[list[Panel]], shadings: list[Shading]) ->
     """Each view gets rows of its own."""
     shapes, widths, heights = [], [], []
     for panels, shading in zip(by_view, shadings, strict=True):
-        rows = ceil(len(panels) / _MOST_COLUMNS)
-        columns = ceil(len(panels) / rows)
+        rows, columns = grid_shape(len(panels))
         width, height = np.max([_inches(p, shading, _SMALL_MAP_HEIGHT) for p in panels], axis=0)
         shapes.append((rows, columns))
         widths.append(columns * (width + _MARGIN) + _MARGIN)
         heights.append(rows * (height + _MARGIN))
     figure = pyplot().figure(figsize=(max(widths), sum(heights) + _MARGIN), layout="constrained")
     axes = []
-    parts = figure.subfigures(2, height_ratios=heights)
+    parts = figure.subfigures(len(by_view), height_ratios=heights)
     for part, panels, shape, width in zip(parts, by_view, shapes, widths, strict=True):
-        if spare := max(widths) - width:  # the narrower view is centred
+        if spare := max(widths) - width:  # a narrower view is centred
             part = part.subfigures(1, 3, width_ratios=[spare / 2, width, spare / 2])[1]
         axes += [part.add_subplot(*shape, 1 + at) for at in range(len(panels))]
     return new_canvas(figure, axes)
 
 
 def _draw_view(
-    by_axes: dict[Axes, Panel], shading: Shading, labels: FeatureLabels, name: str, is_wide: bool
+    by_axes: dict[Axes, Panel],
+    shading: Shading,
+    labels: FeatureLabels,
+    mark: ViewMark,
+    is_wide: bool,
 ) -> None:
     maps = {}
     for axes, panel in by_axes.items():
-        title = f"{name}: {panel.title}" if panel.title else name
+        title = f"{mark.title()}: {panel.title}" if panel.title else mark.title()
+        mark.shade(axes)
         if panel.plane is not None:
             maps[axes] = draw_map(axes, panel.plane, panel.cells, shading)
         elif panel.along is not None:
@@ -186,31 +195,39 @@ def _takes_maps(kind: str, labels: FeatureLabels, shading: Shading) -> bool:
 
 
 def draw_views(
-    shadings: list[Shading], labels: tuple[FeatureLabels, ...], kind: str, title: str, ax: Any
+    shadings: list[Shading],
+    labels: tuple[FeatureLabels, ...],
+    marks: list[ViewMark],
+    kind: str,
+    title: str,
+    ax: Any,
 ) -> Canvas:
-    """Draw the panels of X and then those of Y."""
+    """Draw the panels of each view in turn."""
     if kind not in ("auto", "maps", "bars"):
         raise InputError(f"kind must be 'auto', 'maps' or 'bars', not {kind!r}.")
     by_view = []
-    for name, own, shading in zip("XY", labels, shadings, strict=True):
+    for mark, own, shading in zip(marks, labels, shadings, strict=True):
         panels = panels_of(
             own, _takes_maps(kind, own, shading), with_profiles=not shading.is_sparse
         )
         by_view.append(_most_telling(panels, shading))
         if len(panels) > _MOST_PANELS:
-            title += f"\n{name}: the {_MOST_PANELS} strongest of {len(panels):,} panels"
+            title += (
+                f"\n{literal(mark.name)}: the {_MOST_PANELS} strongest of {len(panels):,} panels"
+            )
     count = sum(map(len, by_view))
+    has_one_each = count == len(by_view)
     if ax is not None:
         canvas = users_canvas(ax, count)
     else:
-        canvas = (_side_by_side if count == 2 else _one_above_the_other)(by_view, shadings)
+        canvas = (_side_by_side if has_one_each else _one_above_the_other)(by_view, shadings)
     free_axes = iter(canvas.axes)
-    for name, panels, shading, own in zip("XY", by_view, shadings, labels, strict=True):
+    for mark, panels, shading, own in zip(marks, by_view, shadings, labels, strict=True):
         by_axes = {next(free_axes): panel for panel in panels}
         for axes, panel in by_axes.items():
             if canvas.is_ours and panel.plane is not None:
                 axes.spines[:].set_visible(True)
-        _draw_view(by_axes, shading, own, name, is_wide=count == 2)
+        _draw_view(by_axes, shading, own, mark, is_wide=has_one_each)
     if entries := _key(by_view, shadings):
         canvas.add_key(entries)
     canvas.set_title(title)

@@ -10,8 +10,15 @@ import xarray as xr
 from daskcca.arrays import Floats
 from daskcca.estimators.base import fit_of
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.along_path import label_sizes, path_of
-from daskcca.plot.canvas import COLOURS, add_legend, marker, row_of_axes
+from daskcca.plot.along_path import (
+    is_multi,
+    label_sizes,
+    marks_along,
+    path_of,
+    total_sizes,
+    view_names,
+)
+from daskcca.plot.canvas import COLOURS, add_legend, grid_of_axes, marker
 from daskcca.results.fitted_model import FittedModel
 
 if TYPE_CHECKING:
@@ -32,7 +39,7 @@ def _continuing_signs(weights: Floats) -> Floats:
 def _sign_of_the_model(fitted: FittedModel, path: xr.Dataset) -> float:
     """-1 if the variables that the model shares with the path's end mostly have the other sign."""
     agreement = 0.0
-    for view, name in enumerate("xy"):
+    for view, name in enumerate(view_names(path)):
         own = fitted.dense_weights(view)[path[f"{name}_index"].values, 0]
         agreement += np.sign(own) @ np.sign(path[f"{name}_weights"].values[-1])
     return -1.0 if agreement < 0 else 1.0
@@ -73,7 +80,7 @@ def weight_paths(result: Any, *, ax: Any = None) -> Figure:
 
     Parameters
     ----------
-    result : xarray.Dataset, SparseCCA or SparseCCACV
+    result : xarray.Dataset or estimator
         A path, or a fitted model. The model's own weights, of its first component, stand as
         diamonds beyond the end of its unrefined path, and only its variables are named.
     <ax>
@@ -92,24 +99,30 @@ def weight_paths(result: Any, *, ax: Any = None) -> Figure:
     """
     path = path_of(result)
     fitted = None if isinstance(result, xr.Dataset) else fit_of(result)
-    canvas = row_of_axes(ax, 2, height=5.5)
-    sizes = (path.k_x + path.k_y).values
-    signs = _continuing_signs(path.x_weights.values)
+    names, sizes = view_names(path), total_sizes(path)
+    canvas = grid_of_axes(ax, len(names), height=5.5)
+    # Among many views, the first may have no part, and then its signs say nothing.
+    leading = names if len(names) > 2 else names[:1]
+    signs = _continuing_signs(np.hstack([path[f"{name}_weights"].values for name in leading]))
     if fitted is not None:
         signs *= signs[-1] * _sign_of_the_model(fitted, path)
-    for view, (name, axes) in enumerate(zip("xy", canvas.axes, strict=True)):
+    for name, mark, axes in zip(names, marks_along(result), canvas.axes, strict=True):
         weights = path[f"{name}_weights"].values * signs[:, None]
         lines = axes.plot(sizes, weights, color=_UNNAMED, zorder=1)
         axes.axhline(0, color="0.5", linewidth=0.5)
-        label_sizes(axes)
-        axes.set(title=name.upper(), ylabel="weight (data units)")
+        label_sizes(axes, is_multi(path))
+        mark.shade(axes)
+        axes.set(title=mark.title(), ylabel="weight (data units)")
         if fitted is None:
             entries = _name_the_first_lines(lines, path[f"{name}_feature"].values)
         else:
             by_position = dict(zip(path[f"{name}_index"].values, lines, strict=True))
-            beyond = _MODEL_OFFSET * max(np.ptp(sizes), 1) * (1 if sizes[-1] >= sizes[0] else -1)
-            entries = _name_the_model(axes, by_position, fitted, view, sizes[-1] + beyond)
-            axes.set_title(f"{name.upper()}: the unrefined path, and the model's weights (◆)")
+            beyond = (
+                _MODEL_OFFSET * max(int(np.ptp(sizes)), 1) * (1 if sizes[-1] >= sizes[0] else -1)
+            )
+            entries = _name_the_model(axes, by_position, fitted, mark.number, sizes[-1] + beyond)
+            gap = "\n" if fitted.is_multi else " "
+            axes.set_title(f"{mark.title()}:{gap}the unrefined path, and the model's weights (◆)")
         is_wide = max(len(label) for _, label in entries) > _WIDEST_IN_TWO_COLUMNS
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
         add_legend(axes, entries, ncols=1 if is_wide else 2, **below)
