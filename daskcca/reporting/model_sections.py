@@ -11,7 +11,7 @@ from daskcca import plot
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.estimators.base import fit_of
 from daskcca.estimators.saving.splitter_format import encode_splitter
-from daskcca.reporting import tables
+from daskcca.reporting import tables, view_tables
 from daskcca.reporting.blocks import Block, Definitions, Headline, Paragraph, Section, remark
 from daskcca.reporting.pictures import Painter
 from daskcca.results.fitted_model import FittedModel
@@ -30,11 +30,11 @@ def headlines(fitted: FittedModel) -> list[Headline]:
         Headline("Samples", samples, "with confounds removed" if data_info.confounds else ""),
         Headline(
             "Variables chosen",
-            "{:,} + {:,}".format(*chosen),
-            "of {:,} + {:,}".format(*(labels.size for labels in data_info.labels)),
+            ("+" if len(chosen) > 2 else " + ").join(f"{size:,}" for size in chosen),
+            "of " + " + ".join(f"{size:,}" for size in data_info.sizes),
         ),
         Headline(
-            "Training correlation",
+            "Mean training correlation" if len(chosen) > 2 else "Training correlation",
             f"{fitted.correlations[0]:.3f}",
             f"of the first of {count} components" if count > 1 else "",
         ),
@@ -86,6 +86,8 @@ def choices(model: Any) -> Section:
 def _parameter_text(name: str, value: Any) -> str:
     if name == "feature_weights" and not isinstance(value, str | None):
         return f"{name}=(given for each feature)"
+    if name == "connections" and value is not None:
+        return f"{name}=(as in the table of pairs)"
     if name == "cv" and not (np.isscalar(value) or encode_splitter(value)):
         return f"{name}=<{type(value).__name__}>"  # its splits could fill pages
     with np.printoptions(legacy="1.25"):  # NumPy's numbers, without their types
@@ -95,11 +97,14 @@ def _parameter_text(name: str, value: Any) -> str:
 def overview(model: Any, painter: Painter) -> Section:
     fitted = fit_of(model)
     blocks: list[Block] = [tables.components_table(fitted)]
+    if fitted.is_multi:
+        blocks += [view_tables.views_table(fitted), view_tables.pairs_table(fitted)]
     if fitted.patterns is not None and len(fitted.correlations) > 1:
         caption = "Loadings on the first two components. Variables far out follow them closely."
         blocks += painter.draw(caption, plot.correlation_circle, model)
-    if fitted.links is not None:
-        caption = "The correlations between the chosen variables of X and Y, clustered."
+    if fitted.pair_links is not None:
+        views = "different views" if fitted.is_multi else "X and Y"
+        caption = f"The correlations between the chosen variables of {views}, clustered."
         blocks += painter.draw(caption, plot.heat_map, model)
     if len(fitted.path.objective) > 1:
         caption = "The first component's training correlation along the unrefined greedy path."
@@ -130,6 +135,7 @@ def _component_pictures(model: Any, component: int, painter: Painter) -> list[An
     pictures = painter.draw(caption, plot.loadings, model, component)
     # A table's bars would repeat the numbers below, but a map shows what no table can.
     if any(map(_has_a_grid, fitted.data_info.labels)):
-        caption = "Cross-loadings: each feature's correlation with the other view's variate."
+        variate = tables.CONNECTED_VARIATES if len(fitted.names) > 2 else "the other view's variate"
+        caption = f"Cross-loadings: each feature's correlation with {variate}."
         pictures += painter.draw(caption, partial(plot.loadings, cross=True), model, component)
     return pictures

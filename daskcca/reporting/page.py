@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from daskcca.data.view_names import listed
 from daskcca.errors import InputError
 from daskcca.estimators.base import fit_of
 from daskcca.parameter_docs import with_parameter_docs
@@ -14,12 +15,17 @@ from daskcca.reporting.rendering import rendered
 from daskcca.reporting.result_sections import Evidence
 from daskcca.reporting.sample_section import sample_section
 from daskcca.results.export import require_new_file, write_file
+from daskcca.results.fitted_model import FittedModel
 from daskcca.storage.urls import redact
 
 _TITLE = "Sparse canonical correlation analysis"
 _SUBTITLE = (
     "X and Y are two sets of measurements on the same samples. Each component is a pair of "
     "variates, weighted sums of a few variables of each, chosen to go together."
+)
+_SUBTITLE_OF_MANY = (
+    "The views {} are sets of measurements on the same samples. Each component has a variate for "
+    "each view, a weighted sum of a few of its variables, and these are chosen to go together."
 )
 
 
@@ -44,13 +50,14 @@ def report(
 
     Parameters
     ----------
-    model : SparseCCA or SparseCCACV
+    model : estimator
         Fitted.
     path : path or URL
         The ``.html`` file to write.
     X, Y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
-        Samples to plot: those of the fit, or new ones. Only the chosen features are read.
-    results : list of SparseCCACV, Significance, Stability or paths, optional
+        Samples to plot: those of the fit, or new ones. Only the chosen features are read. For a
+        `MultiSparseCCA`, `X` is a dict or list of all its views, and there is no `Y`.
+    results : list of cross-validated models, Significance, Stability or paths, optional
         The cross-validation, tests and stability to show. A path names a saved model, or a
         ``.json`` file that ``-o`` wrote on the command line.
     <confounds>
@@ -75,8 +82,10 @@ def report(
     fitted, storage_options = fit_of(model), storage_options or model.storage_options
     require_page_name(path)
     require_new_file(path, overwrite, storage_options)
-    if (X is None) != (Y is None) or (X is None and not (confounds is None and classes is None)):
-        raise InputError("To plot samples, with any confounds and classes, give both X and Y.")
+    has_views = X is not None and (Y is not None or fitted.is_multi)
+    if not has_views and any(given is not None for given in (X, Y, confounds, classes)):
+        views = "all the views" if fitted.is_multi else "both X and Y"
+        raise InputError(f"To plot samples, with any confounds and classes, give {views}.")
     evidence = Evidence.of(model, () if results is None else results, storage_options)
     painter = Painter()
     # First, so that a fault in the data stops the work early.
@@ -86,7 +95,7 @@ def report(
         cautions.append(Paragraph(NO_MATPLOTLIB))
     page = rendered(
         title=_TITLE if title is None else str(title),
-        subtitle=_SUBTITLE,
+        subtitle=_subtitle(fitted),
         headlines=[*model_sections.headlines(fitted), *evidence.headlines()],
         sections=[
             Section("Cautions", cautions),
@@ -99,6 +108,10 @@ def report(
         ],
     )
     write_file(path, page.encode(), overwrite, storage_options)
+
+
+def _subtitle(fitted: FittedModel) -> str:
+    return _SUBTITLE_OF_MANY.format(listed(fitted.shown_names)) if fitted.is_multi else _SUBTITLE
 
 
 def require_page_name(path: Any) -> None:

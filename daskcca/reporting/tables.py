@@ -1,8 +1,11 @@
 """The tables of a fitted model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from daskcca.data.view_names import names_in_messages
 from daskcca.reporting.blocks import SortableTable, sortable
 from daskcca.results.export import weights_frame
 from daskcca.results.fitted_model import FittedModel
@@ -18,11 +21,19 @@ _SHARES = {
     "y_by_x": "Y explained by X",
 }
 _LOADINGS = ("loading", "cross-loading")
+CONNECTED_VARIATES = "the sum of the connected views' variates"
+
+
+def shown_views(views: pd.Series, names: Sequence[str]) -> pd.Series:
+    """A table's column of views, with X and Y for x and y."""
+    return views.map(dict(zip(names, names_in_messages(names), strict=True)))
 
 
 def components_table(fitted: FittedModel) -> SortableTable:
     every = range(len(fitted.correlations))
     frame = pd.DataFrame({"component": every, "training correlation": fitted.correlations})
+    if fitted.is_multi:  # the rest has a row for each view, in a table of its own
+        return sortable("Components", frame, explanation="The mean over the connected pairs.")
     for view, name in enumerate("XY"):
         frame[f"variables of {name}"] = [len(fitted.chosen(view, at)[0]) for at in every]
     explanation = ""
@@ -41,7 +52,7 @@ def _features(
 ) -> pd.DataFrame:
     """Their names, and their loadings if the model has any."""
     names = fitted.data_info.labels[view].names(positions)
-    frame = pd.DataFrame({"view": "XY"[view], "variable": names})
+    frame = pd.DataFrame({"view": fitted.shown_names[view], "variable": names})
     if fitted.patterns is not None:
         for name, cross in zip(_LOADINGS, (False, True), strict=True):
             frame[name] = fitted.patterns.loadings(view, cross)[component, positions]
@@ -57,15 +68,16 @@ def chosen_tables(fitted: FittedModel, frequencies: pd.DataFrame | None) -> list
         weights = weights.merge(known, how="left").fillna({"frequency": 0.0})
     explanation = "A standardised weight is the weight times the variable's standard deviation."
     if fitted.patterns is not None:
+        others = CONNECTED_VARIATES if len(fitted.names) > 2 else "the other view's"
         explanation += (
             " A loading is its correlation with its own view's variate, and a cross-loading with "
-            "the other view's."
+            f"{others}."
         )
     if frequencies is not None:
         explanation += " A subsample counts if any of its components chose the variable."
     tables = []
     for component, (_, rows) in enumerate(weights.groupby("component")):
-        by_view = [rows.position[rows.view == name].to_numpy() for name in "xy"]
+        by_view = [rows.position[rows.view == name].to_numpy() for name in fitted.names]
         frame = pd.concat([_features(fitted, component, *own) for own in enumerate(by_view)])
         frame.insert(2, "standardised weight", rows.standardised_weight.to_numpy())
         frame.insert(3, "weight", rows.weight.to_numpy())
@@ -84,7 +96,7 @@ def chosen_tables(fitted: FittedModel, frequencies: pd.DataFrame | None) -> list
 
 def unchosen_table(fitted: FittedModel, component: int) -> SortableTable:
     frames = []
-    for view in 0, 1:
+    for view in range(len(fitted.names)):
         strengths = np.abs(fitted.require_patterns().loadings(view)[component])
         strengths[fitted.chosen(view, component)[0]] = np.nan
         strongest = highest(np.nan_to_num(strengths, nan=-np.inf), _MOST_UNCHOSEN)
@@ -101,7 +113,7 @@ def unchosen_table(fitted: FittedModel, component: int) -> SortableTable:
 def stand_in_tables(fitted: FittedModel) -> list[SortableTable]:
     """One for each component."""
     every = stand_ins_frame(fitted)
-    every["view"] = every.view.str.upper()
+    every["view"] = shown_views(every.view, fitted.names)
     headings = {"label": "chosen variable", "stand_in": "stand-in"}
     columns = ["view", *headings, "similarity", "correlation", "change"]
     return [
