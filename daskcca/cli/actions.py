@@ -8,13 +8,20 @@ from functools import partial
 from typing import Any
 
 import click
-import pandas as pd
 
 import daskcca
-from daskcca.cli.inputs import COLUMN_FLAGS, Options, is_given, opened_data, saved_model
+from daskcca.cli.by_view import Options, is_given, with_views
+from daskcca.cli.documents import (
+    by_view_and_label,
+    model_json,
+    significance_json,
+    significance_table,
+)
+from daskcca.cli.inputs import COLUMN_FLAGS, opened_data, saved_model
 from daskcca.cli.messages import in_flags
-from daskcca.cli.outputs import Outputs, by_view_and_label, model_json
+from daskcca.cli.outputs import Outputs
 from daskcca.cli.permutation_file import read_permutations
+from daskcca.cli.views import views_of
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.store.format import is_on_demand
 from daskcca.display import as_text
@@ -32,9 +39,13 @@ def _accepted(function: Callable[..., Any], options: Options, *given: str) -> Op
     return {name: options[name] for name in names & options.keys()}
 
 
-def _estimator(estimator_type: Any, options: Options) -> Any:
+def _estimator(options: Options, is_tuned: bool = False) -> Any:
+    views = options["views"]
+    estimator_type: Any = daskcca.SparseCCACV if is_tuned else daskcca.SparseCCA
+    if views.are_named:
+        estimator_type = daskcca.MultiSparseCCACV if is_tuned else daskcca.MultiSparseCCA
     model = estimator_type(**_accepted(estimator_type, options))
-    search_settings(model)  # bad values are refused before any cluster starts
+    search_settings(model, views.names)  # bad values are refused before any cluster starts
     return model
 
 
@@ -48,7 +59,7 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
         if options["dry_run"]:
             _show_plan(plan_fit(model, **data), options)
             return
-        model.fit(**data)
+        model.fit(data.pop("X"), data.pop("Y"), **data)
     outputs.deliver(
         text=model.summary(),
         document=model_json(model),
@@ -59,21 +70,32 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
 
 
 def fit(options: Options) -> None:
-    _fit(_estimator(daskcca.SparseCCA, options), options, daskcca.plot.weights)
+    options = with_views(options, views_of(options))
+    _fit(_estimator(options), options, daskcca.plot.weights)
+
+
+def _has_all(sizes: Any) -> bool:
+    """Whether any view or component asks for all its features."""
+    if isinstance(sizes, dict | tuple):
+        return any(map(_has_all, sizes.values() if isinstance(sizes, dict) else sizes))
+    return sizes is None
 
 
 def _tuned_estimator(options: Options) -> Any:
-    if None in (options["k_x"], options["k_y"]):
-        raise InputError("Cross-validation needs numbers for --k-x and --k-y: the most to try.")
+    if any(_has_all(options[name]) for name in ("k_x", "k_y", "k")):
+        sizes = "--k" if options["views"].are_named else "--k-x and --k-y"
+        raise InputError(f"Cross-validation needs numbers for {sizes}: the most to try.")
     options = {**options, "ridge_grid": list(options["ridge_grid"]) or None}
-    return _estimator(daskcca.SparseCCACV, options)
+    return _estimator(options, is_tuned=True)
 
 
 def cross_validate(options: Options) -> None:
+    options = with_views(options, views_of(options))
     _fit(_tuned_estimator(options), options, daskcca.plot.cross_validation)
 
 
 def covariance(options: Options) -> None:
+    options = with_views(options, views_of(options))
     arguments = {**_accepted(daskcca.covariance, options), "strategy": "stored"}
     with opened_data(options) as data:
         if options["dry_run"]:
@@ -110,17 +132,10 @@ def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
     with opened_data(options, n_fits) as data:
         result = test(model, **data, **arguments)
     result = replace(result, notes=tuple(map(in_flags, result.notes)))
-    table = pd.DataFrame({"statistic": result.statistic, "pvalue": result.pvalues})
     outputs.deliver(
         text=repr(result),
-        document={
-            "statistic": result.statistic.name,
-            "components": table.to_dict("records"),
-            "scheme": result.scheme,
-            "shuffled": result.shuffled,
-            "notes": result.notes,
-        },
-        table=table.rename_axis("component").reset_index().assign(shuffled=result.shuffled),
+        document=significance_json(result),
+        table=significance_table(result),
         draw=partial(daskcca.plot.significance, result),
         result=result,
     )
@@ -129,7 +144,7 @@ def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
 def _model_to_test(options: Options) -> Any:
     """What `fit` would fit with these flags, or what `cv` would if they ask for tuning."""
     if not any(map(is_given, _ASK_FOR_TUNING)):
-        return _estimator(daskcca.SparseCCA, options)
+        return _estimator(options)
     if options["direction"] != "forward":
         raise InputError("Cross-validation follows the forward path. Leave out --direction.")
     as_for_cv = {
@@ -140,15 +155,18 @@ def _model_to_test(options: Options) -> Any:
 
 
 def permutation_test(options: Options) -> None:
+    options = with_views(options, views_of(options))
     model = _model_to_test(options)
     _test(daskcca.permutation_test, model, options, n_fits=options["n_permutations"])
 
 
 def holdout_test(options: Options) -> None:
-    _test(daskcca.holdout_test, saved_model(options), options, n_fits=1)
+    model, options = saved_model(options)
+    _test(daskcca.holdout_test, model, options, n_fits=1)
 
 
 def stability(options: Options) -> None:
+    options = with_views(options, views_of(options))
     model = _model_to_test(options)
     outputs = Outputs(options, takes_models=False)
     with opened_data(options, n_fits=options["n_resamples"]) as data:

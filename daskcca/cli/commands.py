@@ -28,6 +28,9 @@ def main() -> None:
     X and Y are paths or URLs: Zarr, NetCDF, .npy, Parquet, Arrow, CSV, TSV, .xlsx, GCT,
     featureCounts, PLINK .bed or VCF Zarr. A pattern in quotes, such as 'sst_*.nc', joins NetCDF or
     Parquet files along the samples. Try `daskcca demo` first.
+
+    MORE paths add more views. Each is then named after its file, or as you say with NAME=PATH,
+    and --k and --var take the place of the flags for X and Y.
     """
 
 
@@ -61,7 +64,10 @@ def demo(**options: Any) -> None:
 @flags.outputs(_MODEL_OUTPUT)
 @flags.cluster
 def fit(**options: Any) -> None:
-    """Find the variables of X and Y whose combinations correlate most."""
+    """Find the variables of X and Y whose combinations correlate most.
+
+    With MORE views, each is named after its file, or as you say with NAME=PATH.
+    """
     _run("fit", options)
 
 
@@ -77,7 +83,7 @@ def fit(**options: Any) -> None:
 @flags.dry_run
 @flags.cluster
 def covariance(**options: Any) -> None:
-    """Compute the covariance of X and Y into a store."""
+    """Compute the covariance of X, Y and any MORE views into a store."""
     _run("covariance", options)
 
 
@@ -104,7 +110,7 @@ def info(**options: Any) -> None:
 @flags.outputs(_MODEL_OUTPUT)
 @flags.cluster
 def cv(**options: Any) -> None:
-    """Choose how many variables to keep, up to --k-x and --k-y, by cross-validation."""
+    """Choose how many variables to keep, up to --k-x and --k-y or --k, by cross-validation."""
     _run("cross_validate", options)
 
 
@@ -112,6 +118,7 @@ def cv(**options: Any) -> None:
 @shuffle_flags.shuffles
 @flags.groups
 @shuffle_flags.shuffle_groups
+@shuffle_flags.view
 @flags.search(refine=True)
 @flags.components
 @shuffle_flags.tuned
@@ -162,13 +169,17 @@ def stability(**options: Any) -> None:
 @click.argument("saved_model", metavar="MODEL")
 @click.argument("x")
 @click.argument("y", required=False)
+@flags.more_views
 @click.option("-o", "--output", metavar="FILE", required=True, help="The .csv table to write.")
 @flags.overwrite
 @flags.reading
 @flags.pairing
 @flags.cluster
 def transform(**options: Any) -> None:
-    """Write a saved model's scores for the samples of X, or of X paired with Y."""
+    """Write a saved model's scores for the samples of X, or of X paired with Y.
+
+    A model of named views takes any of them, as NAME=PATH, or all of them in their order.
+    """
     _run("transform", options, "saved_models")
 
 
@@ -176,6 +187,7 @@ def transform(**options: Any) -> None:
 @click.argument("saved_model", metavar="MODEL")
 @click.argument("x", required=False)
 @click.argument("y", required=False)
+@flags.more_views
 @click.option("-o", "--output", metavar="FILE", required=True, help="The .html page to write.")
 @click.option(
     "--result",
@@ -194,5 +206,5 @@ def transform(**options: Any) -> None:
 @flags.pairing
 @flags.cluster
 def report(**options: Any) -> None:
-    """Write a self-contained HTML page on a saved model. X and Y add plots of the samples."""
+    """Write a self-contained HTML page on a saved model. Its views add plots of the samples."""
     _run("report", options, "saved_models")

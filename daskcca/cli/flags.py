@@ -8,6 +8,8 @@ import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+DEFAULT_SIZE = "10"  # the estimators' own, which --help must not import
+
 
 def together(*decorators: Decorator) -> Decorator:
     """One decorator that adds these flags in this order."""
@@ -27,7 +29,14 @@ def choice(name: str, *choices: str, help: str) -> Decorator:
     )
 
 
-def _size(value: str) -> Any:
+class _ViewsChoice(click.Choice[str]):
+    """Any view's name will do as well, so the value is checked once the views are known."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> str:
+        return value
+
+
+def size_from(value: str) -> Any:
     sizes = tuple(None if size == "all" else int(size) for size in value.split(","))
     return sizes[0] if len(sizes) == 1 else sizes
 
@@ -39,12 +48,12 @@ def _folds(value: str) -> int | str:
 
 
 def _ridge(value: str) -> float | tuple[float, ...] | str:
-    if value == "auto":
+    if value == "auto" or "=" in value:  # names are looked up once the views are known
         return value
     return tuple(map(float, value.split(","))) if "," in value else float(value)
 
 
-def _sample_dim(value: str) -> Any:
+def sample_dim_from(value: str) -> Any:
     dims = [int(dim) if dim.lstrip("-").isdigit() else dim for dim in value.split(",")]
     return dims[0] if len(dims) == 1 else tuple(dims)
 
@@ -78,11 +87,18 @@ reading = together(
     ),
     click.option("--y-var", multiple=True, help="The same for Y."),
     click.option(
+        "--var",
+        multiple=True,
+        metavar="[NAME=]VAR",
+        help="The same for a named view, or without NAME for all of them.",
+    ),
+    click.option(
         "--sheet", metavar="NAME", help="Of workbooks. A path may name its own: book.xlsx/NAME."
     ),
     click.option(
         "--features-in-rows",
-        type=click.Choice(["x", "y", "both"]),
+        type=_ViewsChoice(["x", "y", "both", "all"]),
+        metavar="x|y|both|all|NAME,…",
         help="Which tables have one row a feature.",
     ),
     click.option("--id-column", metavar="NAME", help="The tables' column of sample ids."),
@@ -90,7 +106,7 @@ reading = together(
     click.option("--encoding", help="Of tables that are not UTF-8 or UTF-16, such as cp1252."),
     click.option("--delimiter", help="Of tables, where it cannot be told."),
     click.option("--decimal", help="The tables' decimal mark, where it cannot be told."),
-    click.option("--confounds", metavar="TABLE", help="Values to regress out of both views."),
+    click.option("--confounds", metavar="TABLE", help="Values to regress out of every view."),
     click.option(
         "--confound",
         "confound_columns",
@@ -107,14 +123,16 @@ reading = together(
     choice("--missing-confounds", "error", "drop", help="What to do about samples without them."),
     storage,
 )
-inputs = together(click.argument("x"), click.argument("y"), reading)
+more_views = click.argument("more", nargs=-1)
+inputs = together(click.argument("x"), click.argument("y"), more_views, reading)
 
 pairing = together(
     click.option(
         "--sample-dim",
-        type=_sample_dim,
+        type=sample_dim_from,
         metavar="DIM[,DIM]",
-        help="The samples' dimension or axis.  [default: the first]",
+        help="The samples' dimension or axis: for all views, for each, or as NAME=DIM,….  "
+        "[default: the first]",
     ),
     choice(
         "--align",
@@ -173,19 +191,32 @@ def search(refine: bool) -> Decorator:
     return together(
         click.option(
             "--k-x",
-            type=_size,
-            default="10",
+            type=size_from,
+            default=DEFAULT_SIZE,
             show_default=True,
             metavar="N|all",
             help="Variables from X. With commas, for each component.",
         ),
         click.option(
             "--k-y",
-            type=_size,
-            default="10",
+            type=size_from,
+            default=DEFAULT_SIZE,
             show_default=True,
             metavar="N|all",
             help="Variables from Y.",
+        ),
+        click.option(
+            "--k",
+            multiple=True,
+            metavar="N|all",
+            help="Variables from each named view: 5 for all, 5,3,2 in their order, or NAME=5. "
+            f"NAME=5,3 is for each component. Repeatable.  [default: {DEFAULT_SIZE}]",
+        ),
+        click.option(
+            "--connections",
+            multiple=True,
+            metavar="A:B[=W],…",
+            help="The pairs of named views that count, with any weights.  [default: all alike]",
         ),
         click.option(
             "--refine/--no-refine",
@@ -211,7 +242,7 @@ def search(refine: bool) -> Decorator:
             default="0",
             metavar="auto|R[,R]",
             help="'auto' chooses it from the data, and usually holds best on new samples. Or a "
-            "number for both views, or one for each.",
+            "number for all views, one for each, or NAME=R,….",
         ),
         click.option("--scale", is_flag=True, help="Ridge and PLS act on standardised variables."),
         click.option(
@@ -223,7 +254,7 @@ def search(refine: bool) -> Decorator:
 
 
 n_components = click.option(
-    "--n-components", type=int, default=1, show_default=True, help="Pairs of variates."
+    "--n-components", type=int, default=1, show_default=True, help="Variates of each view."
 )
 components = together(
     n_components,

@@ -1,20 +1,19 @@
 """From a command's flags to its opened views and side tables, with the right cluster up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
 from typing import Any
 
-import click
-from click.core import ParameterSource
-
 import daskcca
+from daskcca.cli.by_view import Options, is_given, with_views
 from daskcca.cli.cluster import cluster_for
 from daskcca.cli.messages import as_flag
+from daskcca.cli.pieces import refuse_pieces
+from daskcca.cli.views import Views, views_for
 from daskcca.errors import InputError
+from daskcca.estimators.base import fit_of
 from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
-
-Options = dict[str, Any]
 
 # For each side table, the option that names its columns.
 COLUMN_FLAGS = {
@@ -30,7 +29,7 @@ _LARGE_FLOPS = 2e11
 _MANY_DRAWS = 200
 
 
-def _file(options: Options, path: str, var: tuple[str, ...], is_turned: bool = False) -> File:
+def _file(options: Options, path: str, var: Sequence[str], is_turned: bool = False) -> File:
     if options["no_id_column"] and options["id_column"]:
         raise InputError("Give either --id-column or --no-id-column.")
     delimiter = options["delimiter"]
@@ -47,11 +46,15 @@ def _file(options: Options, path: str, var: tuple[str, ...], is_turned: bool = F
     )
 
 
-def _view(options: Options, view: str) -> Opened:
-    """``view`` is "x" or "y"."""
-    is_turned = options["features_in_rows"] in (view, "both")
-    file = _file(options, options[view], options[f"{view}_var"], is_turned)
-    return Opened(to_fields(file, view.upper(), None))
+def _opened_views(options: Options) -> dict[str, Opened]:
+    views: Views = options["views"]
+    opened: list[Opened] = []
+    for at, (name, path, _) in enumerate(views.given):
+        file = _file(options, path, options["variables"][name], name in options["turned"])
+        opened.append(Opened(to_fields(file, name if views.are_named else name.upper(), None)))
+        if views.are_named and at:
+            refuse_pieces(views.given[at - 1 : at + 1], opened[-2:], options["sample_dim"] is None)
+    return dict(zip(views.names, opened, strict=True))
 
 
 def _side_table(options: Options, name: str) -> SideTable | None:
@@ -76,24 +79,28 @@ def _is_large(views: list[Opened], n_fits: int) -> bool:
 
 @contextmanager
 def opened_data(options: Options, n_fits: int = 1) -> Iterator[Options]:
-    """The keyword arguments X, Y, and the side tables that the command has."""
-    x, y = (None if options[view] is None else _view(options, view) for view in "xy")
+    """The keyword arguments X, Y, and the side tables that the command has.
+
+    Named views are a dict in the place of X.
+    """
+    views = _opened_views(options)
+    x, y = (views or None, None) if options["views"].are_named else map(views.get, "xy")
     names = [name for name in COLUMN_FLAGS if name in options]
     side_tables: Options = {name: _side_table(options, name) for name in names}
-    views = [view for view in (x, y) if view is not None]
-    with cluster_for(options, bool(views) and _is_large(views, n_fits)):
+    with cluster_for(options, bool(views) and _is_large(list(views.values()), n_fits)):
         yield {"X": x, "Y": y, **side_tables}
 
 
-def is_given(name: str) -> bool:
-    """Whether the user set this option's flag, even if to its default."""
-    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
+def saved_model(options: Options) -> tuple[Any, Options]:
+    """The model that MODEL names, and the options for its views.
 
-
-def saved_model(options: Options) -> Any:
-    """The model that MODEL names. It pairs samples as in its fit, unless a flag says otherwise."""
+    It pairs samples as in its fit, unless a flag says otherwise.
+    """
     model = daskcca.load(options["saved_model"], storage_options=options["storage_options"])
+    fitted = fit_of(model)
+    names = fitted.names if fitted.is_multi else None
+    options = with_views(options, views_for(options, names), names)
     for name in "align", "sample_dim", "missing_confounds":
         if is_given(name):
             model.set_params(**{name: options[name]})
-    return model
+    return model, options

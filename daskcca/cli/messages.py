@@ -21,14 +21,29 @@ _BARE = (
     "k_x|k_y|sample_dim|n_components|n_starts|n_repeats|n_permutations|n_resamples|block_size"
     "|ridge_grid"
 )
+_NAMED_VIEWS = "daskcca.named_views"  # a key in the context's `meta`
 
 
 def as_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def speak_of_named_views() -> None:
+    """For the rest of this command, messages name the flags of named views."""
+    click.get_current_context().meta[_NAMED_VIEWS] = True
+
+
+def _in_flags_of_named_views(message: str) -> str:
+    message = re.sub(r"--x-var( /|,| or) --y-var", "--var", message)
+    message = re.sub(r"\bk\['([^']*)'\]=", r"--k \1=", message)
+    message = re.sub(r"\bk\['([^']*)'\]", r"--k for \1", message)
+    return re.sub(r"^connections\b|(?<=weights in )connections", "--connections", message)
+
+
 def in_flags(message: str) -> str:
     """A message for Python's users, with its options spelled as flags."""
+    if (context := click.get_current_context(silent=True)) and _NAMED_VIEWS in context.meta:
+        message = _in_flags_of_named_views(message)
     message = re.sub(rf"\b({_VALUED})='?([\w-]+)'?", lambda m: f"{as_flag(m[1])} {m[2]}", message)
     message = re.sub(rf"(?<![\w'-])({_BARE})\b(?!')", lambda m: as_flag(m[1]), message)
     for python, flag in (

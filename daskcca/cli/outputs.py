@@ -11,6 +11,7 @@ import click
 import pandas as pd
 
 from daskcca.cli.messages import say
+from daskcca.cli.views import given_paths
 from daskcca.errors import InputError, StoreError
 from daskcca.estimators.saving.model_store import require_free
 from daskcca.inference.result_files import is_result_file, result_bytes
@@ -25,49 +26,13 @@ _FILE_NAME = re.compile(
 )
 # The options that name what an output must not overlap.
 _OTHER_PATHS = (
-    *("x", "y", "store", "saved_model"),
+    *("store", "saved_model"),
     *("confounds", "groups", "shuffle_groups", "classes", "permutations"),
 )
 
 
 def _is_table(path: str) -> bool:
     return path.lower().endswith(".csv")
-
-
-def by_view_and_label(table: pd.DataFrame, column: str) -> dict[Any, dict[str, float]]:
-    """One column of a tidy table of features, as {view: {label: value}}."""
-    return {
-        view: dict(zip(rows.label, rows[column], strict=True))
-        for view, rows in table.groupby("view")
-    }
-
-
-def model_json(model: Any) -> dict[str, Any]:
-    """What --json prints for a fitted model."""
-    table = model.to_frame()
-    components = []
-    for component, correlation in enumerate(model.correlations_):
-        weights = by_view_and_label(table[table.component == component], "weight")
-        components.append({"correlation": float(correlation), **weights})
-    if not hasattr(model, "cv_results_"):
-        chosen = {"ridge": model.ridge_} if model.ridge == "auto" else {}
-        return {"components": components, **chosen}
-    results = model.cv_results_
-    curves = results.mean_test_correlation.isel(ridge=results.attrs["chosen_ridge"])
-    if "component" in curves.dims:
-        curve = [own.dropna("stage").values.tolist() for own in curves]
-        for entry, score in zip(components, results.best_score.values, strict=True):
-            entry["best_score"] = float(score)
-    else:
-        curve = curves.dropna("stage").values.tolist()
-    return {
-        "components": components,
-        "k_x": model.k_x_,
-        "k_y": model.k_y_,
-        "ridge": model.ridge_,
-        "best_score": model.best_score_,
-        "mean_test_correlation": curve,
-    }
 
 
 class Outputs:
@@ -129,6 +94,7 @@ class Outputs:
 
 def _inputs(options: dict[str, Any]) -> list[str]:
     paths = [*map(options.get, _OTHER_PATHS), *options.get("results", ())]
+    paths += [view.path for view in given_paths(options)]
     return [absolute(path) for path in paths if path]
 
 

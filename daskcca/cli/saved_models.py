@@ -3,7 +3,8 @@
 import os
 
 import daskcca
-from daskcca.cli.inputs import Options, opened_data, saved_model
+from daskcca.cli.by_view import Options
+from daskcca.cli.inputs import opened_data, saved_model
 from daskcca.cli.messages import say
 from daskcca.cli.outputs import require_new_output
 from daskcca.errors import InputError
@@ -20,7 +21,7 @@ def transform(options: Options) -> None:
     if not path.lower().endswith(".csv"):
         raise InputError(f"-o takes a .csv file, not {redact(path)}.")
     require_new_output(path, options)
-    model = saved_model(options)
+    model, options = saved_model(options)
     with opened_data(options, n_fits=0) as data:
         table = score_table(
             fit_of(model), data["X"], data["Y"], input_options(model), data["confounds"]
@@ -33,7 +34,7 @@ def report(options: Options) -> None:
     path = options["output"]
     require_page_name(path)
     require_new_output(path, options)
-    model = saved_model(options)
+    model, options = saved_model(options)
     os.environ["MPLBACKEND"] = "agg"
     with opened_data(options, n_fits=0) as data:
         daskcca.report(

@@ -52,3 +52,9 @@ tuned = click.option(
     help="Use what `daskcca cv` fits, and repeat its choice of k in every draw. Each flag "
     "from --cv to --classes implies it. The default is then --no-refine.",
 )
+
+view = click.option(
+    "--view",
+    metavar="NAME",
+    help="Test whether this view is unrelated to the others.  [default: whether all views are]",
+)

@@ -201,7 +201,11 @@ def test_flags_have_the_names_and_defaults_of_the_python_options():
     for function in daskcca.covariance, daskcca.plan, daskcca.greedy_path:
         shared = inspect.signature(daskcca.SparseCCA).parameters
         for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.default is not parameter.empty and name != "confounds":
+            if parameter.default is not parameter.empty and name not in (
+                "Y",
+                "confounds",
+                "append",
+            ):
                 assert parameter.default == shared[name].default, name
 
 
