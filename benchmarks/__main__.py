@@ -34,6 +34,7 @@ BENCHMARKS = {
     "cold_start": "refinement",
     "auto_ridge": "ridge",
     "ridge_cost": "ridge",
+    "many_views": "many_views",
     "error_rates": "significance",
     "peers": "peers",
     "peer_times": "peers",
