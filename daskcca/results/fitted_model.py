@@ -138,11 +138,6 @@ class FittedModel:
         assert self.data_info.n_samples is not None
         return self.data_info.n_samples - len(self.variates[0].confound_mean)
 
-    @property
-    def links(self) -> Links | None:
-        """Between X and Y."""
-        return None if self.pair_links is None else self.pair_links[0, 1]
-
     def links_between(self, first: int, second: int) -> Links:
         """With these two views as x and y."""
         if self.pair_links is None:
