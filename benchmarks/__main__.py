@@ -28,6 +28,8 @@ BENCHMARKS = {
     "genotypes": "genotypes",
     "full_path": "searches",
     "exact_path": "searches",
+    "proofs": "proofs",
+    "optimality": "proofs",
     "refined_fits": "refinement",
     "permutations": "refinement",
     "large_refinement": "refinement",
