@@ -33,7 +33,7 @@ from daskcca.storage.location import StoreLocation
 _ASK_FOR_TUNING = ("tuned", "cv", "shuffle", "n_repeats", "ridge_grid", "rule", "classes")
 
 
-def _accepted(function: Callable[..., Any], options: Options, *given: str) -> Options:
+def accepted(function: Callable[..., Any], options: Options, *given: str) -> Options:
     """The options that a function takes. Flags carry the names of the parameters that they set."""
     names = set(inspect.signature(function).parameters) - {*COLUMN_FLAGS, *given}
     return {name: options[name] for name in names & options.keys()}
@@ -44,12 +44,12 @@ def _estimator(options: Options, is_tuned: bool = False) -> Any:
     estimator_type: Any = daskcca.SparseCCACV if is_tuned else daskcca.SparseCCA
     if views.are_named:
         estimator_type = daskcca.MultiSparseCCACV if is_tuned else daskcca.MultiSparseCCA
-    model = estimator_type(**_accepted(estimator_type, options))
+    model = estimator_type(**accepted(estimator_type, options))
     search_settings(model, views.names)  # bad values are refused before any cluster starts
     return model
 
 
-def _show_plan(plan: Any, options: Options) -> None:
+def show_plan(plan: Any, options: Options) -> None:
     click.echo(json.dumps(asdict(plan)) if options.get("as_json") else repr(plan))
 
 
@@ -57,7 +57,7 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
     outputs = Outputs(options, takes_models=True)
     with opened_data(options) as data:
         if options["dry_run"]:
-            _show_plan(plan_fit(model, **data), options)
+            show_plan(plan_fit(model, **data), options)
             return
         model.fit(data.pop("X"), data.pop("Y"), **data)
     outputs.deliver(
@@ -96,10 +96,10 @@ def cross_validate(options: Options) -> None:
 
 def covariance(options: Options) -> None:
     options = with_views(options, views_of(options))
-    arguments = {**_accepted(daskcca.covariance, options), "strategy": "stored"}
+    arguments = {**accepted(daskcca.covariance, options), "strategy": "stored"}
     with opened_data(options) as data:
         if options["dry_run"]:
-            _show_plan(daskcca.plan(**data, **arguments), options)
+            show_plan(daskcca.plan(**data, **arguments), options)
             return
         cov = daskcca.covariance(**data, **arguments)
     click.echo(repr(cov))
@@ -126,7 +126,7 @@ def info(options: Options) -> None:
 
 def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
     outputs = Outputs(options, takes_models=False)
-    arguments = _accepted(test, options, "model")
+    arguments = accepted(test, options, "model")
     if (path := options["permutations"]) is not None:
         arguments["permutations"] = read_permutations(path, options["storage_options"])
     with opened_data(options, n_fits) as data:
@@ -170,7 +170,7 @@ def stability(options: Options) -> None:
     model = _model_to_test(options)
     outputs = Outputs(options, takes_models=False)
     with opened_data(options, n_fits=options["n_resamples"]) as data:
-        result = daskcca.stability(model, **data, **_accepted(daskcca.stability, options, "model"))
+        result = daskcca.stability(model, **data, **accepted(daskcca.stability, options, "model"))
     table = result.to_frame()
     outputs.deliver(
         text=repr(result),

@@ -1,4 +1,4 @@
-"""The commands' names, flags and help. They act in `actions`, `saved_models` and `demo`."""
+"""The commands' names, flags and help. They act in the modules that `_run` is given."""
 
 from importlib import import_module
 from typing import Any
@@ -112,6 +112,25 @@ def info(**options: Any) -> None:
 def cv(**options: Any) -> None:
     """Choose how many variables to keep, up to --k-x and --k-y or --k, by cross-validation."""
     _run("cross_validate", options)
+
+
+@main.command()
+@flags.proving
+@flags.inputs
+@flags.pairing
+@flags.moments
+@flags.storing
+@click.option("-o", "--output", metavar="FILE", help="Save the weights as a .csv table.")
+@flags.overwrite
+@flags.as_json
+@flags.cluster
+def certify(**options: Any) -> None:
+    """Prove which variables of X and Y are the best, or bound how good any can be.
+
+    It takes two views, with up to 4,096 features in all. At the time limit or at Ctrl-C, it prints
+    the best answer so far and the bound.
+    """
+    _run("certify", options, "proving")
 
 
 @main.command("permutation-test")

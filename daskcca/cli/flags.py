@@ -185,6 +185,24 @@ cluster = together(
     click.option("--memory-limit", metavar="SIZE", help="Of each local worker, such as 2GiB."),
 )
 
+objective = together(
+    choice("--model", "cca", "pls", "dcca", "mlr", help="What is maximised."),
+    click.option(
+        "--ridge",
+        type=_ridge,
+        default="0",
+        metavar="auto|R[,R]",
+        help="'auto' chooses it from the data, and usually holds best on new samples. Or a "
+        "number for all views, one for each, or NAME=R,….",
+    ),
+    click.option("--scale", is_flag=True, help="Ridge and PLS act on standardised variables."),
+    click.option(
+        "--feature-weights",
+        type=click.Choice(["sqrt-cos-lat"]),
+        help="Weight grid cells by their area.",
+    ),
+)
+
 
 def search(refine: bool) -> Decorator:
     """The flags of a search. ``refine`` is the default of --refine."""
@@ -235,23 +253,23 @@ def search(refine: bool) -> Decorator:
             "can miss a few linked variables.",
         ),
         choice("--method", "bound", "exact", help="How candidates are scored."),
-        choice("--model", "cca", "pls", "dcca", "mlr", help="What is maximised."),
-        click.option(
-            "--ridge",
-            type=_ridge,
-            default="0",
-            metavar="auto|R[,R]",
-            help="'auto' chooses it from the data, and usually holds best on new samples. Or a "
-            "number for all views, one for each, or NAME=R,….",
-        ),
-        click.option("--scale", is_flag=True, help="Ridge and PLS act on standardised variables."),
-        click.option(
-            "--feature-weights",
-            type=click.Choice(["sqrt-cos-lat"]),
-            help="Weight grid cells by their area.",
-        ),
+        objective,
     )
 
+
+proving = together(
+    click.option("--k-x", type=int, required=True, metavar="N", help="Variables from X."),
+    click.option("--k-y", type=int, required=True, metavar="N", help="Variables from Y."),
+    click.option(
+        "--time-limit",
+        type=float,
+        default=60,
+        show_default=True,
+        metavar="SECONDS",
+        help="For the search, once Σ is computed; inf for none.",
+    ),
+    objective,
+)
 
 n_components = click.option(
     "--n-components", type=int, default=1, show_default=True, help="Variates of each view."

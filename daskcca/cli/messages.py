@@ -12,6 +12,8 @@ import click
 
 from daskcca.errors import DaskCCAError, DaskCCAWarning, printable
 
+INTERRUPTED = 130  # the exit status that shells give to Ctrl-C
+
 # Options that messages spell as name=value, and those that they also mention by name alone.
 _VALUED = (
     "k_x|k_y|align|missing|missing_confounds|strategy|start|direction|model|cv|feature_weights"
@@ -19,7 +21,7 @@ _VALUED = (
 )
 _BARE = (
     "k_x|k_y|sample_dim|n_components|n_starts|n_repeats|n_permutations|n_resamples|block_size"
-    "|ridge_grid"
+    "|ridge_grid|time_limit"
 )
 _NAMED_VIEWS = "daskcca.named_views"  # a key in the context's `meta`
 
@@ -81,7 +83,7 @@ def plain_messages() -> Iterator[None]:
             yield
         except KeyboardInterrupt:
             say("\nInterrupted. Work that reached a --store is kept; the same command resumes it.")
-            sys.exit(130)
+            sys.exit(INTERRUPTED)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except Exception as error:

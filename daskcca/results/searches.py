@@ -240,7 +240,7 @@ def certify(
         A path of one stage, with ``objective``, ``correlation``, ``x_weights`` and ``y_weights``.
         No subset's ``objective`` exceeds ``attrs["upper_bound"]``. ``attrs["proved"]`` is 1 if none
         exceeds this one's by more than one part in 10⁹, and otherwise 0. ``attrs["nodes"]`` counts
-        the nodes that were searched.
+        the nodes that were searched, and ``attrs["stopped_by"]`` is "end", "time" or "interrupt".
 
     See Also
     --------
@@ -271,6 +271,7 @@ def certify(
         "proved": int(certificate.proved),
         "upper_bound": certificate.upper_bound,
         "nodes": certificate.nodes,
+        "stopped_by": certificate.stopped_by,
     }
     return _labelled(certificate.path, cov, attributes)
 

@@ -99,7 +99,7 @@ def certified(
         upper_bound=bound,
         proved=proved,
         nodes=0 if prover is None else prover.nodes,
-        stopped_by=stopped_by,
+        stopped_by="end" if proved else stopped_by,
     )
 
 

@@ -1,0 +1,114 @@
+"""What `daskcca certify` does, given its flags."""
+
+import json
+import sys
+from typing import Any
+
+import click
+import pandas as pd
+import xarray as xr
+
+import daskcca
+from daskcca.cli.actions import accepted, show_plan
+from daskcca.cli.by_view import Options, with_views
+from daskcca.cli.documents import by_view_and_label
+from daskcca.cli.inputs import opened_data
+from daskcca.cli.messages import INTERRUPTED, say
+from daskcca.cli.outputs import require_new_output
+from daskcca.cli.views import views_of
+from daskcca.data.view_names import X_AND_Y
+from daskcca.display import Facts, Table, as_text
+from daskcca.errors import InputError
+from daskcca.results.export import csv_bytes, feature_rows, write_file
+from daskcca.results.ridges import ridge_in_words
+from daskcca.search.proof.certificate import refuse_unprovable
+from daskcca.search.proof.clock import check_time_limit
+from daskcca.search.settings import Settings, checked_model
+from daskcca.storage.urls import redact
+
+_NO_TEST = (
+    "Noise has a best subset too, so a proof is no sign of a real link. For that, run "
+    "daskcca permutation-test."
+)
+
+
+def certify(options: Options) -> None:
+    views, output = views_of(options), options["output"]
+    if views.are_named:
+        raise InputError("A proof is for two views, X and Y. Give two paths, without names.")
+    options = with_views(options, views)
+    check_time_limit(options["time_limit"])
+    model = checked_model(options["model"], options["ridge"], options["scale"])
+    settings = Settings(k=(options["k_x"], options["k_y"]), model=model)
+    if output is not None:
+        if not output.lower().endswith(".csv"):
+            raise InputError(f"-o takes a .csv file, not {redact(output)}.")
+        require_new_output(output, options)
+
+    arguments = accepted(daskcca.covariance, options)
+    with opened_data(options) as data:
+        plan = daskcca.plan(**data, **arguments)
+        counts = plan.n_x or 0, plan.n_y or 0
+        refuse_unprovable(sum(counts), settings.sizes(*counts))
+        if options["dry_run"]:
+            show_plan(plan, options)
+            return
+        cov = daskcca.covariance(**data, **arguments)
+        best = daskcca.certify(cov, **accepted(daskcca.certify, options))
+
+    table = _weights_table(best, cov)
+    as_json = options["as_json"]
+    click.echo(json.dumps(_document(best, table)) if as_json else as_text(_facts(best, table, cov)))
+    if output is not None:
+        write_file(output, csv_bytes(table), options["overwrite"], options["storage_options"])
+        say(f"Wrote {redact(output)}")
+    if best.attrs["stopped_by"] == "interrupt":
+        sys.exit(INTERRUPTED)
+
+
+def _figures(best: xr.Dataset) -> dict[str, Any]:
+    """The table repeats these in each row, so that it says by itself whether it is proved."""
+    return {
+        "correlation": best.correlation.item(),
+        "objective": best.objective.item(),
+        "upper_bound": best.attrs["upper_bound"],
+        "proved": bool(best.attrs["proved"]),
+    }
+
+
+def _weights_table(best: xr.Dataset, cov: daskcca.Covariance) -> pd.DataFrame:
+    frames = []
+    for view, name in enumerate(X_AND_Y):
+        positions, weights = best[f"{name}_index"].values, best[f"{name}_weights"].values[0]
+        labels = cov._data_info.labels[view]
+        frames.append(feature_rows(view, labels, positions, weight=weights, **_figures(best)))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _document(best: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
+    search = {name: best.attrs[name] for name in ("nodes", "stopped_by", "ridge")}
+    return _figures(best) | search | by_view_and_label(table, "weight")
+
+
+def _facts(best: xr.Dataset, table: pd.DataFrame, cov: daskcca.Covariance) -> Facts:
+    attributes = best.attrs
+    ridge = f", {ridge_in_words(attributes)}" if any(attributes["ridge"]) else ""
+    rows = {
+        **cov._data_info.facts(),
+        "model": attributes["model"] + ridge,
+        "objective": f"{best.objective.item():.6f}",
+        "upper bound": f"{attributes['upper_bound']:.6f}",
+        "nodes": f"{attributes['nodes']:,}",
+    }
+    variables = Table(
+        caption=f"Training correlation {best.correlation.item():.6f}",
+        header=("view", "variable", "weight"),
+        rows=list(zip(table["view"], table.label, table.weight.map("{: .4g}".format), strict=True)),
+    )
+    verdict = "Proved" if attributes["proved"] else "Not proved"
+    return Facts(
+        title=f"{verdict} the best {best.k_x.item()}+{best.k_y.item()} variables",
+        rows=rows,
+        tables=[variables],
+        remarks=[_NO_TEST],
+    )
