@@ -26,8 +26,8 @@ def main() -> None:
     """Sparse canonical correlation analysis on data too big for memory.
 
     X and Y are paths or URLs: Zarr, NetCDF, .npy, Parquet, Arrow, CSV, TSV, .xlsx, GCT,
-    featureCounts, PLINK .bed or VCF Zarr. A pattern in quotes, such as 'sst_*.nc', joins NetCDF or
-    Parquet files along the samples. Try `daskcca demo` first.
+    featureCounts, .h5ad, .h5mu, PLINK .bed or VCF Zarr. A pattern in quotes, such as 'sst_*.nc',
+    joins NetCDF or Parquet files along the samples. Try `daskcca demo` first.
 
     MORE paths add more views. Each is then named after its file, or as you say with NAME=PATH,
     and --k and --var take the place of the flags for X and Y.
