@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import daskcca
+from daskcca.search.refinement import walks
 from tests import oracle
 from tests.helpers import chosen, from_joint, linked, wishart
 
@@ -17,6 +18,18 @@ def test_refinement_finds_the_optimum_of_at_least_95_percent_of_wishart_matrices
         found = daskcca.SparseCCA(3, 3).fit_covariance(cov).correlations_[0]
         hits += found > float(daskcca.exhaustive(cov, 3, 3).correlation[0]) - 1e-9
     assert hits >= 190
+
+
+def test_short_bans_find_more_among_few_features(monkeypatch):
+    covs = [from_joint(wishart(seed, 32, 32), 16) for seed in range(100, 115)]
+
+    def found():
+        return [daskcca.SparseCCA(8, 8).fit_covariance(cov).correlations_[0] for cov in covs]
+
+    short = found()
+    monkeypatch.setattr(walks, "_MOST_BARRED", 1)
+    gains = np.subtract(short, found())
+    assert (gains > 1e-9).sum() > (gains < -1e-9).sum()
 
 
 @given(st.integers(0, 10**6), st.sampled_from([{}, {"ridge": 0.3}, {"model": "pls"}]))

@@ -25,7 +25,7 @@ _MOST_BARRED = 1 / 4  # of the spare features; see `_turns_out`
 def _turns_out(supports: Supports) -> int:
     """`_STAYS_OUT`, or fewer where that would bar most features and so force a walk's moves.
 
-    If it bars them all, a walk takes each in turn, which does as well among so few.
+    If it bars them all, a walk takes each in turn, and that is left as it is.
     """
     spare = int(np.subtract(supports.pool.counts, supports.sizes).max())
     return _STAYS_OUT if spare <= _STAYS_OUT else min(int(_MOST_BARRED * spare), _STAYS_OUT)
