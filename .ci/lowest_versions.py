@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-_PRODUCT_EXTRAS = ("plot", "netcdf", "parquet", "excel", "s3")
+_PRODUCT_EXTRAS = ("plot", "netcdf", "parquet", "excel", "plink", "anndata", "s3")
 _BOUNDED = re.compile(r"(?P<name>[\w.-]+)(\[.*\])?>=(?P<version>[\w.]+)(,.*)?")
 
 
