@@ -333,9 +333,8 @@ GENOTYPES = {
         samples=slice(None, None, -1)
     ),
     "Dataset in memory": lambda dosages, _: vcf_dataset(dosages),
-    "DataArray": lambda dosages, files: open_vcz(dosages, files).call_genotype,
-    "DataArray, summed": lambda dosages, files: open_vcz(dosages, files).call_genotype.sum(
-        "ploidy"
+    "DataArray": lambda dosages, files: (
+        open_vcz(dosages, files).set_coords(["sample_id", "variant_id"]).call_genotype
     ),
 }
 

@@ -9,7 +9,6 @@ import daskcca
 from daskcca import DaskCCAWarning, File
 from daskcca.data.graphs.purity import is_pure
 from daskcca.readers import to_fields
-from daskcca.readers.genetics.dosages import Dosages
 from tests.genotype_files import cohort, vcf_dataset, write_vcz
 from tests.helpers import assert_same_model
 
@@ -29,8 +28,10 @@ def lazy(path, **options):
 WAYS = {
     "path": lambda path, name: File(path, var=name),
     "zarr": lambda path, name: zarr.open_group(path, mode="r")[name],
-    "xarray": lambda path, name: lazy(path)[name],
-    "xarray, sliced": lambda path, name: lazy(path)[name][[0, 1, 2]].chunk(1),
+    "xarray": lambda path, name: lazy(path)[[name, "variant_allele"]],
+    "xarray, sliced": lambda path, name: (
+        lazy(path)[[name, "variant_allele"]].isel(variants=[0, 1, 2]).chunk(1)
+    ),
     "xarray, loaded": lambda path, name: lazy(path)[name].load(),
     "xarray, without Dask": lambda path, name: lazy(path, chunks=None)[name],
 }
@@ -108,22 +109,25 @@ def test_a_dataset_of_other_fields_gives_those():
     assert set(model.to_frame().label) == {"rs7", "rs21", "b"}
 
 
-def test_ids_come_from_the_store_only_for_all_of_its_calls(tmp_path):
-    calls = lazy(write_vcz(tmp_path, vcf_dataset(DOSAGES))).call_genotype
-    for whole in calls, calls.sum("ploidy"):
-        field = opened(whole)
-        assert isinstance(field.array, Dosages)
-        assert list(field.coords.sample_id) == list(TRAITS.index)
-    turned = opened(calls[:, ::-1])
-    assert "sample_id" not in turned.coords and is_pure(turned.array)
-    for changed in calls[:, ::-1].sum("ploidy"), (1 - calls).sum("ploidy"), calls.max("ploidy"):
-        with pytest.warns(DaskCCAWarning, match="added as numbers"):
-            field = opened(changed.rename("call_genotype"))
-        assert "sample_id" not in field.coords
-        np.testing.assert_array_equal(field.array, changed)
+def test_a_data_array_has_only_the_ids_among_its_coordinates(tmp_path):
+    dataset = lazy(write_vcz(tmp_path, vcf_dataset(DOSAGES)))
+    assert is_pure(opened(dataset.call_genotype).array)
+    with pytest.warns(DaskCCAWarning, match="paired by position"):
+        daskcca.covariance(dataset.call_genotype, TRAITS)
+    calls = dataset.set_coords("sample_id").call_genotype
+    model = daskcca.SparseCCA(2, 1).fit(calls, TRAITS.iloc[::-1])
+    assert_same_model(model, daskcca.SparseCCA(2, 1).fit(DOSAGES, TRAITS))
 
 
-def test_ids_that_the_user_changed_outrank_the_stores(tmp_path):
+def test_summed_calls_get_a_warning_even_where_no_code_shows():
+    calls = vcf_dataset(DOSAGES).call_genotype
+    calls[0, 0] = [-1, 1]
+    for summed in calls.sum("ploidy"), calls.where(calls >= 0).chunk().sum("ploidy"):
+        with pytest.warns(DaskCCAWarning, match="added as numbers.*Pass its Dataset"):
+            np.testing.assert_array_equal(opened(summed).array, summed)
+
+
+def test_ids_that_the_user_changed_are_used(tmp_path):
     dataset = lazy(write_vcz(tmp_path, vcf_dataset(DOSAGES)))
     dataset["sample_id"] = "samples", TRAITS.index[::-1].to_numpy(object)
     assert list(opened(dataset).coords.sample_id) == list(TRAITS.index[::-1])

@@ -82,12 +82,8 @@ def _report_multi_allelic(field: Field, alleles: np.ndarray | None) -> None:
         others = tuple(axis for axis, dim in enumerate(field.dims) if dim != VARIANTS)
         count = int((field.array > 1).any(axis=others).sum())
     if count:
-        warn_of_multi_allelic(f"{count:,} variant(s) have")
-
-
-def warn_of_multi_allelic(subject: str) -> None:
-    warn_once(
-        f"{subject} more than one alternate allele. The dosage of each counts all its alternate "
-        "alleles together, so 1/2 is 2. To tell them apart, split those sites before converting "
-        "the VCF (bcftools norm -m-)."
-    )
+        warn_once(
+            f"{count:,} variant(s) have more than one alternate allele. The dosage of each counts "
+            "all its alternate alleles together, so 1/2 is 2. To tell them apart, split those "
+            "sites before converting the VCF (bcftools norm -m-)."
+        )

@@ -1,23 +1,16 @@
 """VCF Zarr that was opened in xarray. A store given by its path goes through `zarrs.groups`."""
 
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from daskcca.errors import warn
 from daskcca.readers.field import Field
-from daskcca.readers.formats.vcf_zarr.calls import GENOTYPES, PLOIDY, is_genotypes, is_vcf_field
-from daskcca.readers.formats.vcf_zarr.labels import Siblings, vcf_field, warn_of_multi_allelic
-from daskcca.readers.formats.vcf_zarr.origin import origin_of
+from daskcca.readers.formats.vcf_zarr.calls import GENOTYPES, PLOIDY, is_vcf_field
+from daskcca.readers.formats.vcf_zarr.labels import Siblings, vcf_field
 from daskcca.readers.formats.xarrays import XarrayReader
-from daskcca.readers.formats.zarrs.arrays import undecoded_field
-from daskcca.readers.formats.zarrs.labels import siblings_of
-from daskcca.readers.formats.zarrs.stores import with_retries
 from daskcca.readers.genetics.dosages import SAMPLES
-from daskcca.readers.genetics.variants import as_text
 from daskcca.readers.protocol import ViewRequest
 
 _LABELS = ("variant_id", "variant_contig", "variant_position", "variant_allele", "contig_id")
@@ -50,33 +43,15 @@ class VcfXarrayReader(XarrayReader):
         ]
 
     def _calls(self, array: xr.DataArray, around: xr.Dataset, request: ViewRequest) -> Field:
-        name, origin = str(array.name), origin_of(array)
+        name = str(array.name)
         siblings = Siblings(
             read=lambda label: around[label].values if label in around.variables else None,
             attrs=around.attrs,
         )
-        if origin is not None and origin.is_whole:
-            field = undecoded_field(cast(zarr.Array, with_retries(origin.array)))
-            own = array.coords.to_dataset()
-            # The user's labels outrank the store's.
-            stale = [label for label in field.coords.coords if label in around.variables]
-            coords = field.coords.drop_vars(stale).assign_coords(own.coords)
-            stored = siblings_of(origin.array)
-            return vcf_field(replace(field, coords=coords), name, _either(siblings, stored))
         if name == GENOTYPES and PLOIDY not in array.dims:
-            _report_summed_codes(array)
-        elif origin is not None and "variant_allele" not in around.variables:
-            _report_alleles_of_store(array, siblings_of(origin.array))
+            _report_summed_codes()
         (field,) = super().fields(_unmasked(array), request)
         return vcf_field(field, name, siblings)
-
-
-def _either(first: Siblings, second: Siblings) -> Siblings:
-    def read(name: str) -> np.ndarray | None:
-        values = first.read(name)
-        return second.read(name) if values is None else values
-
-    return Siblings(read=read, attrs={**second.attrs, **first.attrs})
 
 
 def _unmasked(array: xr.DataArray) -> xr.DataArray:
@@ -87,18 +62,11 @@ def _unmasked(array: xr.DataArray) -> xr.DataArray:
     return array
 
 
-def _report_summed_codes(dosages: xr.DataArray) -> None:
-    if dosages.dtype.kind == "i" and (dosages.chunks or (dosages < 0).any()):
-        warn(
-            f"'{GENOTYPES}' has no dimension '{PLOIDY}'. If it was summed, the codes of missing "
-            "and padded alleles were added as numbers, and only -1 and -2 are seen to be missing. "
-            f"Pass {GENOTYPES} itself, or its Dataset, and daskcca counts the alleles."
-        )
-
-
-def _report_alleles_of_store(array: xr.DataArray, stored: Siblings) -> None:
-    """For some of a store's calls, without their labels: which sites they are is not known."""
-    alleles = stored.read("variant_allele")
-    if is_genotypes(array.name, array.dims, array.dtype) and alleles is not None:
-        if alleles.ndim == 2 and (as_text(alleles)[:, 2:] != "").any():
-            warn_of_multi_allelic(f"Some variants in the store of '{array.name}' have")
+def _report_summed_codes() -> None:
+    """Whatever the values: ./1 sums to a plain 0, and so does a call that xarray masked."""
+    warn(
+        f"'{GENOTYPES}' has no dimension '{PLOIDY}'. If it was summed, the codes of missing and "
+        "padded alleles were added as numbers, and so were those of further alternates. Pass its "
+        "Dataset, which also has the ids, and daskcca counts the alleles. If these are dosages "
+        "already, rename the array."
+    )

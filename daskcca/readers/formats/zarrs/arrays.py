@@ -58,17 +58,12 @@ class LazyZarrArray:
 
 def zarr_field(array: zarr.Array) -> Field:
     """For an array that the user opened. Reads its metadata and coordinates, but no chunks."""
-    return _decoded(undecoded_field(array), array)
-
-
-def undecoded_field(array: zarr.Array) -> Field:
-    """`zarr_field`, without regard to the conventions of VCF Zarr."""
     check_readable(array.store)
     opened = _field(array, report_absent=False)
     if opened.address is not None:
         with reading(opened.address):
             _report_stale_shape(array)
-    return opened
+    return _decoded(opened, array)
 
 
 def _decoded(opened: Field, array: zarr.Array) -> Field:
