@@ -193,11 +193,21 @@ def test_a_backed_view_stays_in_its_file(layout, backed):
     np.testing.assert_array_equal(values(raw), PARTS["raw"][0][rows])
 
 
-def test_a_view_of_renamed_cells_is_loaded(backed):
-    data = backed("CSR.h5ad")
-    data.obs_names = "new" + CELLS
-    (field,) = to_fields(data[5:9], "X", None)
-    assert field.address is None and field.coords["obs"][0] == "newc5"
+@pytest.mark.parametrize("names", ["new" + CELLS, CELLS[::-1]], ids=["renamed", "permuted"])
+@pytest.mark.parametrize("file", ["CSR.h5ad", "dense.h5ad"])
+def test_a_views_values_do_not_depend_on_its_names(file, names, backed):
+    data = backed(file)
+    data.obs_names, data.var_names = names, GENES[::-1]
+    (field,) = to_fields(data[5:9, [3, 1]], "X", None)
+    assert field.address.endswith(file) and list(field.coords["obs"].values) == list(names[5:9])
+    np.testing.assert_array_equal(values(field), X[5:9, [3, 1]])
+    assert set(data.obsm) == {"few", "table"} and not data.varm
+
+
+def test_a_view_that_cannot_be_located_is_loaded(backed, monkeypatch):
+    monkeypatch.setattr("daskcca.readers.formats.annotated.objects._positions", lambda *_: None)
+    (field,) = to_fields(backed("CSR.h5ad")[5:9], "X", None)
+    assert field.address is None
     np.testing.assert_array_equal(values(field), X[5:9])
 
 

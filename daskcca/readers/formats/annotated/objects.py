@@ -2,7 +2,9 @@
 
 import os
 import sys
+import uuid
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -131,10 +133,9 @@ class _ObjectParts(Parts):
         field = parts.matrix(stored)
         if not owner.is_view:
             return field
-        # A view tells which cells and genes it has only by their names.
-        holder, _ = self._holder(path)
-        rows = _positions(owner.obs_names, parts.row_names(stored.removesuffix(below) + "obs"))
-        columns = _positions(holder.var_names, parts.row_names(stored.removesuffix("X") + "var"))
+        rows, columns = (_positions(owner, axis) for axis in ("obs", "var"))
+        if below != "X":  # raw keeps all its genes
+            columns = range(field.array.shape[1])
         if rows is None or columns is None:
             return None
         array: LazyArray = field.array  # type: ignore[assignment]
@@ -152,16 +153,25 @@ def _member(holder: Any, name: str) -> Any:
     return holder.get(name) if isinstance(holder, Mapping) else None
 
 
-def _positions(names: pd.Index, stored: pd.Index | None) -> Index | None:
-    """Where these names are among the stored ones; None if that is not certain."""
-    if stored is None:
+def _positions(view: Any, axis: str) -> Index | None:
+    """Where a view's cells or genes are in the whole; None if that cannot be found out.
+
+    anndata does not say, and names prove nothing, since they may have been changed in memory. So
+    the whole is numbered for a moment, and the view shows which of the numbers it has.
+    """
+    wholes = (own for own in vars(view).values() if isinstance(own, type(view)))
+    whole = next((own for own in wholes if not own.is_view and own.file is view.file), None)
+    if whole is None:
         return None
-    if np.array_equal(names, stored):
-        return range(len(stored))
-    if not stored.is_unique:
-        return None
-    positions = stored.get_indexer(names)
-    return as_index(positions) if (positions >= 0).all() else None
+    key, section = f"daskcca-{uuid.uuid4().hex}", f"{axis}m"
+    with suppress(KeyError, ValueError):
+        numbered = getattr(whole, section)
+        numbered[key] = np.arange(len(getattr(whole, axis)))[:, None]
+        try:
+            return as_index(np.array(getattr(view, section)[key])[:, 0])
+        finally:
+            del numbered[key]
+    return None
 
 
 def _stamp_of_selection(stamp: Callable[[], str | None] | None, *positions: Index) -> str | None:
