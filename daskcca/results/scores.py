@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskcca.arrays import Floats, Ints, as_array, as_key, inverse_root, subindex
+from daskcca.arrays import Floats, Ints, as_array, as_key, inverse_root
 from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, open_aligned, require_samples
@@ -25,7 +25,7 @@ from daskcca.execution.executor import active_executor
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.results.confound_effects import confound_effect, confounds_by_view, without_confounds
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.flagged_scores import flagged_scores
+from daskcca.results.flagged_scores import flagged_scores, scores_or_nan
 from daskcca.results.given_views import all_views
 from daskcca.search.connections import mean_correlation
 
@@ -74,7 +74,7 @@ def _score_each(
     for at, data in inputs.items():
         if isinstance(data, np.ndarray) and not isinstance(data, np.memmap):
             _require_finite(fitted, at, views[at])
-        scores = _scores(fitted, at, views[at]) + effects[at]
+        scores = scores_or_nan(fitted, at, views[at]) + effects[at]
         results.append(_Scored(data=data, view=views[at], scores=scores, name=fitted.names[at]))
     return results
 
@@ -108,17 +108,6 @@ def joined_scores(
         columns.append(np.where(partners[:, None] < 0, np.nan, other.scores[partners]))
     joined: Any = np.concatenate(columns, axis=1)
     return first.labelled(joined.rechunk({1: -1}) if isinstance(joined, da.Array) else joined)
-
-
-def _scores(fitted: FittedModel, at: int, view: View) -> Any:
-    """Shape (samples, components), with NaN for a sample that has no values."""
-    flagged = flagged_scores(fitted, at, view)
-    is_empty = flagged[:, -1] > 0
-    if all(matrix.chunking is None for matrix in view.matrices):
-        rows = np.flatnonzero(is_empty)  # other values at hand can show that the sample exists
-        is_missing = np.hstack([np.isnan(m.array[subindex(m.rows, rows)]) for m in view.matrices])
-        is_empty[rows] = is_missing.all(axis=1)
-    return np.where(is_empty[:, None], np.nan, flagged[:, :-1])
 
 
 def _labelled_like(data: Any, view: View, scores: Any, name: str) -> Any:
