@@ -14,14 +14,13 @@ import numpy as np
 
 from daskcca.covariances.adjusted import AdjustedCovariance, adjusted
 from daskcca.covariances.data_info import DataInfo
-from daskcca.covariances.glance import refuse_missing_at_a_glance
+from daskcca.covariances.glance import is_surveyed_first, refuse_missing_at_a_glance
 from daskcca.covariances.in_memory import compute_in_memory
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import (
     MessageNames,
     MissingValues,
     holds_genotypes,
-    is_surveyed_first,
     shows_missing,
 )
 from daskcca.covariances.on_demand.held_samples import held_in_memory
@@ -123,7 +122,7 @@ def build(
         assert store is not None
         computed = _stored(aligned, job, folds, store)
     elif strategy == "in-memory":
-        surveys_first = is_surveyed_first(aligned, job.options.missing)
+        surveys_first = is_surveyed_first(aligned, job)
         computed = _in_memory(aligned.samples, job, names, folds, surveys_first)
     else:
         keeper = None if store is None else Keeper.open(store, aligned, job)

@@ -24,26 +24,14 @@ def holds_genotypes(aligned: AlignedViews) -> bool:
     return any({SAMPLES, VARIANTS} <= set(f.dims) and f.array.dtype.kind == "f" for f in fields)
 
 
-def expects_missing(aligned: AlignedViews, missing: str) -> bool:
-    """Without reading: in genotypes, and in unread floats for which the user chose a treatment."""
-    unread = [m.array for m in aligned.samples.matrices if not _is_at_hand(m.array)]
-    may_have_any = any(np.dtype(array.dtype).kind == "f" for array in unread)
-    return holds_genotypes(aligned) or (missing != "error" and may_have_any)
-
-
 def shows_missing(samples: Samples) -> bool:
     """Whether NaN is among the values in memory, which are quick to look through."""
-    arrays = [matrix.array for matrix in samples.matrices if _is_at_hand(matrix.array)]
+    arrays = [matrix.array for matrix in samples.matrices if is_at_hand(matrix.array)]
     return any(array.dtype.kind == "f" and np.isnan(array.max()) for array in arrays)
 
 
-def is_surveyed_first(aligned: AlignedViews, missing: str) -> bool:
-    """Whether missing values are too likely for the products to be started without a survey."""
-    is_treated = missing != "error"
-    return expects_missing(aligned, missing) or (is_treated and shows_missing(aligned.samples))
-
-
-def _is_at_hand(array: object) -> bool:
+def is_at_hand(array: object) -> bool:
+    """Whether these values are in memory."""
     return isinstance(array, np.ndarray) and not isinstance(array, np.memmap)
 
 

@@ -96,17 +96,33 @@ def late_gap(kind, folder):
         return WRITERS[kind](folder, dosages), traits
     if kind == "xarray":
         return vcf_dataset(dosages).chunk(samples=30), traits
-    values = dosages.to_numpy()
-    return values if kind == "NumPy" else to_zarr(folder, values, (30, 10)), traits.to_numpy()
+    return dosages.to_numpy(), traits.to_numpy()
 
 
 @pytest.mark.parametrize("strategy", ["auto", "stored"])
-@pytest.mark.parametrize("kind", [*WRITERS, "xarray", "NumPy", "Zarr"])
+@pytest.mark.parametrize("kind", [*WRITERS, "xarray", "NumPy"])
 def test_a_late_missing_call_restarts_nothing(kind, strategy, tmp_path):
     x, y = late_gap(kind, tmp_path)
     with taking(strategy):
         assert daskcca.covariance(x, y, missing="mean", strategy=strategy).io.data_passes == 2
     assert kind == "NumPy" or daskcca.plan(x, y, missing="mean", strategy=strategy).passes == 2
+
+
+@pytest.mark.parametrize("strategy", ["auto", "stored"])
+def test_lazy_floats_are_surveyed_first_only_if_a_glance_meets_a_gap(
+    strategy, tmp_path, monkeypatch
+):
+    def passes(name):
+        x = to_zarr(tmp_path / name, values, (100, 10))
+        assert daskcca.plan(x, y, missing="mean", strategy=strategy).passes == 1
+        with taking(strategy):
+            return daskcca.covariance(x, y, missing="mean", strategy=strategy).io.data_passes
+
+    values, y = np.random.default_rng(0).normal(size=(2, 600, 20))
+    assert passes("complete") == 1
+    values[50::100, 15] = np.nan
+    monkeypatch.setattr("daskcca.covariances.survey.suppress", lambda _: pytest.fail("unsurveyed"))
+    assert passes("gaps") == 2
 
 
 @pytest.mark.parametrize("kind", [*WRITERS, "xarray"])

@@ -2,6 +2,7 @@
 
 import dask
 import dask.array as da
+import numpy as np
 import pytest
 import zarr
 
@@ -109,3 +110,13 @@ def test_each_kind_of_pass_refuses_a_chunk_larger_than_memory(planner):
     samples = open_aligned({"x": x, "y": x}, InputOptions()).samples
     with dask.config.set(WORKER), pytest.raises(daskcca.ResourceError, match="3.73 GiB decoded"):
         planner(samples, active_executor())
+
+
+def test_no_scan_is_planned_where_a_narrow_views_rows_replace_it(monkeypatch):
+    x, y = (np.broadcast_to(np.float32(0), (20_000, width)) for width in (200_000, 50))
+    plan = daskcca.plan(x, y)
+    assert (plan.strategy, plan.tiles, plan.scan_operations) == ("on-demand", 0, 0)
+    assert "tiles" not in str(plan)
+    monkeypatch.setattr("daskcca.covariances.planning.row_cache._NARROW_SHARE", 0)
+    scanning = daskcca.plan(x, y)
+    assert scanning.tiles > 0 and scanning.worker_bytes > plan.worker_bytes

@@ -149,7 +149,7 @@ def test_a_wide_search_skips_the_zeros(start, is_y_sparse, monkeypatch):
 
 
 def test_products_with_combinations_and_scans_without_the_cache(monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand.source._narrow_view", lambda *_: None)
+    monkeypatch.setattr("daskcca.covariances.on_demand.source.narrow_view", lambda *_: None)
     cov = daskcca.covariance(Y, sp.csr_array(X), strategy="on-demand")
     source, cross = cov._sigma.source, np.cov(Y.T, X.T, bias=True)[:6, 6:]
     weights = np.random.default_rng(0).normal(size=(3, 40))

@@ -121,7 +121,7 @@ def test_each_input_chunk_is_read_once(strategy):
 
 
 def test_on_demand_rows_come_in_speculative_batches_behind_a_bounded_cache(rng, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand.source._CACHE_BYTES", 300 * 8 * 4000)
+    monkeypatch.setattr("daskcca.covariances.planning.row_cache._CACHE_BYTES", 300 * 8 * 4000)
     x, y = rng.normal(size=(2, 200, 2000))
     cov = daskcca.covariance(x, y, strategy="on-demand")
     path = daskcca.greedy_path(cov, 15, 15)

@@ -130,7 +130,7 @@ def test_every_route_gives_plain_numpy_at_no_further_pass(route, strategy, costs
     ids=["one pool", "changing pools"],
 )
 def test_rows_that_were_not_guessed_cost_no_pass(features, seed, k, n_starts, costs, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand.source._SPECULATION", 4)
+    monkeypatch.setattr("daskcca.covariances.on_demand.source.SPECULATION", 4)
     x, y = np.random.default_rng(seed).normal(size=(2, 40, features))
     cov = daskcca.covariance(x, y, strategy="on-demand")
     model = daskcca.SparseCCA(k, k, n_starts=n_starts).fit_covariance(cov)
@@ -140,7 +140,7 @@ def test_rows_that_were_not_guessed_cost_no_pass(features, seed, k, n_starts, co
 
 
 def test_earlier_components_rows_outlast_a_small_cache(costs, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand.source._cache_bytes", lambda _: 0)
+    monkeypatch.setattr("daskcca.covariances.on_demand.source.cache_bytes", lambda _: 0)
     x, y = with_twins(n_x=30, n_y=30)
     cov = daskcca.covariance(x, y, strategy="on-demand")
     model = daskcca.SparseCCA(3, 3, 4, refine=False).fit_covariance(cov)
@@ -149,7 +149,7 @@ def test_earlier_components_rows_outlast_a_small_cache(costs, monkeypatch):
 
 
 def test_rows_that_outgrow_the_cache_are_fetched_together(costs, monkeypatch):
-    monkeypatch.setattr("daskcca.covariances.on_demand.source._cache_bytes", lambda _: 0)
+    monkeypatch.setattr("daskcca.covariances.on_demand.source.cache_bytes", lambda _: 0)
     x, y = with_twins(n_x=30, n_y=30)
     assert_plain(daskcca.SparseCCA(10, 10, refine=False, strategy="on-demand").fit(x, y), x, y)
     assert costs == [1]

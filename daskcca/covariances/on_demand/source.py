@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from distributed.system import MEMORY_LIMIT
 
 from daskcca.arrays import Floats, Indices, Ints, as_key, spans
 from daskcca.covariances.calls import holds_calls
@@ -13,38 +12,15 @@ from daskcca.covariances.on_demand.pair import OnDemandPair
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import ROW_BATCH
+from daskcca.covariances.planning.row_cache import SPECULATION, cache_bytes, narrow_view
 from daskcca.covariances.sources import CachedSource, SigmaShape
-from daskcca.data.samples import FLOAT_BYTES, Samples
+from daskcca.data.samples import Samples
 from daskcca.errors import InputError
 from daskcca.search.source import Guess, LowRank, Maxima, X, block_strengths
 
-_SPECULATION = 128  # likely rows fetched with each miss: they cost little beside the pass itself
 _SPECULATION_IF_COMPACT = 48  # reading genotype calls or sparse values costs only as much as these
-_NARROW_SHARE = 1 / 64  # of the columns; so few are not worth a scan and passes of their own
-_CACHE_BYTES = 2**29  # more than for a stored Σ, since a miss costs a pass
-_CACHE_SHARE = 1 / 8  # of this machine's memory, if the rows are too long for that to hold many
 _VARIANCE_SLACK = 100  # times the round-off, by which two sums of the same squares may differ
 _NEARLY_ALL = 0.5  # of the columns that vary: a block of so many costs about a whole pass anyway
-
-
-def _cache_bytes(samples: Samples) -> int:
-    """Room to speculate however long the rows are, or passes would grow with the features.
-
-    It stays below the samples' size, since the search may be one of many on a worker.
-    """
-    wanted = FLOAT_BYTES * samples.width * min(2 * _SPECULATION, samples.count)
-    return max(_CACHE_BYTES, min(wanted, int(_CACHE_SHARE * MEMORY_LIMIT)))
-
-
-def _narrow_view(samples: Samples, room: int) -> int | None:
-    """That of two views, such as traits beside genotypes, whose rows are best fetched all at once.
-
-    One pass then gives all of Σxy and the rows of the confounds. ``room`` is for that many rows.
-    """
-    n_rows = samples.width - max(samples.sizes)
-    share = 1 if samples.is_sparse else _NARROW_SHARE  # a scan of sparse samples makes those rows
-    is_narrow = n_rows <= min(room, ROW_BATCH, share * samples.width)
-    return int(np.argmin(samples.sizes)) if is_narrow and len(samples.sizes) == 2 else None
 
 
 class OnDemandSource(CachedSource):
@@ -65,9 +41,9 @@ class OnDemandSource(CachedSource):
     ) -> None:
         shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
         is_compact = holds_calls(samples) or samples.is_sparse
-        speculation = _SPECULATION_IF_COMPACT if is_compact else _SPECULATION
-        super().__init__(shape, column_moments, job.io, _cache_bytes(samples), speculation)
-        self._narrow_view = _narrow_view(samples, self._capacity // 2)
+        speculation = _SPECULATION_IF_COMPACT if is_compact else SPECULATION
+        super().__init__(shape, column_moments, job.io, cache_bytes(samples), speculation)
+        self._narrow_view = narrow_view(samples)
         self._passes = SamplePasses(samples, column_moments, cross_scan, job)
         self._is_unchanged = is_unchanged
 

@@ -29,12 +29,13 @@ class Plan(Summarised):
         The number of features of each view, by its name.
     tiles : int
         The tiles of Σ's upper triangle; on demand, the blocks that are searched for the
-        strongest pairs of features, between any two views.
+        strongest pairs of features, between any two views. There are none if one of two views is
+        so narrow that a pass for all its rows does instead.
     tile_shape : (int, int)
         The rows and columns of one of those.
     passes : float
-        Reads of the input, for data without missing values, with the survey for them where they are
-        expected. On demand, each later batch of rows takes one more.
+        Reads of the input, for data without missing values, with the survey for them in
+        genotypes. On demand, each later batch of rows takes one more.
     tasks : int
         In all. The scheduler sees about two for each thread at a time.
     threads : int
@@ -110,7 +111,7 @@ class Plan(Summarised):
         if self.computed_bytes:
             rows["computed first"] = f"{format_bytes(self.computed_bytes)} of the Dask inputs"
         if not self.tiles:
-            del rows["tiles"]  # a sketched start scans none
+            del rows["tiles"]  # a sketched start, or a narrow view's rows, scan none
         seconds = self.scan_operations / (_FLOPS_A_THREAD * self.threads)
         if seconds >= _LONG_SCAN_SECONDS:
             rows["exact start"] = (

@@ -10,11 +10,12 @@ from dask.utils import format_bytes
 from distributed.system import MEMORY_LIMIT
 
 from daskcca.covariances.job import Job
-from daskcca.covariances.missing_values import expects_missing
+from daskcca.covariances.missing_values import holds_genotypes
 from daskcca.covariances.planning.cross_scan import largest_block, plan_cross_scan, scan_operations
 from daskcca.covariances.planning.holding import plan_loads
 from daskcca.covariances.planning.passes import plan_row_pass, plan_survey
 from daskcca.covariances.planning.plan import Plan
+from daskcca.covariances.planning.row_cache import narrow_view
 from daskcca.covariances.planning.tiling import Tiling, plan_tiling
 from daskcca.covariances.store.format import holds_sigma
 from daskcca.data.aligned_views import AlignedViews
@@ -121,6 +122,7 @@ class _Costs(NamedTuple):
     task_bytes: int  # the memory of the largest task
     holds_samples: bool = False
     held_bytes: int = 0  # on all the workers together
+    scan_operations: float = 0.0
 
 
 def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
@@ -129,16 +131,24 @@ def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
     loads = []
     if cross_scan.holds_samples:
         loads = [load for load in plan_loads(samples, cross_scan, executor) if load is not None]
-    return _Costs(
+    by_rows = _Costs(
+        tiles=0,
+        tile_shape=(0, 0),
+        passes=1.0 if cross_scan.holds_samples else 2.0,
+        tasks=survey.n_tasks(samples) + row_pass.n_tasks(samples),
+        task_bytes=max(survey.memory, row_pass.memory, *(load.memory for load in loads)),
+        holds_samples=cross_scan.holds_samples,
+        held_bytes=sum(load.held_bytes for load in loads),
+    )
+    if narrow_view(samples) is not None and not samples.is_sparse:  # a sparse scan is by rows too
+        return by_rows
+    return by_rows._replace(
         tiles=cross_scan.n_tasks(samples),
         tile_shape=largest_block(cross_scan.widths),
         passes=1.0 if cross_scan.holds_samples else 1 + cross_scan.passes(samples),
         tasks=survey.n_tasks(samples) + cross_scan.n_tasks(samples),
-        task_bytes=max(
-            survey.memory, cross_scan.memory, row_pass.memory, *(x.memory for x in loads)
-        ),
-        holds_samples=cross_scan.holds_samples,
-        held_bytes=sum(load.held_bytes for load in loads),
+        task_bytes=max(by_rows.task_bytes, cross_scan.memory),
+        scan_operations=scan_operations(samples),
     )
 
 
@@ -164,7 +174,7 @@ def make_plan(
         costs = _on_demand_costs(samples, executor)
     else:
         costs = _whole_sigma_costs(samples, executor, matrices)
-        if expects_missing(aligned, job.options.missing):
+        if holds_genotypes(aligned):
             costs = costs._replace(passes=costs.passes + 1)  # the survey
     running = costs.task_bytes * min(costs.tasks, executor.threads_per_worker)
     computed = samples.computed_bytes
@@ -188,7 +198,7 @@ def make_plan(
         holds_samples=costs.holds_samples,
         dashboard=executor.dashboard,
         computed_bytes=computed,
-        scan_operations=scan_operations(samples) if strategy == "on-demand" else 0.0,
+        scan_operations=costs.scan_operations,
     )
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcca.covariances.data_info import DataInfo
+from daskcca.covariances.glance import is_surveyed_first
 from daskcca.covariances.job import Job
-from daskcca.covariances.missing_values import MessageNames, MissingValues, is_surveyed_first
+from daskcca.covariances.missing_values import MessageNames, MissingValues
 from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.planning.planner import count_folds, count_matrices, require_disk
@@ -166,9 +167,7 @@ class StoreBuilder:
                 raise
 
         names = MessageNames.of(self.aligned)
-        surveys_first = resumed is None and is_surveyed_first(
-            self.aligned, self.job.options.missing
-        )
+        surveys_first = resumed is None and is_surveyed_first(self.aligned, self.job)
         samples = self.aligned.samples
         return with_survey_if_needed(compute, samples, self.job, names, surveys_first=surveys_first)
 
