@@ -5,6 +5,7 @@ scale, and its *reach* bounds the sum of the absolute products behind any of its
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from daskcca.search.ties import TIE
 # A whole cross scan for a scale and a term, with its products in "float32" or "float64".
 Scan = Callable[[Floats, LowRank | None, str], Floats]
 
-_MOST_REDONE = 0.3  # of Σxy; float32 saves under half of the time, so more would eat the gain
+MOST_REDONE = 0.3  # of Σxy; float32 saves under half of the time, so more would eat the gain
 _UNIT_32, _UNIT_64 = 2.0**-24, 2.0**-53  # the relative error of one rounding
 _UNDERFLOW = 2.0**-126  # the error of one underflow in float32, even if it is flushed to zero
 
@@ -27,7 +28,7 @@ def screened_strengths(
     """`Source.strengths`. In float32, ``scan`` sums up to ``depth`` samples' products at a time."""
     is_rough_enough = source.shape.precision == "float32"
     least_redone = EXACT_STRENGTHS / source.n_x + EXACT_STRENGTHS / source.n_y
-    if least_redone > _MOST_REDONE and not is_rough_enough:
+    if least_redone > MOST_REDONE and not is_rough_enough:
         return scan(scale, term, "float64")
     rough = rough_strengths(source, scan, depth, scale, term)
     if rough is None:
@@ -51,34 +52,62 @@ def _contenders(strengths: Floats, errors: Floats, margin: float) -> Ints:
     return np.flatnonzero((strengths + errors >= surely_reached - margin) & (errors > 0))
 
 
-def rough_strengths(
-    source: SampleSource, scan: Scan, depth: int, scale: Floats, term: LowRank | None
-) -> tuple[Floats, Floats] | None:
-    """Strengths from float32, and how far each may be from float64's. None if there is no bound."""
+class _Bounds(NamedTuple):
+    """Of one scan. ``y_peaks`` is the term's largest scaled entry for y, shape (rank,)."""
+
+    sizes: Floats
+    reach: Floats
+    y_peaks: Floats
+
+
+def _bounds(source: SampleSource, scale: Floats, term: LowRank | None) -> _Bounds:
     x, y = source.views
     moments = source.column_moments.part(slice(y.stop))
     # A filled-in mean is rounded, so centring leaves its last bit.
     deviations = np.sqrt(moments.squares / moments.count) + 2 * _UNIT_64 * np.abs(moments.mean)
     sizes = deviations * scale
-    left, right = term or (np.zeros((0, source.n_x)), np.zeros((0, source.n_y)))
+    left, right = term or _no_term(source)
     with np.errstate(all="ignore"):
         of_x, of_y = np.abs(left) * scale[x], np.abs(right) * scale[y]
         x_peaks, y_peaks = of_x.max(axis=1), of_y.max(axis=1)
         reach = np.concatenate(
             [sizes[x] * sizes[y].max() + y_peaks @ of_x, sizes[y] * sizes[x].max() + x_peaks @ of_y]
         )
+    return _Bounds(sizes=sizes, reach=reach, y_peaks=y_peaks)
+
+
+def _no_term(source: SampleSource) -> LowRank:
+    return LowRank(left=np.zeros((0, source.n_x)), right=np.zeros((0, source.n_y)))
+
+
+def _roundings(summed: int, term: LowRank | None) -> int:
+    """The most that one of so many summed products meets."""
+    return summed + (len(term.left) if term else 0) + 3
+
+
+def float32_errors(source: SampleSource, depth: int, scale: Floats, term: LowRank | None) -> Floats:
+    """How far each strength from float32 may be from float64's."""
+    reach = _bounds(source, scale, term).reach
+    terms = _roundings(source.column_moments.count, term)
+    errors = 2 * (_roundings(depth, term) * _UNIT_32 + 2 * terms * _UNIT_64) * reach
+    return errors + 8 * terms * _UNDERFLOW * reach[source.views[X]].max() * (scale > 0)
+
+
+def rough_strengths(
+    source: SampleSource, scan: Scan, depth: int, scale: Floats, term: LowRank | None
+) -> tuple[Floats, Floats] | None:
+    """Strengths from float32, and their `float32_errors`. None if there is no bound."""
+    x, y = source.views
+    sizes, reach, y_peaks = _bounds(source, scale, term)
+    left, right = term or _no_term(source)
+    with np.errstate(all="ignore"):
         # Rescaled so that no factor, product or sum passes 1. The products are divided by `unit`.
         unit, y_unit = reach[x].max(), sizes[y].max()
         in_range = np.concatenate([scale[x] * (y_unit / unit), scale[y] / y_unit])
         left = left * y_peaks[:, None] / y_unit
         right = right / np.where(y_peaks > 0, y_peaks, 1.0)[:, None] * y_unit
-    rank = len(left)
-    roundings = depth + rank + 3
     is_finite = all(np.isfinite(values).all() for values in (reach, in_range, left, right))
-    if not is_finite or roundings * _UNIT_32 > 1 / 4:
+    if not is_finite or _roundings(depth, term) * _UNIT_32 > 1 / 4:
         return None
     strengths = unit * scan(in_range, term and LowRank(left=left, right=right), "float32")
-    terms = moments.count + rank + 3
-    errors = 2 * (roundings * _UNIT_32 + 2 * terms * _UNIT_64) * reach
-    errors += 8 * terms * _UNDERFLOW * unit * (scale > 0)
-    return strengths, errors
+    return strengths, float32_errors(source, depth, scale, term)

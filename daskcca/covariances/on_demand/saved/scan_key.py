@@ -12,7 +12,7 @@ from daskcca.covariances.adjusted import split_scale
 from daskcca.search.source import LowRank, X
 from daskcca.storage.pieces import Arrays
 
-_SAME = 1e-11  # relative: well above round-off, and well below what searches tell apart
+SAME = 1e-11  # relative: well above round-off, and well below what searches tell apart
 
 
 class ScanKey(NamedTuple):
@@ -45,6 +45,6 @@ class ScanKey(NamedTuple):
     def matches(self, arrays: Arrays) -> bool:
         """Whether a piece's arrays hold this key's."""
         scale, probe = arrays["scale"], arrays["probe"]
-        if probe.shape != self.probe.shape or not np.allclose(scale, self.scale, _SAME, atol=0):
+        if probe.shape != self.probe.shape or not np.allclose(scale, self.scale, SAME, atol=0):
             return False
-        return np.allclose(probe, self.probe, rtol=0, atol=_SAME * np.abs(probe).max(initial=0))
+        return np.allclose(probe, self.probe, rtol=0, atol=SAME * np.abs(probe).max(initial=0))

@@ -3,7 +3,7 @@
 import re
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -43,18 +43,34 @@ class SavedScans:
         precision: str,
     ) -> "SavedProgress":
         """Of the furthest saved scan that is the same as this one, or of a new scan."""
-        kind, key = f"{views[0]}-{views[1]}-{precision}", ScanKey.of(scale, term, sizes)
+        kind, key = _kind(views, precision), ScanKey.of(scale, term, sizes)
         name = f"{SCANS}/{kind}-{self.depth}-{uuid.uuid4().hex[:12]}"
         progress = SavedProgress(sizes, key, self._work, name)
-        for saved in self._names():
-            if saved["kind"] != kind or int(saved["depth"]) > self.depth:
-                continue
-            piece = self._work.read(f"{SCANS}/{saved[0]}")
-            if piece and piece.header["share"] > progress.share and key.matches(piece.arrays):
+        for saved, piece in self._pieces(kind):
+            if piece.header["share"] > progress.share and key.matches(piece.arrays):
                 progress.frontier = Frontier(*piece.header["frontier"])
                 progress.strengths = piece.arrays["strengths"] * key.factor
-                progress.replaces = f"{SCANS}/{saved[0]}"
+                progress.replaces = saved
         return progress
+
+    def finished(
+        self, views: tuple[int, int], sizes: tuple[int, ...], term: LowRank | None, precision: str
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """The scale and the strengths of each whole scan with this term."""
+        for _, (header, arrays) in self._pieces(_kind(views, precision)):
+            if header["share"] == 1 and ScanKey.of(arrays["scale"], term, sizes).matches(arrays):
+                yield arrays["scale"], arrays["strengths"]
+
+    def _pieces(self, kind: str) -> Iterator[tuple[str, Piece]]:
+        """The sound ones whose error ``depth`` bounds, after their keys."""
+        for name in self._names():
+            if name["kind"] == kind and int(name["depth"]) <= self.depth:
+                if piece := self._work.read(key := f"{SCANS}/{name[0]}"):
+                    yield key, piece
+
+
+def _kind(views: tuple[int, int], precision: str) -> str:
+    return f"{views[0]}-{views[1]}-{precision}"
 
 
 class SavedProgress(ScanProgress):

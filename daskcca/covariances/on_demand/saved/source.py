@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 
-from daskcca.arrays import Floats, Indices, Ints
+import numpy as np
+
+from daskcca.arrays import Floats, Indices, Ints, as_key, spans
 from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.on_demand.pair import OnDemandPair
+from daskcca.covariances.on_demand.saved.rescoring import rescored
 from daskcca.covariances.on_demand.saved.run import PASSES, Piece
 from daskcca.covariances.on_demand.saved.scan_key import ScanKey
 from daskcca.covariances.on_demand.saved.scans import SavedScans
 from daskcca.covariances.on_demand.saved.work import SavedWork
+from daskcca.covariances.on_demand.scan_progress import ScanProgress
 from daskcca.covariances.on_demand.source import OnDemandSource
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.screening import screened_strengths
 from daskcca.data.samples import Samples
-from daskcca.search.source import Guess, LowRank, Maxima
+from daskcca.search.source import Guess, LowRank, Maxima, X
 from daskcca.storage.pieces import digest, json_digest
 
 
@@ -64,19 +68,37 @@ class SavedPair(OnDemandPair):
     whole: SavedSource
 
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        if self._passes.is_sparse:  # by way of `strengths_of`, which is saved
-            return super().strengths(scale, term)
+        if self._passes.is_sparse:
+            return self._scan(scale, term, "float64")
         strengths = screened_strengths(self, self._scan, self.whole.scans.depth, scale, term)
         self._require_unchanged()
         return strengths
 
     def _scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
-        views = self.views_in_whole
-        progress = self.whole.scans.progress(views, self.sizes, scale, term, precision)
+        views, scans = self.views_in_whole, self.whole.scans
+        progress = scans.progress(views, self.sizes, scale, term, precision)
+        if progress.share < 1:
+            for scanned_scale, scanned in scans.finished(views, self.sizes, term, precision):
+                strengths = rescored(self, scale, term, scanned_scale, scanned, scans.depth)
+                if strengths is not None:
+                    return strengths
         try:
+            if self._passes.is_sparse:
+                return self._scan_by_rows(scale, term, progress)
             return self._passes.scan(scale, term, precision, views, progress)
         finally:
             progress.save()
+
+    def _scan_by_rows(self, scale: Floats, term: LowRank | None, progress: ScanProgress) -> Floats:
+        """Of sparse samples: a block is what one pass scores of the narrower view's rows."""
+        narrow = int(np.argmin(self.sizes))
+        for batch in spans(self.sizes[narrow], self._passes.largest_batch):
+            own, other = as_key(batch), slice(0, self.sizes[1 - narrow])
+            x, y = (own, other) if narrow == X else (other, own)
+            if not progress.covers(x, y):
+                found = super().strengths_of(narrow, np.array(batch), scale, term)
+                progress.add(x, y, found if narrow == X else found[::-1])
+        return progress.strengths
 
     def strengths_of(
         self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None
