@@ -43,16 +43,16 @@ def refuse_known_ids(aligned: AlignedViews, batches: list[Batch]) -> None:
 
 
 def warn_of_unchecked_ids(new: Batch, batches: list[Batch]) -> None:
-    """Where only one side has ids. An earlier batch without them is mentioned only once."""
-    if new.ids is None and any(batch.ids for batch in batches):
+    """Unless both sides have ids. An earlier batch without them is mentioned only once."""
+    if new.ids is None:
         lacking = "The batch has no sample ids"
-    elif new.ids is not None and batches[-1].ids is None and batches[-1].digests is None:
+    elif batches[-1].ids is None and batches[-1].digests is None:
         lacking = f"The store records no ids for {batches[-1].n_samples:,} of its samples"
     else:
         return
     warn(
-        f"{lacking}. So it was checked only that the batch does not repeat a whole earlier one; "
-        "any single samples that are in both now count twice."
+        f"{lacking}. So it was checked only that the batch does not repeat an earlier one, or "
+        "begin as one does. Any other samples that are in both now count twice."
     )
 
 

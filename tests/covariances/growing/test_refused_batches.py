@@ -108,6 +108,11 @@ def test_without_ids_repeated_values_are_refused(grown, rows, message):
     refused(grown, message, X[rows].astype(np.float32), Y[rows])
 
 
+def test_without_any_ids_the_user_hears_that_an_overlap_may_pass(store):
+    with pytest.warns(daskcca.DaskCCAWarning, match="no sample ids.*checked only.*count twice"):
+        assert daskcca.covariance(X[50:], Y[50:], store, append=True).n_samples == 100
+
+
 def test_whole_numbers_that_begin_with_a_stored_batch_are_refused(tmp_path):
     x, y = np.random.default_rng(0).integers(0, 3, (2, 90, 70))
     daskcca.covariance(x[OLD], y[OLD], tmp_path)
