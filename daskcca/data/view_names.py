@@ -1,5 +1,6 @@
 """The names of a job's views, and the arguments that are given view by view."""
 
+import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from daskcca.errors import InputError, a_few, printable
-from daskcca.readers import is_list_of_fields
+from daskcca.readers import File, is_list_of_fields
 
 X_AND_Y = ("x", "y")
 _SHOWN_VIEWS = 10  # in a message
@@ -40,6 +41,12 @@ def named_views(data: Any) -> dict[str, Any]:
             raise InputError(f"Each view needs a name of its own, but got {a_few(data)}.")
     elif _is_list_of_views(data):
         views = dict(zip(default_names(len(data)), data, strict=True))
+    elif isinstance(data, str | os.PathLike | File):
+        raise InputError(
+            "A file is one view, and a correlation needs at least two. Give all the views in a "
+            "dict. Those that share a file, such as the modalities of a MuData, go as in "
+            "{'rna': daskcca.File(path, var='rna'), …}."
+        )
     else:
         raise InputError(
             f"This {type(data).__name__} is one view, and a correlation needs at least two. Give "

@@ -175,3 +175,9 @@ def test_feature_weights_by_view():
     for weights, message in ({"d": 1}, "names 'd'"), ((1, 2), "each of the 3 views"):
         with pytest.raises(InputError, match=message):
             resolve_feature_weights(weights, aligned.labels, aligned.names)
+
+
+@pytest.mark.parametrize("views", ["cells.h5mu", daskcca.File("cells.h5mu")])
+def test_one_file_as_all_the_views_is_told_how_to_name_its_parts(views):
+    with pytest.raises(daskcca.InputError, match="modalities of a MuData.*var='rna'"):
+        daskcca.MultiSparseCCA().fit(views)
