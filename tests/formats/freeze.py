@@ -44,6 +44,15 @@ def freeze_multi_models():
     _freeze_model(multi.estimator().fit(multi.VIEWS, confounds=CONFOUNDS), "-multi")
 
 
+def freeze_tuned_multi_models():
+    _freeze_model(multi.tuned().fit(multi.VIEWS, confounds=CONFOUNDS), "-multi-tuned")
+
+
+def freeze_multi_results():
+    for name, compute in multi.RESULTS.items():
+        (HERE / name.format(RESULT_VERSION)).write_bytes(result_bytes(compute()))
+
+
 def freeze_results():
     model, options = ESTIMATORS[""](), {"confounds": CONFOUNDS, "random_state": 0}
     results = {
@@ -58,6 +67,8 @@ KINDS = {
     "covariances": freeze_covariances,
     "models": freeze_models,
     "multi-models": freeze_multi_models,
+    "tuned-multi-models": freeze_tuned_multi_models,
+    "multi-results": freeze_multi_results,
     "results": freeze_results,
 }
 
