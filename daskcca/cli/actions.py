@@ -39,7 +39,7 @@ def accepted(function: Callable[..., Any], options: Options, *given: str) -> Opt
     return {name: options[name] for name in names & options.keys()}
 
 
-def _estimator(options: Options, is_tuned: bool = False) -> Any:
+def new_estimator(options: Options, is_tuned: bool = False) -> Any:
     views = options["views"]
     estimator_type: Any = daskcca.SparseCCACV if is_tuned else daskcca.SparseCCA
     if views.are_named:
@@ -60,6 +60,10 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
             show_plan(plan_fit(model, **data), options)
             return
         model.fit(data.pop("X"), data.pop("Y"), **data)
+    deliver_model(model, outputs, plot)
+
+
+def deliver_model(model: Any, outputs: Outputs, plot: Callable[[Any], Any]) -> None:
     outputs.deliver(
         text=model.summary(),
         document=model_json(model),
@@ -71,7 +75,7 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
 
 def fit(options: Options) -> None:
     options = with_views(options, views_of(options))
-    _fit(_estimator(options), options, daskcca.plot.weights)
+    _fit(new_estimator(options), options, daskcca.plot.weights)
 
 
 def _has_all(sizes: Any) -> bool:
@@ -86,7 +90,7 @@ def _tuned_estimator(options: Options) -> Any:
         sizes = "--k" if options["views"].are_named else "--k-x and --k-y"
         raise InputError(f"Cross-validation needs numbers for {sizes}: the most to try.")
     options = {**options, "ridge_grid": list(options["ridge_grid"]) or None}
-    return _estimator(options, is_tuned=True)
+    return new_estimator(options, is_tuned=True)
 
 
 def cross_validate(options: Options) -> None:
@@ -144,7 +148,7 @@ def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
 def _model_to_test(options: Options) -> Any:
     """What `fit` would fit with these flags, or what `cv` would if they ask for tuning."""
     if not any(map(is_given, _ASK_FOR_TUNING)):
-        return _estimator(options)
+        return new_estimator(options)
     if options["direction"] != "forward":
         raise InputError("Cross-validation follows the forward path. Leave out --direction.")
     as_for_cv = {

@@ -89,6 +89,20 @@ def covariance(**options: Any) -> None:
 
 @main.command()
 @click.argument("store")
+@click.option(
+    "--pair", nargs=2, metavar="NAME NAME", help="Take only these two of its views, as X and Y."
+)
+@flags.search(refine=True)
+@flags.components
+@flags.storage
+@flags.outputs(_MODEL_OUTPUT)
+def search(**options: Any) -> None:
+    """Fit on a stored covariance, such as one of several batches, without its samples."""
+    _run("search", options, "searching")
+
+
+@main.command()
+@click.argument("store")
 @click.option("--verify", is_flag=True, help="Read and check every piece.")
 @flags.storage
 def info(**options: Any) -> None:

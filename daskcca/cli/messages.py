@@ -58,6 +58,7 @@ def in_flags(message: str) -> str:
         ("confounds=", "--confounds"),
         ("Pass groups=", "Pass --groups"),
         ("out scheme", "out --scheme"),
+        ("open_covariance and fit_covariance", "daskcca search"),
         ("holdout_test", "daskcca holdout-test"),
     ):
         message = message.replace(python, flag)

@@ -218,3 +218,21 @@ def test_tests_and_stability_go_into_a_report(monkeypatch):
         text = page.read()
     for part in "correlations in these samples", "Each view against the others", "ever chosen":
         assert part in text
+
+
+def test_a_store_of_batches_is_searched_whole_or_by_pair():
+    for flag, rows in ("", slice(40)), ("--append", slice(40, None)):
+        for name, table in VIEWS.items():
+            table[rows].to_csv(f"{name}.csv")
+        run(f"covariance {THREE} --store sigma {flag}")
+    assert "use daskcca search" in run(f"fit {QUICK} --store sigma", 1).stderr
+    views = {name: VIEWS[name] for name in ("mrna", "mirna", "protein")}
+    expected = daskcca.MultiSparseCCA([1, 2, 1], refine=False).fit(views)
+    assert_json_is(as_json("search sigma --k 1,mirna=2 --no-refine -o model"), expected)
+    assert daskcca.load("model").score(views) == pytest.approx(expected.correlations_[0])
+    (found,) = as_json("search sigma --pair protein mrna --k-x 2 --k-y 1")["components"]
+    of_two = daskcca.SparseCCA(2, 1).fit(views["protein"], views["mrna"])
+    assert found["correlation"] == pytest.approx(of_two.correlations_[0]) and len(found["x"]) == 2
+    assert "no view 'diet'" in run("search sigma --pair diet mrna", 1).stderr
+    run("covariance mrna.csv mirna.csv --store two")
+    assert len(as_json("search two --k-x 1 --k-y 2 --no-refine")["components"][0]["y"]) == 2
