@@ -2,9 +2,7 @@
 
 import os
 import sys
-import uuid
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -133,9 +131,10 @@ class _ObjectParts(Parts):
         field = parts.matrix(stored)
         if not owner.is_view:
             return field
-        rows, columns = (_positions(owner, axis) for axis in ("obs", "var"))
-        if below != "X":  # raw keeps all its genes
-            columns = range(field.array.shape[1])
+        n_cells, n_genes = field.array.shape
+        rows = _positions(owner, "obs", n_cells)
+        # raw keeps all its genes.
+        columns = _positions(owner, "var", n_genes) if below == "X" else range(n_genes)
         if rows is None or columns is None:
             return None
         array: LazyArray = field.array  # type: ignore[assignment]
@@ -153,25 +152,15 @@ def _member(holder: Any, name: str) -> Any:
     return holder.get(name) if isinstance(holder, Mapping) else None
 
 
-def _positions(view: Any, axis: str) -> Index | None:
-    """Where a view's cells or genes are in the whole; None if that cannot be found out.
+def _positions(view: Any, axis: str, length: int) -> Index | None:
+    """Where a view's cells or genes are among all ``length``; None if anndata does not say.
 
-    anndata does not say, and names prove nothing, since they may have been changed in memory. So
-    the whole is numbered for a moment, and the view shows which of the numbers it has.
+    Names would prove nothing, since they may have been changed in memory.
     """
-    wholes = (own for own in vars(view).values() if isinstance(own, type(view)))
-    whole = next((own for own in wholes if not own.is_view and own.file is view.file), None)
-    if whole is None:
+    taken = getattr(getattr(view, f"{axis}m"), "subset_idx", None)
+    if not isinstance(taken, tuple) or len(taken) != 1:
         return None
-    key, section = f"daskcca-{uuid.uuid4().hex}", f"{axis}m"
-    with suppress(KeyError, ValueError):
-        numbered = getattr(whole, section)
-        numbered[key] = np.arange(len(getattr(whole, axis)))[:, None]
-        try:
-            return as_index(np.array(getattr(view, section)[key])[:, 0])
-        finally:
-            del numbered[key]
-    return None
+    return as_index(np.arange(length)[taken[0]].ravel())
 
 
 def _stamp_of_selection(stamp: Callable[[], str | None] | None, *positions: Index) -> str | None:
