@@ -265,7 +265,8 @@ def test_urls(s3, served):
         assert_array_equal(pickle.loads(pickle.dumps(field.array))[:, :], X)
         # This web server knows no ranges.
         assert field.array.files[0].serves_ranges == (not isinstance(data, str))
-        assert field.stamp() is not None
+        # Older fsspec passes on no Last-Modified, and this web server sends no ETag.
+        assert field.stamp() is not None or isinstance(data, str)
 
 
 def test_a_missing_extra_is_named(monkeypatch):
