@@ -9,7 +9,8 @@ from daskcca.released_modules import install_finder as _install_finder
 
 if TYPE_CHECKING:
     from daskcca import plot
-    from daskcca.covariances.covariance import Covariance, covariance, open_covariance, plan
+    from daskcca.covariances.covariance import Covariance
+    from daskcca.covariances.entry_points import covariance, open_covariance, plan
     from daskcca.covariances.planning.plan import Plan
     from daskcca.estimators.multi_sparse_cca import MultiSparseCCA
     from daskcca.estimators.multi_sparse_cca_cv import MultiSparseCCACV
@@ -56,7 +57,8 @@ __all__ = [
 
 # Imported on first use, so that the command line's help and the workers stay light.
 _HOMES = {
-    "covariances.covariance": ("Covariance", "covariance", "open_covariance", "plan"),
+    "covariances.covariance": ("Covariance",),
+    "covariances.entry_points": ("covariance", "open_covariance", "plan"),
     "covariances.planning.plan": ("Plan",),
     "estimators.sparse_cca_cv": ("SparseCCACV",),
     "estimators.multi_sparse_cca": ("MultiSparseCCA",),

@@ -70,5 +70,5 @@ def test_ctrl_c_prints_the_answer_so_far(monkeypatch):
 )
 def test_it_refuses_before_computing_anything(line, message, monkeypatch):
     np.save("wide.npy", np.ones((3, 2100)))
-    monkeypatch.setattr("daskcca.covariances.covariance.build", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr("daskcca.covariances.entry_points.build", lambda *_: pytest.fail("it ran"))
     assert message in run(line, code=1).stderr
