@@ -73,7 +73,10 @@ def growing():
 
 
 def usually_busy(stream, name):
-    """How many tasks of this name sleep at once: the upper quartile, as the ends taper off."""
+    """How many tasks of this name sleep at once: the upper quartile, as the ends taper off.
+
+    Each task counts at its busiest moment, since the driver learns of new workers in batches.
+    """
     spans = [
         (span["start"], span["stop"])
         for task in stream.data
@@ -81,7 +84,8 @@ def usually_busy(stream, name):
         if span["action"] == "compute" and str(task["key"]).startswith(name)
     ]
     spans = [(start, stop) for start, stop in spans if stop - start > 0.9 * NAP_SECONDS]
-    at_once = [sum(a <= (start + stop) / 2 <= b for a, b in spans) for start, stop in spans]
+    busy = {moment: sum(a <= moment <= b for a, b in spans) for moment, _ in spans}
+    at_once = [max(n for moment, n in busy.items() if a <= moment <= b) for a, b in spans]
     return np.percentile(at_once, 75)
 
 
