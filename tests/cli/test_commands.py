@@ -209,6 +209,7 @@ def test_flags_have_the_names_and_defaults_of_the_python_options():
                 assert parameter.default == shared[name].default, name
 
 
+@pytest.mark.slow
 def test_the_demo_finds_what_it_planted_and_keeps_a_log_clean():
     command = [sys.executable, "-m", "daskcca", "demo", "--size", "40MiB", "--workers", "2"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -103,6 +103,7 @@ def slabs_added(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "steps", "of"), [("one tile", 10, 16), ("many tiles", 100, 160)]
 )
@@ -167,6 +168,7 @@ def test_a_disk_that_refuses_writes_gives_a_clear_error_and_loses_nothing(driver
     np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy, is_pure", [*((s, True) for s in STRATEGIES), ("stored", False)])
 def test_a_worker_dies_and_another_joins_mid_run(strategy, is_pure, tmp_path, monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.tiling._LEAST_STEP_CELLS", 1)

@@ -21,6 +21,7 @@ def bucket(s3):
     return url
 
 
+@pytest.mark.slow
 def test_a_cluster_job_lives_wholly_on_s3_and_leaks_no_credential(client, s3, bucket, caplog):
     caplog.set_level(logging.INFO)
     model = daskcca.SparseCCA(3, 3, store=f"{bucket}/sigma", storage_options=s3.options)

@@ -137,6 +137,7 @@ HARMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 def test_any_damaged_piece_is_named_never_misread_and_repaired(store, harm, tmp_path):
     pieces = [path.relative_to(store) for path in files(store)]

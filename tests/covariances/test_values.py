@@ -51,6 +51,7 @@ def test_every_container_gives_the_same_covariance(container, on_cluster, tmp_pa
             assert_right(daskcca.covariance(given_x, given_y, strategy=strategy), x, y)
 
 
+@pytest.mark.slow
 @given(
     x_chunks=st.tuples(st.integers(20, 300), st.integers(1, 8), st.integers(2, 9)),
     y_chunks=st.tuples(st.integers(20, 300), st.integers(5, 40)),

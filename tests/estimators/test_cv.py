@@ -138,6 +138,7 @@ def test_with_refinement_the_score_is_of_refined_fits():
     assert model.best_score_ != pytest.approx(float(sizes.mean_test_correlation))
 
 
+@pytest.mark.slow
 def test_on_noise_the_held_out_correlation_is_near_zero_and_signed():
     noise = [np.random.default_rng(seed).normal(size=(2, 60, 200)) for seed in range(100)]
     results = [daskcca.SparseCCACV(10, 10).fit(*pair).cv_results_ for pair in noise]

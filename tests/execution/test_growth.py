@@ -89,6 +89,7 @@ def usually_busy(stream, name):
     return np.percentile(at_once, 75)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "route", "task"),
     [
@@ -106,6 +107,7 @@ def test_a_covariance_uses_the_workers_that_join(x, growing, strategy, route, ta
     np.testing.assert_allclose(whole(cov), SIGMA, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_passes_over_samples_that_are_not_held_use_them(x, growing, monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.cross_scan._HELD_SHARE", 0)
     HOOK.on_read = growing
@@ -115,6 +117,7 @@ def test_passes_over_samples_that_are_not_held_use_them(x, growing, monkeypatch)
     np.testing.assert_allclose(found, SIGMA, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_permutations_use_them(growing, monkeypatch):
     model, views = daskcca.SparseCCA(1, 1, refine=False), (X[:50], Y[:50])
     with dask.config.set(scheduler="synchronous"):
@@ -143,6 +146,7 @@ def stop_at(chunk, x, store, threads):
     return sorted(file.name for file in store.glob("run-*/work/partial/*/*"))
 
 
+@pytest.mark.slow
 def test_a_run_begun_in_one_lane_uses_them_when_it_resumes(x, growing, tmp_path):
     assert stop_at(4, x, tmp_path / "s", threads=1) == ["0.1"]
     HOOK.on_read = lambda chunk: chunk >= 4 and growing()  # the first four are only checked
@@ -184,6 +188,7 @@ def test_a_long_job_of_few_tasks_is_cut_for_the_workers_to_come():
             assert daskcca.plan(view, view, strategy="on-demand").tiles >= 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["auto", "stored"])
 def test_an_adaptive_cluster_sees_the_whole_job_and_grows(x, strategy):
     HOOK.on_read = lambda chunk: 0.4
@@ -200,6 +205,7 @@ def test_an_adaptive_cluster_sees_the_whole_job_and_grows(x, strategy):
             time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_it_sees_the_whole_of_a_pass_whose_sums_stay_on_the_workers(x, monkeypatch):
     monkeypatch.setattr("daskcca.covariances.planning.cross_scan._HELD_SHARE", 0)
     with in_process(1) as cluster, Client(cluster):

@@ -94,6 +94,7 @@ def test_without_a_cluster_no_thread_goes_on(kernel, case, call):
     kernel.run(EVERY_THREAD_STOPS)
 
 
+@pytest.mark.slow
 def test_the_notebooks_call_resumes_on_the_same_workers(kernel):
     smaller = WRITE.replace("6 * 2**20, 2**15", "2**19, 2**13")
     assert smaller != WRITE

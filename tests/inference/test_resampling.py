@@ -16,6 +16,7 @@ from tests.helpers import linked, planted, to_zarr
 GREEDY = daskcca.SparseCCA(3, 2, refine=False)
 
 
+@pytest.mark.slow
 def test_on_noise_the_test_rejects_about_one_data_set_in_twenty():
     rejections = 0
     for seed in range(200):

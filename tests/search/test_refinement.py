@@ -11,6 +11,7 @@ from tests import oracle
 from tests.helpers import chosen, from_joint, linked, wishart
 
 
+@pytest.mark.slow
 def test_refinement_finds_the_optimum_of_at_least_95_percent_of_wishart_matrices():
     hits = 0
     for seed in range(200):

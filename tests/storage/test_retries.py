@@ -245,6 +245,7 @@ def test_inputs_stores_and_outputs_on_s3_get_through_failures(s3, relay):
     assert {"GET", "HEAD", "PUT", "POST"} <= {method for method, _ in counts}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("piece", ["sigma/c/0/0", "moments/c/0/0/0"])
 def test_a_store_on_a_failing_server_is_not_called_damaged(s3, relay, piece):
     store = f"{s3.bucket()}/sigma"
@@ -255,6 +256,7 @@ def test_a_store_on_a_failing_server_is_not_called_damaged(s3, relay, piece):
     assert daskcca.covariance(X, Y, store, storage_options=s3.options).io.data_passes == 0
 
 
+@pytest.mark.slow
 def test_nor_when_only_some_rows_of_a_tile_are_read(s3, relay):
     store = f"{s3.bucket()}/sigma"
     daskcca.covariance(*linked(), store, storage_options=s3.options)
