@@ -21,7 +21,7 @@ from daskcca.cli.cluster import checked_size, local_cluster
 from daskcca.cli.messages import say
 from daskcca.display import Facts, Table, as_text
 from daskcca.errors import ResourceError, StoreError
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.execution.tasks import Task
 from daskcca.storage.urls import absolute, redact
 

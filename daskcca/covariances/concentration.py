@@ -19,7 +19,7 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.moments import NotFinite
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.data.samples import Cleaning, Samples, Window
-from daskcca.execution.executor import inline_executor
+from daskcca.execution.local import inline_executor
 
 _STRIP_CELLS = 2**15  # each value is used several times, so strips stay in the CPU's cache
 _FEW_CELLS = 2**22  # values at hand that take less time to go through than to send out

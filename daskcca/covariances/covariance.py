@@ -16,7 +16,7 @@ from daskcca.covariances.store.verification import verify
 from daskcca.data.view_names import view_position
 from daskcca.display import Facts, Summarised
 from daskcca.errors import InputError, printable
-from daskcca.execution.executor import dashboard_link
+from daskcca.execution.active import dashboard_link
 
 
 class Covariance(Summarised):

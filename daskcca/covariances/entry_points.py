@@ -16,7 +16,7 @@ from daskcca.data.aligned_views import AlignedViews, InputOptions, open_aligned
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.view_names import named_views
 from daskcca.errors import InputError, StoreError, warn
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation

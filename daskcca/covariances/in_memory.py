@@ -8,24 +8,24 @@ import numpy as np
 from daskcca.arrays import as_key
 from daskcca.covariances.few_samples import few_samples_source, has_few_samples
 from daskcca.covariances.job import Job
-from daskcca.covariances.moments import Block, ColumnMoments, FoldMoments, accumulate, side_by_side
+from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.tiling import plan_tiling
 from daskcca.covariances.sources import CACHE_BYTES, MemoryTiles, SigmaShape, TiledSource
+from daskcca.covariances.summing.block import Block
+from daskcca.covariances.summing.sums import FoldSums
 from daskcca.data.samples import Samples, Window
 from daskcca.execution.tasks import Task
 
 
-def _accumulate(
-    block: Block, folds: np.ndarray | None, precision: str, window: Window
-) -> FoldMoments:
-    sums = FoldMoments(block)
-    accumulate(sums, window.slabs(), folds, precision)
+def _accumulate(block: Block, folds: np.ndarray | None, precision: str, window: Window) -> FoldSums:
+    sums = FoldSums(block)
+    sums.add(window.slabs(), folds, precision)
     return sums
 
 
 def _block_sums(
     samples: Samples, job: Job, folds: np.ndarray | None, n_folds: int
-) -> Iterator[FoldMoments]:
+) -> Iterator[FoldSums]:
     """Each block's sums over all the samples, merged here from one task for each step."""
     tiling, read_sizes = plan_tiling(samples, n_folds, job.executor)
     steps = tiling.steps
@@ -41,7 +41,7 @@ def _block_sums(
     for done, result in enumerate(results):
         step = done % len(steps)
         if step == 0:
-            sums = FoldMoments(result.block)
+            sums = FoldSums(result.block)
         sums.merge(result)
         if step == len(steps) - 1:
             yield sums
@@ -65,6 +65,8 @@ def compute_in_memory(
                 by_panel[fold].append(sums.fold(fold).column_moments())
     shape = SigmaShape(sizes=samples.sizes, precision=job.options.precision)
     return [
-        TiledSource(MemoryTiles(matrix), shape, side_by_side(own), job.io, CACHE_BYTES // n_folds)
+        TiledSource(
+            MemoryTiles(matrix), shape, ColumnMoments.of_panels(own), job.io, CACHE_BYTES // n_folds
+        )
         for matrix, own in zip(matrices, by_panel, strict=True)
     ]

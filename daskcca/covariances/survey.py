@@ -12,7 +12,7 @@ from daskcca.arrays import Index, Ints, as_key, spans
 from daskcca.covariances.calls import holds_calls
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import REMEDY, MessageNames, MissingValues
-from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
+from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
 from daskcca.covariances.sparse.tally import tally_sparse_window
@@ -140,7 +140,9 @@ def _look(samples: Samples, job: Job) -> _Findings:
                 key = rows, samples.view_of(panel.start)
                 empty[key] = np.intersect1d(empty.get(key, empty_rows), empty_rows)
     whole = Tally(
-        column_moments=side_by_side([tally.column_moments for tally in tallies.values()]),
+        column_moments=ColumnMoments.of_panels(
+            [tally.column_moments for tally in tallies.values()]
+        ),
         first_missing=np.concatenate([tally.first_missing for tally in tallies.values()]),
         first_infinity=np.concatenate([tally.first_infinity for tally in tallies.values()]),
     )

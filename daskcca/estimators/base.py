@@ -19,7 +19,7 @@ from daskcca.estimators.saving.model_format import encode_model
 from daskcca.estimators.saving.model_store import write_model
 from daskcca.estimators.saving.pickling import pack_fit, unpack_fit
 from daskcca.estimators.saving.released_pickles import fitted_model_in
-from daskcca.execution.executor import dashboard_link
+from daskcca.execution.active import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import csv_bytes, weights_frame, write_file
 from daskcca.results.fitted_model import FittedModel

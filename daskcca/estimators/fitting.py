@@ -17,8 +17,8 @@ from daskcca.estimators.base import BaseCCA, set_fit
 from daskcca.estimators.cross_validation.choice_cautions import choice_cautions
 from daskcca.estimators.fragility import Fragility, examine
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit, search_settings
+from daskcca.execution.active import active_executor
 from daskcca.execution.blas_threads import threads_for_fit
-from daskcca.execution.executor import active_executor
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.links import links_of_pairs
 from daskcca.results.patterns import Patterns

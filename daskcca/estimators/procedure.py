@@ -24,7 +24,7 @@ from daskcca.estimators.cross_validation.splits import Splits
 from daskcca.estimators.cross_validation.tuning import Tuning
 from daskcca.estimators.cross_validation.uneven_folds import warning_of_uneven_classes
 from daskcca.estimators.view_options import ridge_by_view, sizes_by_component, sizes_by_view
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.execution.progress import Progress
 from daskcca.results.agreement import Agreement
 from daskcca.results.confound_effects import confounds_by_view

@@ -1,10 +1,11 @@
 """Shows the scheduler the work that the driver is holding back, so that adaptive clusters grow."""
 
 import time
-import uuid
 from typing import Any
 
 from distributed import Client
+
+from daskcca.execution.tasks import unique_key
 
 _DELAY_SECONDS = 1  # a job that ends sooner needs no more workers
 # The scheduler wants a thread for every 5 s of tasks, so even tasks of 0.05 s ask for growth.
@@ -30,7 +31,7 @@ class Backlog:
         del self._futures[wanted:]  # the scheduler forgets a task along with its future
         absent = wanted - len(self._futures)
         if absent and time.monotonic() > self._due_at:
-            keys = [f"{self.task_name}-{uuid.uuid4().hex}" for _ in range(absent)]
+            keys = [unique_key(self.task_name) for _ in range(absent)]
             self._futures += self._client.map(int, range(absent), key=keys, resources=_UNMET_NEED)
 
     def clear(self) -> None:

@@ -1,7 +1,8 @@
 """One unit of work, and what happens around it on a worker."""
 
 import threading
-from collections.abc import Callable, Generator, Hashable, Sequence
+import uuid
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -28,6 +29,24 @@ class Task(NamedTuple):
 
 # Yields tasks one at a time, and is sent each one's result.
 Chain = Generator[Task, Any, None]
+
+
+def next_task(chain: Chain, result: Any = None) -> Task | None:
+    """Send a chain its last task's result; None when it has no more tasks."""
+    try:
+        return chain.send(result)
+    except StopIteration:
+        return None
+
+
+def started(chains: Iterator[Chain]) -> Iterator[tuple[Chain, Task]]:
+    """Each chain that has any work, with its first task."""
+    return ((chain, task) for chain in chains if (task := next_task(chain)) is not None)
+
+
+def unique_key(name: str) -> str:
+    """A Dask key that shows as ``name`` and that no earlier result can answer."""
+    return f"{name}-{uuid.uuid4().hex}"
 
 
 class Stopped(Exception):

@@ -21,8 +21,10 @@ from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.errors import check_count, warn_once
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
-from daskcca.execution.executor import Executor, active_executor, inline_executor, unique_key
-from daskcca.execution.tasks import Runner, Task, held_value, unwrapped
+from daskcca.execution.active import active_executor
+from daskcca.execution.executor import Executor
+from daskcca.execution.local import inline_executor
+from daskcca.execution.tasks import Runner, Task, held_value, unique_key, unwrapped
 from daskcca.results.scores import require_same_confounds
 
 _COPIES = 4  # of the samples in a task: as read, centred, reordered, and within the fit

@@ -21,7 +21,7 @@ from daskcca.data.input_options import InputOptions
 from daskcca.data.stacking import unstacked
 from daskcca.data.view import View
 from daskcca.errors import InputError, a_few, warn
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.results.confound_effects import confound_effect, confounds_by_view, without_confounds
 from daskcca.results.fitted_model import FittedModel

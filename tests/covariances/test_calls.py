@@ -127,7 +127,7 @@ def test_lazy_floats_are_surveyed_first_only_if_a_glance_meets_a_gap(
 
 @pytest.mark.parametrize("kind", [*WRITERS, "xarray"])
 def test_no_product_comes_before_the_error(kind, tmp_path, monkeypatch):
-    monkeypatch.delattr("daskcca.covariances.moments.Moments.add")
+    monkeypatch.delattr("daskcca.covariances.summing.sums.BlockSums.add")
     with pytest.raises(daskcca.InputError, match=r"1 missing.*'s89'.*rs29.*missing='mean'"):
         daskcca.covariance(*late_gap(kind, tmp_path))
 

@@ -18,7 +18,7 @@ from distributed import Client
 from zarr.storage import LocalStore, MemoryStore
 
 import daskcca
-from daskcca.covariances.moments import Moments
+from daskcca.covariances.summing.sums import BlockSums
 from tests import oracle
 from tests.helpers import (
     STRATEGIES,
@@ -40,7 +40,7 @@ DRIVER = """
 import itertools, pathlib, resource, signal, sys, time
 from daskcca.covariances.planning import tiling
 from daskcca.cli import main
-from daskcca.covariances.moments import Moments
+from daskcca.covariances.summing.sums import BlockSums
 from daskcca.execution.tasks import stop_if_cancelled
 
 panel, steps, largest_file = map(int, sys.argv[1:4])
@@ -48,7 +48,7 @@ tiling.WIDEST_PANEL, tiling._LEAST_STEP_CELLS = panel, 1
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if largest_file:
     resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
-add, calls = Moments.add, itertools.count()
+add, calls = BlockSums.add, itertools.count()
 
 def stalling(*arguments):
     if next(calls) >= steps:
@@ -58,7 +58,7 @@ def stalling(*arguments):
             time.sleep(0.02)
     add(*arguments)
 
-Moments.add = stalling
+BlockSums.add = stalling
 main(["covariance", "x", "y", "--store", "sigma", "--workers", "0", *sys.argv[4:]])
 """
 
@@ -98,8 +98,8 @@ def driver(folder):
 
 @pytest.fixture
 def slabs_added(monkeypatch):
-    calls, add = [], Moments.add
-    monkeypatch.setattr(Moments, "add", lambda *arguments: (calls.append(1), add(*arguments)))
+    calls, add = [], BlockSums.add
+    monkeypatch.setattr(BlockSums, "add", lambda *arguments: (calls.append(1), add(*arguments)))
     return calls
 
 

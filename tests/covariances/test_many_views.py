@@ -17,7 +17,7 @@ from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.planning import cross_scan, tiling
 from daskcca.covariances.sources import MemoryTiles, Pooled
 from daskcca.data.aligned_views import InputOptions, open_aligned
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.search.source import LowRank
 from tests.helpers import STRATEGIES, assert_same_model, linked, taking, to_zarr
 

@@ -10,7 +10,7 @@ import daskcca
 from daskcca.covariances.planning.cross_scan import plan_cross_scan
 from daskcca.covariances.planning.passes import plan_survey
 from daskcca.data.aligned_views import InputOptions, open_aligned
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.storage.location import StoreLocation
 from tests.helpers import counted, linked
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import daskcca
-from daskcca.covariances import moments, small_integers
-from daskcca.covariances.small_integers import add_products, as_small_integers
+from daskcca.covariances.summing import small_integers, sums
+from daskcca.covariances.summing.small_integers import add_products, as_small_integers
 from tests import oracle
 from tests.helpers import assert_same_model, taking, to_zarr, whole
 
@@ -18,7 +18,7 @@ from tests.helpers import assert_same_model, taking, to_zarr, whole
 def exact_tiles(monkeypatch):
     """Grows with each product that takes the float32 route."""
     calls = []
-    monkeypatch.setattr(moments, "add_products", lambda *a: (calls.append(1), add_products(*a)))
+    monkeypatch.setattr(sums, "add_products", lambda *a: (calls.append(1), add_products(*a)))
     return calls
 
 

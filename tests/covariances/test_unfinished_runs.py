@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import daskcca
-from daskcca.covariances.moments import Block, Moments
+from daskcca.covariances.summing.block import Block
+from daskcca.covariances.summing.sums import BlockSums
 from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests import oracle
@@ -99,8 +100,8 @@ def test_a_store_that_another_job_finishes_just_before_the_lease_is_reused(tmp_p
 
 def test_merging_sums_of_no_samples_changes_nothing():
     block = Block(rows=range(21), columns=range(21), tile=24)
-    sums = Moments(block)
+    sums = BlockSums(block)
     sums.add([np.hstack([X, Y])], "float64")
-    sums.merge(Moments(block))
+    sums.merge(BlockSums(block))
     ((_, _, tile),) = sums.covariance_tiles()
     np.testing.assert_allclose(tile, SIGMA, atol=1e-12)

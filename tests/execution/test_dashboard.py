@@ -2,7 +2,7 @@
 
 from urllib.request import urlopen
 
-from daskcca.execution.executor import dashboard_link
+from daskcca.execution.active import dashboard_link
 
 
 def test_the_link_leads_to_a_drawn_dashboard(client):

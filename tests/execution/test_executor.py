@@ -9,8 +9,8 @@ import pytest
 from distributed import Client
 
 import daskcca
-from daskcca.execution import executor, tasks
-from daskcca.execution.executor import active_executor
+from daskcca.execution import tasks
+from daskcca.execution.active import active_executor
 from daskcca.execution.tasks import Runner, Task, unwrapped
 from tests.helpers import local_cluster
 
@@ -28,7 +28,7 @@ def test_an_empty_adaptive_cluster_is_woken():
 
 
 def test_workers_with_another_version_are_refused(client, monkeypatch):
-    monkeypatch.setattr(executor, "__version__", "0.0")
+    monkeypatch.setattr("daskcca.execution.cluster.__version__", "0.0")
     with pytest.raises(daskcca.ResourceError, match=f"worker .* has daskcca {daskcca.__version__}"):
         active_executor()
 

@@ -10,7 +10,7 @@ from distributed import Client
 
 import daskcca
 from daskcca.execution import watch
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.execution.tasks import Task
 from tests.helpers import linked, local_cluster
 

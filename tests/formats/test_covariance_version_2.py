@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import daskcca
-from daskcca.covariances.moments import Moments
 from daskcca.covariances.on_demand import products
+from daskcca.covariances.summing.sums import BlockSums
 from tests import oracle
 from tests.formats.test_formats import CONFOUNDS, RESIDUALS, VALUES, X, Y, unpack  # noqa: F401
 from tests.helpers import whole
@@ -45,7 +45,7 @@ def write_unfinished(store):
     append(store, slice(0, 30))
     sizes = {"_LEAST_STEP_CELLS": 1, "_LEAST_STEP_ROWS_A_COLUMN": 1}
     with patch.multiple("daskcca.covariances.planning.tiling", **sizes):
-        interrupted(lambda: append(store, slice(30, 60)), Moments, "add", after=1)
+        interrupted(lambda: append(store, slice(30, 60)), BlockSums, "add", after=1)
 
 
 def write_on_demand(store):
@@ -109,7 +109,7 @@ def test_an_appended_store_knows_its_samples_and_takes_more(unpack):
 
 def test_an_unfinished_batch_resumes(unpack):
     assert daskcca.open_covariance(store := unpack("covariance-v2-unfinished")).n_samples == 30
-    with watching(Moments, "add") as steps:
+    with watching(BlockSums, "add") as steps:
         cov = append(store, slice(30, 60))
     assert steps.call_count == 2
     np.testing.assert_allclose(whole(cov), oracle.covariance(*RESIDUALS), atol=1e-9)

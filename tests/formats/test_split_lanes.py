@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import daskcca
-from daskcca.covariances.moments import Moments
+from daskcca.covariances.summing.sums import BlockSums
 from tests.helpers import whole
 
 VALUES = (np.arange(1, 192 * 3 + 1).reshape(192, 3) ** 3 % 1009 % 97).astype(float)
@@ -15,8 +15,8 @@ VALUES = (np.arange(1, 192 * 3 + 1).reshape(192, 3) ** 3 % 1009 % 97).astype(flo
 def test_it_resumes_from_both_kinds_of_checkpoint(tmp_path, monkeypatch):
     shutil.unpack_archive(Path(__file__).parent / "covariance-v1-split.zip", tmp_path)
     assert {file.name for file in tmp_path.glob("run-*/work/partial/*/*")} == {"0.4", "9-11"}
-    steps, add = [], Moments.add
-    monkeypatch.setattr(Moments, "add", lambda *arguments: (steps.append(1), add(*arguments)))
+    steps, add = [], BlockSums.add
+    monkeypatch.setattr(BlockSums, "add", lambda *arguments: (steps.append(1), add(*arguments)))
     cov = daskcca.covariance(VALUES[:, :2], VALUES[:, 2:], tmp_path)
     np.testing.assert_allclose(whole(cov), np.cov(VALUES.T, bias=True), atol=1e-9)
     assert len(steps) == 16 - 4 - 2

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from daskcca.arrays import Floats
-from daskcca.execution.executor import Executor, unique_key
-from daskcca.execution.tasks import Runner, Task, held_value, unwrapped
+from daskcca.execution.executor import Executor
+from daskcca.execution.tasks import Runner, Task, held_value, unique_key, unwrapped
 
 
 class Kept(NamedTuple):

@@ -18,8 +18,7 @@ from daskcca.data.graphs.pieces import Values
 from daskcca.data.matrix import Matrix
 from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.data.sparse_matrix import SparseMatrix
-from daskcca.execution.executor import unique_key
-from daskcca.execution.tasks import Failure, Runner, unwrapped
+from daskcca.execution.tasks import Failure, Runner, unique_key, unwrapped
 
 _WIDEST_CHUNK = 1.5  # in panels of the cross scan, whose tasks fetch whole held chunks
 

@@ -7,8 +7,9 @@ import numpy as np
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.calls import call_products, holds_only_calls
 from daskcca.covariances.cross_maxima import Factors, cross_maxima
-from daskcca.covariances.moments import ColumnMoments, NotFinite, narrowed
+from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.sparse import products as sparse_products
+from daskcca.covariances.summing.precision import narrowed
 from daskcca.data.samples import Window
 from daskcca.search.source import LowRank, Maxima
 

@@ -10,7 +10,6 @@ from itertools import pairwise
 from math import ceil, inf
 
 from daskcca.arrays import spans
-from daskcca.covariances.moments import Block
 from daskcca.covariances.planning.task_sizes import (
     STEP_CELLS,
     WIDEST_PANEL,
@@ -25,6 +24,7 @@ from daskcca.covariances.planning.task_sizes import (
     threads_to_cut_for,
     too_little_memory,
 )
+from daskcca.covariances.summing.block import Block
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples
 from daskcca.execution.executor import Executor
 

@@ -10,7 +10,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.glance import is_surveyed_first
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
-from daskcca.covariances.moments import ColumnMoments, NotFinite, side_by_side
+from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.planning.planner import count_folds, count_matrices, require_disk
 from daskcca.covariances.planning.tiling import plan_tiling
@@ -264,4 +264,6 @@ def _read_records(run: Run) -> tuple[list[ColumnMoments], list[SampleDigest]]:
         sample_digests += record.sample_digests
         if record.moments is not None:
             by_panel.append(decode_moments(record.counts, record.moments))
-    return [side_by_side(panels) for panels in zip(*by_panel, strict=True)], sample_digests
+    return [
+        ColumnMoments.of_panels(panels) for panels in zip(*by_panel, strict=True)
+    ], sample_digests

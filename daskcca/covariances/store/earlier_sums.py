@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcca.arrays import Floats, Ints, as_key
-from daskcca.covariances.moments import Block, ColumnMoments, Moments
+from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.store.tiles import StoredTiles
+from daskcca.covariances.summing.block import Block
+from daskcca.covariances.summing.sums import BlockSums
 from daskcca.execution.tasks import stop_if_cancelled
 
 
@@ -44,8 +46,8 @@ class EarlierBlock(NamedTuple):
     positions: list[Ints]
     moments: list[ColumnMoments]
 
-    def add_to(self, sums: Moments) -> None:
-        """As `Moments.merge` would, but with one earlier tile in memory at a time."""
+    def add_to(self, sums: BlockSums) -> None:
+        """As `BlockSums.merge` would, but with one earlier tile in memory at a time."""
         count = self.moments[0].count
         sums.merge_means(self.moments, count)
         for (top, left), product in zip(sums.block.tiles(), sums.products, strict=True):

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.covariances.moments import Block, ColumnMoments, FoldMoments
+from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.tiling import Tiling
 from daskcca.covariances.sample_digests import SampleDigest
 from daskcca.covariances.store.tiles import StoredTiles
+from daskcca.covariances.summing.block import Block
+from daskcca.covariances.summing.sums import FoldSums
 from daskcca.storage.container import is_run
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import read_packet, write_packet
@@ -109,7 +111,7 @@ def decode_sample_digests(stored: list[list]) -> list[SampleDigest]:
 class Checkpoint(NamedTuple):
     """A block's sums over the steps of one lane so far."""
 
-    sums: FoldMoments
+    sums: FoldSums
     sample_digests: list[SampleDigest]
 
     def write(self, location: StoreLocation, key: str) -> None:
@@ -120,7 +122,7 @@ class Checkpoint(NamedTuple):
     def read(cls, location: StoreLocation, key: str, block: Block) -> "Checkpoint":
         header, arrays = read_packet(location, key)
         return cls(
-            sums=FoldMoments.from_arrays(block, header["counts"], arrays),
+            sums=FoldSums.from_arrays(block, header["counts"], arrays),
             sample_digests=decode_sample_digests(header["proofs"]),
         )
 

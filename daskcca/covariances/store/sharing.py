@@ -3,7 +3,10 @@
 from functools import partial
 
 from daskcca.errors import ResourceError
-from daskcca.execution.executor import Executor, active_executor, inline_executor, unique_key
+from daskcca.execution.active import active_executor
+from daskcca.execution.executor import Executor
+from daskcca.execution.local import inline_executor
+from daskcca.execution.tasks import unique_key
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.urls import redact
 

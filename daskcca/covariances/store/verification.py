@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from daskcca.covariances.data_info import DataInfo
-from daskcca.covariances.moments import Block
 from daskcca.covariances.sample_digests import SampleDigest
 from daskcca.covariances.store.format import BlockRecord, Checkpoint, Run, manifest_key
 from daskcca.covariances.store.sharing import executor_that_reads
+from daskcca.covariances.summing.block import Block
 from daskcca.errors import StoreError
 from daskcca.execution.executor import Executor
 from daskcca.execution.tasks import Task

@@ -10,7 +10,6 @@ import numpy as np
 
 from daskcca.arrays import as_key
 from daskcca.covariances.job import Job
-from daskcca.covariances.moments import Block, FoldMoments, accumulate
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
 from daskcca.covariances.store.earlier_sums import EarlierBlock, EarlierSums
 from daskcca.covariances.store.format import (
@@ -24,6 +23,8 @@ from daskcca.covariances.store.format import (
 from daskcca.covariances.store.lanes import Lane, lanes_of
 from daskcca.covariances.store.sharing import out_of_reach
 from daskcca.covariances.store.verification import SoundWork
+from daskcca.covariances.summing.block import Block
+from daskcca.covariances.summing.sums import FoldSums
 from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.execution.tasks import Chain, Task, stop_if_cancelled
 
@@ -44,7 +45,7 @@ class Step:
     stored: EarlierBlock | None = None  # the store's own samples, if this ends a batch's block
 
     def __call__(self, window: Window | None = None) -> None:
-        sums = FoldMoments(self.block)
+        sums = FoldSums(self.block)
         sample_digests: list[SampleDigest] = []
         self._require_run()
         for key in self.earlier:
@@ -54,7 +55,7 @@ class Step:
             del saved  # freed before the next is read
         if window is not None:
             digests: list[str] = []
-            accumulate(sums, window.slabs(digests), self.folds, self.precision)
+            sums.add(window.slabs(digests), self.folds, self.precision)
             sample_digests += sample_digests_of(self.rows, self.block.panels, digests)
             self._require_run()
         if self.checkpoint is None:
@@ -69,7 +70,7 @@ class Step:
         if MANIFEST not in self.run.location.names(self.run.work_folder):
             raise out_of_reach(self.run.location, "A worker")
 
-    def _finish_block(self, sums: FoldMoments, sample_digests: list[SampleDigest]) -> None:
+    def _finish_block(self, sums: FoldSums, sample_digests: list[SampleDigest]) -> None:
         by_matrix = [sums.total(), *map(sums.fold, range(self.run.n_folds))]
         if self.stored is not None:
             self.stored.add_to(by_matrix[0])

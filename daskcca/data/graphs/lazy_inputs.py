@@ -16,7 +16,7 @@ import xarray as xr
 from daskcca.data.graphs.orders import Request, request_array, request_frame, request_whole
 from daskcca.data.graphs.purity import is_pure
 from daskcca.data.graphs.scheduled import compute_once
-from daskcca.execution.executor import active_executor
+from daskcca.execution.active import active_executor
 from daskcca.readers.formats.dask_frames import is_dask_frame
 
 

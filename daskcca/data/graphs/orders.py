@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, issparse
 from daskcca.data.graphs.pieces import Values, has_sparse_chunks, plain_values
 from daskcca.data.graphs.scheduled import Delivery, Order
 from daskcca.errors import InputError
-from daskcca.execution.executor import unique_key
+from daskcca.execution.tasks import unique_key
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.readers.formats import dask_frames
 from daskcca.readers.sparse.base import canonical

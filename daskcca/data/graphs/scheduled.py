@@ -32,8 +32,9 @@ from daskcca.data.graphs.spill import (
 )
 from daskcca.data.visibility import keys_near_files, probing_tasks
 from daskcca.errors import ResourceError, printable, warn
-from daskcca.execution.executor import ClusterExecutor, Executor, unique_key
-from daskcca.execution.tasks import Task, held_value
+from daskcca.execution.cluster import ClusterExecutor
+from daskcca.execution.executor import Executor
+from daskcca.execution.tasks import Task, held_value, unique_key
 from daskcca.storage.temporary import MORE_ROOM, temporary_folder
 
 _UNSPILLED_SHARE = 1 / 2  # of a cluster's memory: about what workers hold before they spill

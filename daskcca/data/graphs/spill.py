@@ -15,7 +15,8 @@ import pandas as pd
 from dask.sizeof import sizeof
 from dask.task_spec import DataNode
 
-from daskcca.execution.executor import Executor, active_executor
+from daskcca.execution.active import active_executor
+from daskcca.execution.executor import Executor
 from daskcca.storage.temporary import TemporaryFolder, temporary_folder
 
 _KEPT_SHARE = 1 / 4  # of the tasks' memory; as much again for intermediate results on threads

@@ -18,7 +18,7 @@ from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.covariances.sources import Pooled, SampleSource, TiledSource
 from daskcca.data.samples import FLOAT_BYTES, Cleaning, Samples, Window
 from daskcca.estimators.cross_validation.splits import Split, Splits, batches
-from daskcca.execution.executor import inline_executor
+from daskcca.execution.local import inline_executor
 
 _FOLDS_A_PASS = 16  # more would save passes, but every row of a training Σ merges them all
 # Up to this many products, a training set's own Σ costs less than sending out a task for it, and

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import daskcca
-from daskcca.covariances.moments import Moments
+from daskcca.covariances.summing.sums import BlockSums
 from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests import oracle
@@ -256,8 +256,8 @@ def killed(store, monkeypatch):
 
 @pytest.mark.slow
 def test_a_kill_at_any_write_leaves_the_old_or_the_new_and_the_call_resumes(killed, monkeypatch):
-    steps, add = [], Moments.add
-    monkeypatch.setattr(Moments, "add", lambda *arguments: (steps.append(1), add(*arguments)))
+    steps, add = [], BlockSums.add
+    monkeypatch.setattr(BlockSums, "add", lambda *arguments: (steps.append(1), add(*arguments)))
     steps_left = []
     for copy in killed:
         steps.clear()
