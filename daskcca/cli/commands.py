@@ -150,7 +150,7 @@ def certify(**options: Any) -> None:
 @main.command("permutation-test")
 @shuffle_flags.shuffles
 @flags.groups
-@shuffle_flags.shuffle_groups
+@shuffle_flags.permutation_groups
 @shuffle_flags.view
 @flags.search(refine=True)
 @flags.components

@@ -37,7 +37,7 @@ def model_json(model: Any) -> dict[str, Any]:
         views = {"weights": weights, **_parts_of_views(model, component)} if is_multi else weights
         components.append({"correlation": float(correlation), **views})
     document: dict[str, Any] = {"components": components} | (
-        {"views": model.view_names_} if is_multi else {}
+        {"view_names": model.view_names_} if is_multi else {}
     )
     if not hasattr(model, "cv_results_"):
         return document | ({"ridge": model.ridge_} if model.ridge == "auto" else {})
@@ -67,7 +67,7 @@ def significance_json(result: Significance) -> dict[str, Any]:
     if result.by_view is not None:
         for at, component in enumerate(components):
             table = result.by_view.isel(component=at).to_dataframe()
-            component["views"] = table[["statistic", "pvalue"]].to_dict("index")
+            component["by_view"] = table[["statistic", "pvalue"]].to_dict("index")
     document = {
         "statistic": result.statistic.name,
         "components": components,

@@ -19,7 +19,7 @@ from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
 COLUMN_FLAGS = {
     "confounds": "confound_columns",
     "groups": "group_columns",
-    "shuffle_groups": "shuffle_group_columns",
+    "permutation_groups": "permutation_group_columns",
     "classes": "class_columns",
 }
 

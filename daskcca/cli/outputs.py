@@ -27,7 +27,7 @@ _FILE_NAME = re.compile(
 # The options that name what an output must not overlap.
 _OTHER_PATHS = (
     *("store", "saved_model"),
-    *("confounds", "groups", "shuffle_groups", "classes", "permutations"),
+    *("confounds", "groups", "permutation_groups", "classes", "permutations"),
 )
 
 

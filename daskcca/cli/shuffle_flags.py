@@ -31,18 +31,18 @@ shuffles = together(
     seed,
 )
 
-shuffle_groups = together(
+permutation_groups = together(
     click.option(
-        "--shuffle-groups",
+        "--permutation-groups",
         metavar="TABLE",
         help="Groups for the shuffles. With them, --groups serve only the folds.",
     ),
     click.option(
-        "--shuffle-group",
-        "shuffle_group_columns",
+        "--permutation-group",
+        "permutation_group_columns",
         multiple=True,
         metavar="NAME",
-        help="Use only this column of --shuffle-groups. Repeatable.",
+        help="Use only this column of --permutation-groups. Repeatable.",
     ),
 )
 

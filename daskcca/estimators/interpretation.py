@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from daskcca.errors import InputError
 from daskcca.estimators.procedure import input_options, refuse_vector
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
@@ -21,7 +23,7 @@ class InterpretationMixin:
         check_is_fitted(self)
         return self._fitted
 
-    def loadings(self, cross: bool = False) -> tuple[Any, Any]:
+    def loadings(self, *, cross: bool = False) -> tuple[Any, Any]:
         """Give every feature's correlation with the variates, on the inputs' own grids.
 
         Weights say how a variate is computed; loadings say what it stands for. They are of the
@@ -50,6 +52,8 @@ class InterpretationMixin:
         array([[1. , 0.7, 0. ]])
         """
         fitted = self._checked_fit()
+        if not isinstance(cross, bool | np.bool_):
+            raise InputError(f"cross must be True or False, not {cross!r}.")
         patterns = fitted.require_patterns()
         x, y = (
             labels.unstack(patterns.loadings(view, cross).copy(), "component")

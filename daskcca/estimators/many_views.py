@@ -130,7 +130,7 @@ class BaseMultiSparseCCA(BaseCCA):
         return float(scores.correlations().mean())
 
     @with_parameter_docs
-    def predict(self, views: Any, target: str | int | None = None, *, confounds: Any = None) -> Any:
+    def predict(self, views: Any, *, target: str | int | None = None, confounds: Any = None) -> Any:
         """Predict all of one view by least squares on the variates of others, and any confounds.
 
         Parameters
@@ -156,7 +156,7 @@ class BaseMultiSparseCCA(BaseCCA):
         >>> genes = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 2)), columns=["a", "b"])
         >>> views = {"genes": genes, "diet": genes.a + genes.b, "lipids": 10 + 2 * genes[["a"]]}
         >>> model = daskcca.MultiSparseCCA(k=1).fit(views)
-        >>> model.predict({"genes": pd.DataFrame({"a": [0.0, 1.0]})}, "lipids").round(6)
+        >>> model.predict({"genes": pd.DataFrame({"a": [0.0, 1.0]})}, target="lipids").round(6)
         feature     a
         0        10.0
         1        12.0
@@ -185,7 +185,7 @@ class BaseMultiSparseCCA(BaseCCA):
         """
         return _on_grids(fit_of(self), [own.T for own in self.weights_])
 
-    def loadings(self, cross: bool | str = False) -> dict[str, Any]:
+    def loadings(self, *, cross: bool | str = False) -> dict[str, Any]:
         """Give every feature's correlation with the variates, on the inputs' own grids.
 
         Weights say how a variate is computed; loadings say what it stands for. They are of the

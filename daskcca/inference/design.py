@@ -9,13 +9,14 @@ from daskcca.arrays import Floats, Index, Ints, as_key
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.confounds import by_confound
 from daskcca.data.sample_times import SampleTimes, sample_times
-from daskcca.errors import InputError, check_choice, check_count
+from daskcca.errors import InputError, check_choice, check_count, warn
 from daskcca.inference.evidence.series import orthonormal
 from daskcca.inference.given_orders import checked_orders, require_order_for_each
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.results.scores import unit_columns
 
 SCHEMES = ("auto", "free", "within-groups", "whole-groups", "blocks", "circular")
+_DEFAULT_PERMUTATIONS = 999  # in the tests' signatures, so it cannot be told from none given
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,11 @@ class Request:
             )
         if permutations is not None and (scheme != "auto" or block_size > 1):
             raise InputError("permutations are used as they are. Leave out scheme and block_size.")
-        return cls(
-            scheme=scheme,
-            block_size=block_size,
-            n_permutations=check_count("n_permutations", n_permutations),
-            permutations=None if permutations is None else checked_orders(permutations),
-        )
+        count = check_count("n_permutations", n_permutations)
+        orders = None if permutations is None else checked_orders(permutations)
+        if orders is not None and count not in (_DEFAULT_PERMUTATIONS, len(orders)):
+            warn(f"n_permutations={count} has no effect: the {len(orders):,} given ones are used.")
+        return cls(scheme=scheme, block_size=block_size, n_permutations=count, permutations=orders)
 
     def require_design(
         self, has_groups: bool, aligned: AlignedViews, hypothesis: Hypothesis

@@ -12,8 +12,8 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import adjusted
 from daskcca.covariances.sources import SigmaShape
 from daskcca.data.graphs.lazy_inputs import ready_to_open
-from daskcca.errors import ResourceError, warn
-from daskcca.estimators.procedure import Outcome, Procedure
+from daskcca.errors import InputError, ResourceError, warn
+from daskcca.estimators.procedure import Outcome, Procedure, is_tuned
 from daskcca.inference.design import Design, Request
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account, Null
@@ -150,6 +150,17 @@ def _require_room(resampler: Resampler) -> None:
         )
 
 
+def _refuse_idle_groups(request: Request, model: Any, has_other_groups: bool) -> None:
+    """For a test that has ``permutation_groups``."""
+    if request.permutations is not None:
+        raise InputError("permutations are used as they are. Leave out permutation_groups.")
+    if has_other_groups and not is_tuned(model):
+        raise InputError(
+            "Beside permutation_groups, groups= serves only the folds, and this model has none. "
+            "Give only one of the two."
+        )
+
+
 @with_parameter_docs
 def permutation_test(
     model: Any,
@@ -163,7 +174,7 @@ def permutation_test(
     confounds: Any = None,
     scheme: str = "auto",
     permutations: Any = None,
-    shuffle_groups: Any = None,
+    permutation_groups: Any = None,
     classes: Any = None,
     view: str | int | None = None,
 ) -> Significance:
@@ -188,7 +199,7 @@ def permutation_test(
     <confounds>
     <scheme>
     <permutations>
-    shuffle_groups : Series, DataFrame, array, path or File, optional
+    permutation_groups : Series, DataFrame, array, path or File, optional
         Groups for the shuffles. With them, `groups` serve only the folds of a tuned model.
     <classes/folds>
     view : str or int, optional
@@ -220,13 +231,16 @@ def permutation_test(
         n_permutations=n_permutations,
         permutations=permutations,
     )
+    if permutation_groups is not None:
+        _refuse_idle_groups(request, model, has_other_groups=groups is not None)
     seed = seed_of(random_state)
-    tables = [groups, confounds, classes, shuffle_groups]
-    X, Y, groups, confounds, classes, shuffle_groups = ready_to_open([X, Y], tables)
+    tables = [groups, confounds, classes, permutation_groups]
+    X, Y, groups, confounds, classes, permutation_groups = ready_to_open([X, Y], tables)
     resampler = Resampler.open(model, X, Y, groups, confounds, classes)
     aligned = resampler.aligned
-    if shuffle_groups is not None:
-        resampler = replace(resampler, groups=aligned.groups(shuffle_groups, "shuffle_groups"))
+    if permutation_groups is not None:
+        codes = aligned.groups(permutation_groups, "permutation_groups")
+        resampler = replace(resampler, groups=codes)
     hypothesis = Hypothesis.checked(aligned.names, view)
     request.require_design(resampler.groups is not None, aligned, hypothesis)
     _require_room(resampler)

@@ -85,7 +85,7 @@ def _notes(fitted: FittedModel, marks: list[ViewMark], pair: list[int]) -> list[
 
 @with_parameter_docs
 def correlation_circle(
-    model: Any, components: tuple[int, int] = (0, 1), *, ax: Any = None
+    model: Any, *, components: tuple[int, int] = (0, 1), ax: Any = None
 ) -> Figure:
     """Plot each variable by its correlations with two variates of its own view.
 

@@ -39,7 +39,7 @@ def as_json(line):
 
 
 def assert_json_is(document, model):
-    assert document["views"] == (names := model.view_names_)
+    assert document["view_names"] == (names := model.view_names_)
     for at, component in enumerate(document["components"]):
         assert component["correlation"] == pytest.approx(model.correlations_[at])
         assert list(component["shares"].values()) == pytest.approx(model.shares_[at])
@@ -141,13 +141,13 @@ def test_pieces_of_one_view_are_not_taken_for_views(ends):
         xr.DataArray(piece, dims=("time", "cell"), name="sst").to_netcdf(path)
     message = run(f"fit {' '.join(paths)} --k 1", code=1).stderr
     assert "hold the same features" in message and message.count("in quotes") == 1
-    assert as_json("fit a={} b={} c={} --k 1".format(*paths))["views"] == ["a", "b", "c"]
+    assert as_json("fit a={} b={} c={} --k 1".format(*paths))["view_names"] == ["a", "b", "c"]
 
 
 def test_numbered_files_of_other_features_are_views():
     for at, table in enumerate(VIEWS.values()):
         xr.DataArray(table.iloc[:, :4], dims=("sample", "kind"), name="v").to_netcdf(f"v{at}.nc")
-    assert as_json("fit v0.nc v1.nc v2.nc --k 1")["views"] == ["v0", "v1", "v2"]
+    assert as_json("fit v0.nc v1.nc v2.nc --k 1")["view_names"] == ["v0", "v1", "v2"]
 
 
 def test_a_store_serves_plans_info_and_fits():
@@ -207,7 +207,7 @@ def test_tests_and_stability_go_into_a_report(monkeypatch):
         table.to_csv(f"{name}.csv")
     test = as_json(f"holdout-test model {THREE} {draws} -o test.json -o test.csv")
     expected = daskcca.holdout_test(model, new, **options).by_view.statistic[0].values
-    each = test["components"][0]["views"]
+    each = test["components"][0]["by_view"]
     assert [each[name]["statistic"] for name in VIEWS] == pytest.approx(expected)
     assert pd.read_csv("test.csv").set_index("view").statistic[1:].tolist() == pytest.approx(
         expected

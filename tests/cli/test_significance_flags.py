@@ -41,10 +41,10 @@ def run(line, code=0):
         ("--cv 3 --shuffle", daskcca.SparseCCACV(2, 2, 3, shuffle=True, random_state=4), {}),
         ("--cv 3 --classes about.csv --class site", TUNED, {"classes": ABOUT.site}),
         (
-            "--cv 3 --groups about.csv --group site --shuffle-groups about.csv --shuffle-group pair"
-            " --scheme whole-groups",
+            "--cv 3 --groups about.csv --group site --permutation-groups about.csv"
+            " --permutation-group pair --scheme whole-groups",
             TUNED,
-            {"groups": ABOUT.site, "shuffle_groups": ABOUT.pair, "scheme": "whole-groups"},
+            {"groups": ABOUT.site, "permutation_groups": ABOUT.pair, "scheme": "whole-groups"},
         ),
     ],
 )
@@ -74,7 +74,7 @@ def test_the_holdout_test_says_what_it_shuffled_and_advises_in_flags():
         ("--permutations about.csv", "no header"),
         ("--permutations absent.npy", "Cannot read --permutations"),
         ("--permutations orders.csv -o orders.csv --overwrite", "overlaps the input"),
-        ("--shuffle-group pair", "Columns of --shuffle-groups"),
+        ("--permutation-group pair", "Columns of --permutation-groups"),
         ("--cv 3 --direction backward", "forward path"),
     ],
 )

@@ -57,11 +57,14 @@ def test_all_that_was_stored_follows_from_the_stored_weights(frozen):  # noqa: F
     residuals = [oracle.residualised(view.to_numpy(), DESIGN) for view in VIEWS.values()]
     for name, values, weights in zip(VIEWS, residuals, model.weights_, strict=True):
         assert_allclose(scores[name], values @ weights, atol=1e-9)
-        assert_allclose(model.loadings("lipids")[name], correlations(scores["lipids"], values))
+        assert_allclose(
+            model.loadings(cross="lipids")[name], correlations(scores["lipids"], values)
+        )
     assert model.score(VIEWS, confounds=CONFOUNDS) == pytest.approx(model.correlations_.mean())
     genes = VIEWS["genes"]
     unexplained = oracle.residualised(genes.to_numpy(), np.hstack([DESIGN, scores["lipids"]]))
-    assert_allclose(model.predict({"lipids": Y}, "genes", confounds=CONFOUNDS), genes - unexplained)
+    predicted = model.predict({"lipids": Y}, target="genes", confounds=CONFOUNDS)
+    assert_allclose(predicted, genes - unexplained)
     x, y, links = fit_of(model).links_between(1, 2)
     assert_allclose(links, correlations(residuals[1][:, x], residuals[2][:, y]))
     assert set(model.stand_ins().iloc[0][["label", "stand_in"]]) == {"b", "twin"}

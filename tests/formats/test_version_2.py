@@ -51,8 +51,10 @@ def test_all_that_was_stored_follows_from_the_stored_weights(frozen, suffix):
     assert_allclose(u, RESIDUALS[0] @ model.x_weights_, atol=1e-9)
     assert_allclose(u.corrwith(v), model.correlations_)
     alike = np.corrcoef(np.hstack([*RESIDUALS, u, v]).T)
-    assert_allclose(np.hstack([model.loadings()[0], model.loadings(True)[1]]), alike[9:11, :9])
-    assert_allclose(np.hstack([model.loadings(True)[0], model.loadings()[1]]), alike[11:, :9])
+    assert_allclose(
+        np.hstack([model.loadings()[0], model.loadings(cross=True)[1]]), alike[9:11, :9]
+    )
+    assert_allclose(np.hstack([model.loadings(cross=True)[0], model.loadings()[1]]), alike[11:, :9])
     unexplained = oracle.residualised(Y.to_numpy(), np.hstack([DESIGN, u]))
     assert_allclose(model.predict(X, confounds=CONFOUNDS), Y - unexplained)
     twin = model.stand_ins().iloc[0]

@@ -66,11 +66,13 @@ def test_few_distinct_shuffles_get_a_warning_and_bound_the_pvalue(test):
 def test_own_permutations_are_used_as_they_are(test, rng):
     x, y = noise(0.8)
     orders = [rng.permutation(120) for _ in range(5)]
-    result = test(x, y, permutations=iter(orders))
+    result = test(x, y, 5, permutations=iter(orders))
     np.testing.assert_allclose(result.null[:, 0], [statistic(test, x, y[o]) for o in orders])
     assert result.scheme == "given"
     with pytest.warns(daskcca.DaskCCAWarning, match="only 2 distinct"):
-        assert test(x, x, permutations=orders[:1] * 30).pvalue == 0.5
+        assert test(x, x, 30, permutations=orders[:1] * 30).pvalue == 0.5
+    with pytest.warns(daskcca.DaskCCAWarning, match="n_permutations=9 has no effect: the 5 given"):
+        assert len(test(x, y, 9, permutations=orders).null) == 5
 
 
 ORDERS = np.random.default_rng(0).random((3, 120)).argsort()
@@ -98,7 +100,7 @@ ORDERS = np.random.default_rng(0).random((3, 120)).argsort()
 )
 def test_bad_requests_get_a_remedy(test, options, message):
     with pytest.raises(daskcca.InputError, match=message):
-        test(*noise(), **options)
+        test(*noise(), 999, **options)
 
 
 def test_folds_classes_and_shuffles_each_take_their_own_labels():
@@ -115,7 +117,19 @@ def test_folds_classes_and_shuffles_each_take_their_own_labels():
     free, by_pair = released_order(60, 1), np.random.default_rng([1, 0]).permutation(30)
     check(tuned, free, {"groups": site}, scheme="free")
     whole_pairs = np.arange(60).reshape(30, 2)[by_pair].ravel()
-    check(tuned, whole_pairs, {"groups": site}, shuffle_groups=pair, scheme="whole-groups")
+    check(tuned, whole_pairs, {"groups": site}, permutation_groups=pair, scheme="whole-groups")
     check(daskcca.SparseCCACV(2, 2, StratifiedKFold(3)), free, {"classes": label})
     with pytest.raises(daskcca.InputError, match="stratifying the folds"):
         permutation(x, y, classes=label)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"permutations": ORDERS, "permutation_groups": ORDERS[0] // 2}, "Leave out permutation_g"),
+        ({"groups": ORDERS[0] // 2, "permutation_groups": ORDERS[1] // 2}, "this model has none"),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(options, message):
+    with pytest.raises(daskcca.InputError, match=message):
+        daskcca.permutation_test(daskcca.SparseCCA(1, 1), *noise(), **options)

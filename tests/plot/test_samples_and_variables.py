@@ -28,7 +28,7 @@ def texts(items):
 def test_samples_find_their_class_by_id(tmp_path):
     KIND[::-1].rename_axis("id").to_csv(tmp_path / "kinds.csv")
     for classes in KIND[::-1], tmp_path / "kinds.csv":
-        figure = plot.samples(MODEL, X, Y[::-1], (1, 0), classes=classes)
+        figure = plot.samples(MODEL, X, Y[::-1], components=(1, 0), classes=classes)
         for axes, scores in zip(figure.axes, (U, V), strict=True):
             for at, points in enumerate(axes.collections):
                 np.testing.assert_allclose(points.get_offsets(), scores[[1, 0]][at::3])

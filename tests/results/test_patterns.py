@@ -255,3 +255,11 @@ def test_a_stand_in_is_refitted_under_the_ridge_that_was_chosen(strategy, costs)
     twins = model.stand_ins().query("similarity > 0.999")
     assert costs == [0] and min(model.ridge_) > 0
     assert_allclose(twins.change, [0, 0], atol=1e-9)
+
+
+def test_a_component_or_a_view_is_not_taken_for_cross():
+    model = daskcca.SparseCCA(1, 1, refine=False).fit(X, Y)
+    with pytest.raises(TypeError):
+        model.loadings(1)
+    with pytest.raises(daskcca.InputError, match="True or False, not 'x'"):
+        model.loadings(cross="x")

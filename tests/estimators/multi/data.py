@@ -35,7 +35,7 @@ def assert_same_multi(first, second, tolerance=1e-8):
     for ours, theirs in zip(first.weights_, second.weights_, strict=True):
         assert_allclose(ours, theirs, atol=100 * tolerance)
     for cross in False, True:
-        loadings = (model.loadings(cross).values() for model in (first, second))
+        loadings = (model.loadings(cross=cross).values() for model in (first, second))
         for ours, theirs in zip(*loadings, strict=True):
             assert_allclose(ours, theirs, atol=100 * tolerance)
     assert_allclose(first.stand_ins().correlation, second.stand_ins().correlation, atol=tolerance)

@@ -48,7 +48,9 @@ def test_two_views_give_sparse_cca(k, options):
         pd.testing.assert_frame_equal(getattr(multi, name)(), getattr(two, name)())
     for name in "objective", "x_weights", "y_weights":
         xr.testing.assert_identical(multi.path_[name], two.path_[name])
-    for ours, theirs in zip(multi.loadings(True).values(), two.loadings(True), strict=True):
+    for ours, theirs in zip(
+        multi.loadings(cross=True).values(), two.loadings(cross=True), strict=True
+    ):
         xr.testing.assert_identical(ours, theirs)
     given = {"confounds": confounds}
     assert_allclose(multi.transform([x, y], **given), two.transform(x, y, **given))
@@ -171,8 +173,8 @@ def test_features_that_were_left_out():
     with pytest.warns(daskcca.DaskCCAWarning, match="left out"):
         model = MultiSparseCCA(2, missing="drop-features").fit(views)
     assert chosen(np.isnan(model.loadings(cross=True)["protein"][0])) == [4]
-    assert chosen(np.isnan(model.predict({"mrna": VIEWS["mrna"]}, "protein")[0])) == [4]
-    assert np.isfinite(model.predict({"protein": views["protein"]}, "mrna")).all()
+    assert chosen(np.isnan(model.predict({"mrna": VIEWS["mrna"]}, target="protein")[0])) == [4]
+    assert np.isfinite(model.predict({"protein": views["protein"]}, target="mrna")).all()
 
 
 def test_feature_weights_by_name_and_every_variable():

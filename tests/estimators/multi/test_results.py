@@ -41,7 +41,7 @@ def test_loadings_and_explained_variance(model, variates):
         assert list(model.loadings()[name].feature) == list(FRAMES[name])
         for other in NAMES:
             loadings, column = correlations(variates[other], values), f"{name}_by_{other}"
-            assert_allclose(model.loadings(other)[name], loadings)
+            assert_allclose(model.loadings(cross=other)[name], loadings)
             assert_allclose(model.explained_variance()[column], (loadings**2).mean(axis=1))
             in_units = np.average(loadings**2, axis=1, weights=values.var(axis=0))
             assert_allclose(model.explained_variance(standardised=False)[column], in_units)
@@ -92,7 +92,7 @@ def test_lazy_views_give_lazy_scores_and_predictions():
 )
 def test_predictions_are_least_squares(model, variates, given, target):
     views = {name: FRAMES[name][::-1] if at else FRAMES[name] for at, name in enumerate(given)}
-    predicted = model.predict(views, target, confounds=TABLE)
+    predicted = model.predict(views, target=target, confounds=TABLE)
     name = {None: "mirna", 2: "protein"}.get(target, target)
     regressors = np.hstack([CONFOUNDS, *(variates[own] for own in given)])
     assert list(predicted) == list(FRAMES[name])
@@ -175,9 +175,13 @@ def test_awkward_names_stay_text_and_clash_with_nothing():
         ("transform", [{"mirna": FRAMES["mrna"]}], "mirna"),
         ("score", [{"mrna": FRAMES["mrna"]}], "pass 'mirna', 'protein' too"),
         ("predict", [{"mrna": FRAMES["mrna"]}], "target= one of 'mirna', 'protein'"),
-        ("predict", [FRAMES, "mrna"], "cannot be predicted from itself"),
     ],
 )
 def test_unclear_views_are_refused(model, method, arguments, message):
     with pytest.raises(InputError, match=message):
         getattr(model, method)(*arguments, confounds=TABLE)
+
+
+def test_a_view_is_not_predicted_from_itself(model):
+    with pytest.raises(InputError, match="cannot be predicted from itself"):
+        model.predict(FRAMES, target="mrna", confounds=TABLE)
