@@ -1,35 +1,28 @@
 """One view's scores, from only the chunks that hold the chosen variables. ``at`` is its number."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from daskcca.arrays import Floats, Ints, as_key
-from daskcca.data.matrix import Matrix
 from daskcca.data.view import View
 from daskcca.errors import InputError, a_few
 from daskcca.results.empty_rows import still_empty
 from daskcca.results.fitted_model import FittedModel
-
-
-def _by_matrix(view: View, positions: Ints) -> Iterator[tuple[Matrix, Ints, Ints]]:
-    """Each matrix, with the places in ``positions`` that lie in it, and its columns for them."""
-    start = 0
-    for matrix in view.matrices:
-        inside = np.flatnonzero((positions >= start) & (positions < start + matrix.shape[1]))
-        yield matrix, inside, positions[inside] - start
-        start += matrix.shape[1]
+from daskcca.search.source import side_by_side
 
 
 def _chosen_values(view: View, positions: Ints) -> Any:
     """Shape (samples, positions): NumPy for data in memory, otherwise Dask."""
     pieces = []
     order: list[int] = []
-    for matrix, inside, columns in _by_matrix(view, positions):
-        if not len(columns):
+    parts = side_by_side([matrix.shape[1] for matrix in view.matrices])
+    for matrix, part in zip(view.matrices, parts, strict=True):
+        inside = np.flatnonzero((positions >= part.start) & (positions < part.stop))
+        if not len(inside):
             continue
+        columns = positions[inside] - part.start
         if matrix.chunking is None:
             piece = matrix.array[:, columns].astype(float)
         else:
@@ -75,30 +68,21 @@ class _Scorer:
 
 def flagged_scores(fitted: FittedModel, at: int, view: View) -> Any:
     """What `_Scorer` gives for a whole view: NumPy for data in memory, otherwise Dask."""
-    return _flagged(fitted, at, view, _positions(fitted, at, view))
-
-
-def scores_or_nan(fitted: FittedModel, at: int, view: View) -> Any:
-    """Shape (samples, components), with NaN for a sample that cannot be scored."""
-    positions = _positions(fitted, at, view)
-    flagged = _flagged(fitted, at, view, positions)
-    is_empty = flagged[:, -1] > 0
-    if fitted.data_info.missing == "mean":  # other values can show that the sample exists
-        for matrix, _, columns in _by_matrix(view, positions):
-            is_empty = still_empty(is_empty, matrix, columns)
-    return np.where(is_empty[:, None], np.nan, flagged[:, :-1])
-
-
-def _positions(fitted: FittedModel, at: int, view: View) -> Ints:
-    """Of the chosen variables, in this view."""
-    chosen = fitted.variates[at].positions
-    return fitted.data_info.labels[at].locate(chosen, view.labels, view.name)
-
-
-def _flagged(fitted: FittedModel, at: int, view: View, positions: Ints) -> Any:
+    variates = fitted.variates[at]
+    positions = fitted.data_info.labels[at].locate(variates.positions, view.labels, view.name)
     values = _chosen_values(view, positions)
     scorer = _Scorer(fitted, at)
     if not isinstance(values, da.Array):
         return scorer(values)
-    chunks = values.chunks[0], (fitted.variates[at].weights.shape[1] + 1,)
+    chunks = values.chunks[0], (variates.weights.shape[1] + 1,)
     return values.map_blocks(scorer, chunks=chunks, meta=np.empty((0, 0)))
+
+
+def scores_or_nan(fitted: FittedModel, at: int, view: View) -> Any:
+    """Shape (samples, components), with NaN for a sample that cannot be scored."""
+    flagged = flagged_scores(fitted, at, view)
+    is_empty = flagged[:, -1] > 0
+    if fitted.data_info.missing == "mean":  # other values can show that the sample exists
+        for matrix in view.matrices:
+            is_empty = still_empty(is_empty, matrix)
+    return np.where(is_empty[:, None], np.nan, flagged[:, :-1])

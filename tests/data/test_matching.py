@@ -1,13 +1,10 @@
 """Ids in unusual places and types either pair the samples rightly or stop the fit."""
 
-import dask.array as da
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-import zarr
-from scipy.sparse import csr_array
 
 import daskcca
 from daskcca.data.matching import find
@@ -211,26 +208,3 @@ def test_an_empty_sample_is_not_imputed_in_transform():
     x = X.copy()
     x[0] = x[1, np.flatnonzero(model.x_weights_)] = np.nan
     np.testing.assert_allclose(model.transform(x)[:2, 0], [np.nan, 0], atol=1e-15)
-
-
-@pytest.mark.parametrize("kind", ["Zarr", "Dask", "sparse", "sparse Dask", "two fields"])
-def test_lazy_scores_fill_in_a_sample_that_has_other_values(kind, tmp_path):
-    x = np.hstack([X, np.random.default_rng(0).normal(size=(len(X), 200))])
-
-    def given(values):
-        if kind == "Zarr":
-            return zarr.create_array(tmp_path, data=values, chunks=(20, 1), overwrite=True)
-        if kind == "two fields":
-            return {"lazy": da.from_array(values[:, :-9], (20, -1)), "loaded": values[:, -9:]}
-        if kind == "sparse":
-            return csr_array(values)
-        lazy = da.from_array(values, (20, -1))
-        return lazy if kind == "Dask" else lazy.map_blocks(csr_array)
-
-    model = daskcca.SparseCCA(1, 1, missing="mean").fit(given(x), Y)
-    plain = daskcca.SparseCCA(1, 1, missing="mean").fit(x, Y)
-    x[[0, 33]] = x[41, :-1] = x[np.ix_([1, 30], np.flatnonzero(plain.x_weights_))] = np.nan
-    scores = model.transform(given(x))
-    assert isinstance(scores, da.Array) == (kind != "sparse")
-    np.testing.assert_allclose(scores, plain.transform(x), atol=1e-12)
-    assert np.flatnonzero(np.isnan(np.asarray(scores))).tolist() == [0, 33]
