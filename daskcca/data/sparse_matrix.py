@@ -18,8 +18,7 @@ from daskcca.data.matrix import Matrix, reading_rows
 from daskcca.data.sparse_chunks import SparseChunkReader
 from daskcca.data.visibility import with_probes
 from daskcca.execution.executor import Executor
-from daskcca.readers.selections import selection
-from daskcca.readers.sparse.base import SparseArray, SparseInMemory, as_floats
+from daskcca.readers.sparse.base import SparseArray, SparseInMemory, SparseSelection, as_floats
 
 _DENSEST = 0.3  # beyond this share of stored cells, making slabs dense is the quicker way
 _USUAL_DENSITY = 0.1  # of single-cell counts; a Dask array's is unknown until it is computed
@@ -140,8 +139,7 @@ class SparseMatrix(Matrix):
         rows = max(self.chunk_rows, _LAZY_CHUNK_CELLS // self.chunking.n_features)
         chunks = self.chunking.in_array_order(rows, [-1])
         meta = np.empty((0, 0), self.array.dtype)
-        lazy = da.from_array(
-            selection(self.array, *key), chunks, name=False, fancy=False, meta=meta
-        )
+        chosen = SparseSelection(source=self.array, rows=key[0], columns=key[1])
+        lazy = da.from_array(chosen, chunks, name=False, fancy=False, meta=meta)
         lazy = da.Array(with_probes(lazy.dask), lazy.name, lazy.chunks, meta=meta)
         return (lazy.T if axis else lazy).astype(float)

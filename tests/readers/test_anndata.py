@@ -178,12 +178,9 @@ def test_any_rows_and_columns_are_taken_piece_by_piece(folder, layout, rows, col
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_backed_view_stays_in_its_file(layout, backed):
+def test_a_backed_view_gives_its_own_cells_and_genes(layout, backed):
     rows, columns = ROWS[:90], [11, 0, 2, 3, 5, 9, 8]
     view = backed(f"{layout}.h5ad")[rows, columns]
-    (field,) = to_fields(view, "X", None)
-    (other,) = to_fields(backed(f"{layout}.h5ad")[ROWS[1:91], columns], "X", None)
-    assert field.address.endswith(".h5ad") and field.stamp() != other.stamp()
     expected = fit(X[np.ix_(rows, columns)], Y[rows])
     for x in view, cells(layout)[rows, columns]:
         model = fit(x, SHUFFLED_Y.iloc[89::-1])
@@ -199,16 +196,19 @@ def test_a_views_values_do_not_depend_on_its_names(file, names, backed):
     data = backed(file)
     data.obs_names, data.var_names = names, GENES[::-1]
     (field,) = to_fields(data[5:9, [3, 1]], "X", None)
-    assert field.address.endswith(file) and list(field.coords["obs"].values) == list(names[5:9])
+    assert list(field.coords["obs"].values) == list(names[5:9])
     np.testing.assert_array_equal(values(field), X[5:9, [3, 1]])
     assert set(data.obsm) == {"few", "table"} and not data.varm
 
 
-def test_a_view_that_cannot_be_located_is_loaded(backed, monkeypatch):
-    monkeypatch.setattr("daskcca.readers.formats.annotated.objects._positions", lambda *_: None)
-    (field,) = to_fields(backed("CSR.h5ad")[5:9], "X", None)
-    assert field.address is None
-    np.testing.assert_array_equal(values(field), X[5:9])
+def test_a_backed_view_needs_room_and_the_whole_does_not(backed, monkeypatch):
+    monkeypatch.setattr("daskcca.readers.memory.available_memory", lambda: 100)
+    data = backed("CSR.h5ad")
+    with pytest.raises(daskcca.ResourceError, match="X is too large to load.*align='inner'"):
+        fit(data[:90], SHUFFLED_Y.loc[CELLS[:90]])
+    with pytest.warns(daskcca.DaskCCAWarning, match="dropped 30 of X"):
+        model = fit(data, SHUFFLED_Y.loc[CELLS[:90]], align="inner")
+    assert_same_model(model, fit(X[:90], Y[:90]))
 
 
 def test_unsaved_writes_and_replaced_files(tmp_path):

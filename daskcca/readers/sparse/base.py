@@ -8,7 +8,7 @@ import numpy as np
 import xxhash
 from scipy.sparse import csr_array
 
-from daskcca.arrays import Index, as_key
+from daskcca.arrays import Index, as_index, as_key, subindex
 
 
 class SparseArray(ABC):
@@ -89,3 +89,21 @@ class SparseInMemory(SparseArray):
 
     def take(self, rows: Index, columns: Index) -> csr_array:
         return part_of(self.values, rows, columns)
+
+
+@dataclass(kw_only=True, eq=False)
+class SparseSelection(SparseArray):
+    """A `SparseArray` whose cell (i, j) is the source's (``rows[i]``, ``columns[j]``)."""
+
+    source: SparseArray
+    rows: Index
+    columns: Index
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = (len(self.rows), len(self.columns)), self.source.dtype
+        self.density = self.source.density
+
+    def take(self, rows: Index, columns: Index) -> csr_array:
+        return self.source.take(
+            as_index(subindex(self.rows, rows)), as_index(subindex(self.columns, columns))
+        )

@@ -2,21 +2,19 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import scipy.sparse
-import xxhash
 import zarr
 
-from daskcca.arrays import Index, as_array, as_index
 from daskcca.errors import InputError
-from daskcca.readers.field import Field, LazyArray, axis_names
+from daskcca.readers import memory
+from daskcca.readers.field import Field, axis_names
 from daskcca.readers.file import File
 from daskcca.readers.formats.annotated.hdf5 import Hdf5Parts
 from daskcca.readers.formats.annotated.parts import Kind, Parts
@@ -25,13 +23,17 @@ from daskcca.readers.formats.annotated.views import view_fields
 from daskcca.readers.formats.annotated.zarrs import ZarrParts
 from daskcca.readers.formats.sparse_matrices import sparse_field
 from daskcca.readers.formats.zarrs.arrays import zarr_field
-from daskcca.readers.paths.input_path import InputPath
+from daskcca.readers.paths.input_path import InputPath, reading
 from daskcca.readers.protocol import Reader, ViewRequest
-from daskcca.readers.selections import selection
 from daskcca.storage.urls import absolute
 
 _CLASSES = (("anndata", "AnnData"), ("anndata", "Raw"), ("mudata", "MuData"))
 _SECTIONS = ("obs", "var", "layers", "obsm", "raw", "mod")
+_LEAST_CELL_BYTES = 4  # a float32, or a sparse matrix's index
+_INSTEAD_OF_A_VIEW = (
+    "A view of a backed AnnData is loaded whole. Pass the AnnData itself, which stays in its file, "
+    "with align='inner' to keep only the cells that the other view has."
+)
 
 
 def is_annotated(data: object) -> bool:
@@ -109,9 +111,16 @@ class _ObjectParts(Parts):
         return pd.DataFrame(table) if isinstance(table, pd.DataFrame) else table.to_memory()
 
     def matrix(self, path: str) -> Field:
-        if self._is_backed(path) and (field := self._from_file(path)) is not None:
-            return field
-        return _field(_member(*self._holder(path)), self.where)
+        whole = self._from_file(path) if self._is_backed(path) else None
+        if whole is None:
+            return _field(_member(*self._holder(path)), self.where)
+        if not self._owner(path)[0].is_view:
+            return whole
+        # anndata has no public way to tell where a view lies in its file. Names would prove
+        # nothing, since they may have been changed in memory.
+        self._require_room(path, whole)
+        with memory.loading(self.where, _INSTEAD_OF_A_VIEW), reading(str(whole.address)):
+            return _field(_member(*self._holder(path)), self.where)
 
     def _backing(self, path: str) -> Any:
         """The user's own handle on the matrix in the file; None if the file has none."""
@@ -124,49 +133,24 @@ class _ObjectParts(Parts):
 
     def _from_file(self, path: str) -> Field | None:
         """None where the workers cannot read it themselves."""
-        node, (owner, below) = self._backing(path), self._owner(path)
+        node = self._backing(path)
         parts = _parts_around(node)
         if parts is None or parts.kind(stored := node.name.lstrip("/")) != "matrix":
             return None
-        field = parts.matrix(stored)
-        if not owner.is_view:
-            return field
-        n_cells, n_genes = field.array.shape
-        rows = _positions(owner, "obs", n_cells)
-        # raw keeps all its genes.
-        columns = _positions(owner, "var", n_genes) if below == "X" else range(n_genes)
-        if rows is None or columns is None:
-            return None
-        array: LazyArray = field.array  # type: ignore[assignment]
-        return replace(
-            field,
-            array=selection(array, rows, columns),
-            chunks=None,
-            stamp=partial(_stamp_of_selection, field.stamp, rows, columns),
-        )
+        return parts.matrix(stored)
+
+    def _require_room(self, path: str, whole: Field) -> None:
+        """For a view's share of the ``whole`` matrix in its file."""
+        holder, _ = self._holder(path)
+        stored_cells = prod(holder.shape) * getattr(whole.array, "density", 1.0)
+        needed = stored_cells * _LEAST_CELL_BYTES
+        memory.require_room(needed, memory.available_memory(), self.where, _INSTEAD_OF_A_VIEW)
 
 
 def _member(holder: Any, name: str) -> Any:
     if is_annotated(holder):
         return getattr(holder, name, None) if name in ("X", *_SECTIONS) else None
     return holder.get(name) if isinstance(holder, Mapping) else None
-
-
-def _positions(view: Any, axis: str, length: int) -> Index | None:
-    """Where a view's cells or genes are among all ``length``; None if anndata does not say.
-
-    Names would prove nothing, since they may have been changed in memory.
-    """
-    taken = getattr(getattr(view, f"{axis}m"), "subset_idx", None)
-    if not isinstance(taken, tuple) or len(taken) != 1:
-        return None
-    return as_index(np.arange(length)[taken[0]].ravel())
-
-
-def _stamp_of_selection(stamp: Callable[[], str | None] | None, *positions: Index) -> str | None:
-    if (whole := stamp and stamp()) is None:
-        return None
-    return " ".join([str(whole), *(xxhash.xxh3_128_hexdigest(as_array(at)) for at in positions)])
 
 
 def _parts_around(node: Any) -> Hdf5Parts | None:
