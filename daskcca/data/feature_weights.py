@@ -13,7 +13,7 @@ from daskcca.data.ids import Axis
 from daskcca.data.labels import FeatureLabels, Grid, labels_to_match
 from daskcca.data.matching import are_same, find, label_text
 from daskcca.data.view_names import in_order_of_views
-from daskcca.errors import InputError, a_few, printable
+from daskcca.errors import InputError, a_few, printable, warn
 
 AREA = "sqrt-cos-lat"
 _COSINE_AT_A_POLE = 1e-15  # cos 90° comes out as 6e-17, which must not count as an area
@@ -57,17 +57,17 @@ def _are_round(values: Floats) -> bool:
 def _area(grid: Grid) -> Floats | None:
     """√cos(latitude) of each cell (cells,); None if the grid has no latitude."""
     faults = {name: why_not_degrees(grid.coords[name]) for name in _latitude_names(grid)}
-    for name, fault in faults.items():
-        if fault is None:
-            latitudes = grid.coordinates(np.arange(grid.size))[name]
-            cosine = np.cos(np.deg2rad(latitudes.astype(float)))
-            return np.sqrt(np.where(cosine > _COSINE_AT_A_POLE, cosine, 0.0))
-    for name, fault in faults.items():
+    if not faults:
+        return None
+    name = next((name for name, fault in faults.items() if fault is None), next(iter(faults)))
+    if faults[name] is not None:
         raise InputError(
-            f"'{AREA}' needs latitudes in degrees, but '{printable(name)}' is not: {fault}. "
+            f"'{AREA}' needs latitudes in degrees, but '{printable(name)}' is not: {faults[name]}. "
             "Convert it, or give the weights as numbers. An equal-area grid needs none."
         )
-    return None
+    latitudes = grid.coordinates(np.arange(grid.size))[name]
+    cosine = np.cos(np.deg2rad(latitudes.astype(float)))
+    return np.sqrt(np.where(cosine > _COSINE_AT_A_POLE, cosine, 0.0))
 
 
 def _broadcast(weights: xr.DataArray, grid: Grid) -> Floats:
@@ -89,6 +89,11 @@ def _broadcast(weights: xr.DataArray, grid: Grid) -> Floats:
                     f"feature_weights has no value for {printable(dim)} {a_few(absent)}."
                 )
             variable = variable.isel({dim: found})
+        elif own.count != grid.axis(dim).count:
+            raise InputError(
+                f"feature_weights has {own.count:,} values along '{printable(dim)}', where the "
+                f"features have {grid.axis(dim).count:,}. Give one for each, or label both."
+            )
     return variable.set_dims(dict(zip(grid.dims, grid.shape, strict=True))).values.ravel()
 
 
@@ -109,6 +114,32 @@ def _for_grid(weights: Any, grid: Grid) -> Floats:
     if np.shape(weights) not in (grid.shape, (grid.size,)):
         raise ValueError(f"its shape {np.shape(weights)} is not the features' {grid.shape}")
     return np.ravel(weights)
+
+
+def _for_view(weights: Any, view: FeatureLabels) -> Floats:
+    """One view's weights, in any of their forms, as (features,). A masked one counts as 0."""
+    if isinstance(weights, Mapping) and weights:
+        weights = _by_field_or_feature(weights, [grid.name for grid in view.grids])
+    if isinstance(weights, np.ndarray | list) and np.shape(weights) == (view.size,):
+        parts = [weights]
+    else:
+        parts = [_for_grid(weights, grid) for grid in view.grids]
+    return np.concatenate([np.ma.asarray(part, float).filled(0.0) for part in parts])
+
+
+def _by_field_or_feature(weights: Mapping[Any, Any], fields: list[str | None]) -> Any:
+    """A mapping by field as it is, and a dict by feature as a Series."""
+    unknown = [name for name in weights if name not in fields]
+    if len(unknown) < len(weights):
+        if unknown and isinstance(weights, dict):  # a Dataset may well hold other variables
+            warn(f"feature_weights names {a_few(unknown)}, but the fields are {a_few(fields)}.")
+        return weights
+    if isinstance(weights, xr.Dataset):
+        raise InputError(
+            f"feature_weights has the variables {a_few(unknown)}, and no field is so named. Give "
+            "the one that is meant, as a DataArray."
+        )
+    return pd.Series(dict(weights))
 
 
 def resolve_feature_weights(
@@ -133,20 +164,12 @@ def resolve_feature_weights(
     by_area = [view for weights, view in by_view if isinstance(weights, str) and weights == AREA]
     if by_area and not any(_latitude_names(grid) for view in by_area for grid in view.grids):
         raise InputError(f"feature_weights='{AREA}' needs a coordinate called lat or latitude.")
-    parts = []
-    for weights, view in by_view:
-        if isinstance(weights, dict) and weights and not any(g.name in weights for g in view.grids):
-            weights = pd.Series(weights)  # its keys are no fields, so they must be features
-        try:
-            if isinstance(weights, np.ndarray | list) and np.shape(weights) == (view.size,):
-                parts.append(np.asarray(weights, float))
-            else:
-                parts += [np.asarray(_for_grid(weights, grid), float) for grid in view.grids]
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"feature_weights does not fit the features: {error}") from None
-    importance = np.concatenate(parts)
+    try:
+        importance = np.concatenate([_for_view(weights, view) for weights, view in by_view])
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"feature_weights does not fit the features: {error}") from None
     if not (np.isfinite(importance) & (importance >= 0)).all():
         raise InputError("feature_weights must be finite and not negative; 0 leaves a feature out.")
     return importance

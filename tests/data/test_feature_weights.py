@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from daskcca import InputError
+from daskcca import DaskCCAWarning, InputError
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.data.labels import FeatureLabels, Grid
 from daskcca.data.view import open_view
@@ -35,6 +35,9 @@ def test_weights_by_label_by_field_and_by_dimension(for_x, for_y, expected):
         (np.ones(10), "or a pair"),
         ((None, pd.Series({"a": 1, "b": 1})), "no value for gene 'c'"),
         (({"image": xr.DataArray([1, 2], dims="depth")}, None), "features lack: 'depth'"),
+        ((None, xr.DataArray([1, 2, 3, 4])), "4 values along 'gene', where the features have 3"),
+        (({"image": xr.DataArray(np.ones((4, 1)), dims=IMAGE.dims)}, None), "4 values along 'row'"),
+        ((None, xr.Dataset({"area": ("gene", [1, 2, 3])})), "'area', and no field is so named"),
         ((None, [1, -1, 1]), "finite and not negative"),
         ((None, [1, np.nan, 1]), "finite and not negative"),
     ],
@@ -81,3 +84,14 @@ def test_area_weights_for_a_view_without_latitudes_are_refused():
 def test_weights_go_by_names_that_are_no_index(weights):
     labels = open_view(pd.DataFrame({"a": [0, 1], "b": [0, 1]}), "X").labels
     assert resolve_feature_weights((weights, None), (labels, labels)).tolist() == [1, 2, 1, 1]
+
+
+def test_a_mistyped_field_is_reported():
+    with pytest.warns(DaskCCAWarning, match="names 'imgae', but the fields are 'rna', 'image'"):
+        resolve_feature_weights(({"rna": 2, "imgae": 3}, None), LABELS)
+
+
+def test_a_masked_weight_leaves_its_feature_out():
+    image, genes = np.ma.masked_equal([[1, 2], [1e20, 3]], 1e20), np.ma.masked_equal([9, 4, 5], 9)
+    weights = resolve_feature_weights(({"image": image}, genes), LABELS)
+    assert weights.tolist() == [1, 1, 1, 1, 2, 0, 3, 0, 4, 5]
