@@ -22,7 +22,7 @@ Index = range | Ints  # a range stays small however many samples there are
 
 def as_index(positions: Sequence[int] | Index) -> Index:
     """A range where the positions are consecutive."""
-    if isinstance(positions, range):
+    if isinstance(positions, range) and positions.step == 1:
         return positions
     array = np.asarray(positions, dtype=np.intp)
     if len(array) and (np.diff(array) == 1).all():

@@ -146,6 +146,9 @@ def _pair_by_label(sides: list[tuple[str, pd.Index]], align: str, way: str) -> L
     _require_unique(x_keys, align, x)
     _require_unique(y_keys, align, y)
     found = find(x_keys, y_keys)
+    is_one_to_one = len(x_keys) == len(y_keys) and (found >= 0).all()
+    if not is_one_to_one and x_keys.nlevels == 1:
+        found[x_keys.isna()] = -1  # two samples without an id go together only by elimination
     x_rows = np.flatnonzero(found >= 0)
     y_rows = found[x_rows]
     only_x = x_labels.delete(x_rows)

@@ -21,6 +21,7 @@ from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
 from daskcca.readers.field import ReadsInPlace
 from daskcca.readers.genetics.dosages import Dosages, PicksCells, as_floats
+from daskcca.readers.paths.input_path import DECODING_ERRORS
 from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
 
@@ -239,8 +240,8 @@ def reading_rows(rows: Index, *, is_computed: bool) -> Iterator[None]:
         raise
     except Exception as error:
         cause = ungrouped(error)
-        if is_computed and not isinstance(cause, ServerFailure):
-            raise  # the user's own computation failed, and its traceback matters
+        if is_computed and not isinstance(cause, (ServerFailure, *DECODING_ERRORS)):
+            raise  # no fault of a file, so its traceback matters
         raise InputError(
             f"Cannot read samples {rows[0]:,} to {rows[-1]:,} of an input: "
             f"{redact(str(cause))}. Check that its files are whole and reachable."

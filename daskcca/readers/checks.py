@@ -33,7 +33,7 @@ def checked_field(field: Field, name: str) -> Field:
     """The field with real numbers, a known shape and, if it is in memory, a stamp of its values."""
     array = field.array
     if isinstance(array, np.ndarray):
-        array = _as_plain_numbers(array)
+        array = as_plain_numbers(array)
     kind = np.dtype(array.dtype).kind
     if kind == "c":
         raise InputError(
@@ -54,7 +54,7 @@ def checked_field(field: Field, name: str) -> Field:
     return replace(field, array=array, stamp=stamp)
 
 
-def _as_plain_numbers(array: np.ndarray) -> np.ndarray:
+def as_plain_numbers(array: np.ndarray) -> np.ndarray:
     """Masked cells as NaN, and numbers held as objects as floats. Other arrays stay as they are."""
     if isinstance(array, np.ma.MaskedArray) and is_numeric(array.dtype):
         return np.ma.filled(array.astype(float), np.nan)

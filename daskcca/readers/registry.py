@@ -103,7 +103,7 @@ def to_fields(
     request = ViewRequest(name=name, storage_options=storage_options, variables=variables)
     file = as_file(data, storage_options) or as_parts_of_one_table(data, storage_options)
     if file is not None:
-        fields = open_file(file, name)
+        fields = open_file(file, name, variables)
     else:
         reader = _reader_for(data)
         # A dict of plain columns has a reader, as a frame.
@@ -139,7 +139,9 @@ def to_frame(data: Any, name: str) -> pd.DataFrame:
         raise InputError(f"{name} must have one row for each sample: {error}") from None
 
 
-def open_file(file: File, name: str = "The view") -> list[Field]:
+def open_file(
+    file: File, name: str = "The view", variables: Container[Hashable] = ()
+) -> list[Field]:
     """One field for each array that is asked for. Only a table's values are read."""
     located = locate_all(file)
     with reading(located.input_path.address):
@@ -149,7 +151,8 @@ def open_file(file: File, name: str = "The view") -> list[Field]:
                 f"features_in_rows (--features-in-rows) is for tables, and {located} is not one. "
                 "Name the dimension that holds the samples with sample_dim."
             )
-        return reader.fields(located, ViewRequest(name=name, storage_options=file.storage_options))
+        request = ViewRequest(name=name, storage_options=file.storage_options, variables=variables)
+        return reader.fields(located, request)
 
 
 def read_frame(file: File) -> pd.DataFrame:

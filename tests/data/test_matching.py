@@ -51,6 +51,13 @@ def test_text_ids_need_not_be_an_index():
     assert_same_model(fit(x, y[ORDER[::-1]], about), ADJUSTED)
 
 
+def test_confounds_in_a_dataset_may_lie_along_dimensions_in_other_orders():
+    values = np.column_stack([CONFOUNDS, X[:, 1] ** 2])
+    columns = {"age": ("s", values[ORDER, 0]), "size": ("t", values[::-1, 1])}
+    about = xr.Dataset(columns, {"s": IDS[ORDER], "t": IDS[::-1]})
+    assert_same_model(fit(X_FRAME, Y_FRAME, about), fit(X, Y, values))
+
+
 def test_bare_confounds_belong_to_the_rows_of_x_in_transform_too():
     y = Y_FRAME.iloc[ORDER]
     u, v = fit(X_FRAME, y, CONFOUNDS).transform(X_FRAME, y, confounds=CONFOUNDS)

@@ -63,6 +63,13 @@ def test_inner_counts_the_dropped_samples_aloud():
     assert_covariance(cov, X[5:50], Y[5:50])
 
 
+def test_samples_without_an_id_are_not_taken_for_one():
+    x, y = pd.DataFrame(X, [None, *IDS[1:]]), pd.DataFrame(Y, [*IDS[:-1], None])
+    with pytest.warns(daskcca.DaskCCAWarning, match="paired 58 samples"):
+        assert_covariance(daskcca.covariance(x, y, align="inner"), X[1:-1], Y[1:-1])
+    assert_covariance(daskcca.covariance(x, y.set_axis(x.index)[::-1]), X, Y)
+
+
 @pytest.mark.parametrize(("align", "step"), [("year", "YS"), ("month", "MS"), ("day", "D")])
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "text"])
 def test_periods_pair_stamps_that_differ_within_them(align, step, calendar):
@@ -145,9 +152,13 @@ def test_masked_and_nullable_values_are_missing():
     mask = np.zeros(X.shape, bool)
     mask[3, 3] = True
     masked = np.ma.array(X, mask=mask)
-    for x in masked, da.from_array(masked, 20), pd.DataFrame(X).astype("Float64").mask(mask):
+    nullable = pd.DataFrame(X).astype("Float64").mask(mask)
+    nested = [[row[:6], row[6:]] for row in masked]
+    for x in masked, list(masked), nested, da.from_array(masked, 20), nullable:
         with pytest.raises(daskcca.InputError, match="1 missing"):
             daskcca.covariance(x, Y)
+    with pytest.raises(daskcca.InputError, match="confounds has 1 missing"):
+        daskcca.covariance(X, Y, confounds=list(masked[:, 2:4]))
 
 
 def test_transform_refuses_gaps_in_chosen_features():

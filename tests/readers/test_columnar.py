@@ -200,6 +200,13 @@ def test_the_same_columns_for_the_same_samples_are_fields_and_other_repeats_are_
         field_of("*.parquet")
 
 
+def test_a_feature_of_the_fit_is_not_taken_for_ids():
+    frame = FRAME.reset_index(drop=True).assign(batch_id=np.arange(30) % 8)
+    model = daskcca.SparseCCA(5, 2).fit(frame, Y)
+    frame[:3].to_parquet("few.parquet")
+    np.testing.assert_allclose(model.transform("few.parquet"), model.transform(frame)[:3])
+
+
 def test_what_would_give_other_rows_is_refused():
     os.makedirs("lake/_delta_log")
     FRAME.to_parquet("lake/old.parquet")

@@ -6,6 +6,7 @@ import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
+import daskcca
 from daskcca.errors import InputError
 from daskcca.readers import to_fields
 from daskcca.readers.formats import xarrays
@@ -46,3 +47,14 @@ def test_a_large_file_backed_array_is_read_by_its_own_chunks(tmp_path, monkeypat
 def test_a_dataset_of_coordinates_is_refused():
     with pytest.raises(InputError, match="X has no data variables"):
         to_fields(xr.Dataset(coords={"t": [1, 2]}), "X", None)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_a_damaged_chunk_behind_xarray_is_explained(tmp_path, chunks):
+    xr.Dataset({"v": (("t", "f"), DATA)}).to_zarr(tmp_path, zarr_format=2)
+    (tmp_path / "v/0.0").write_bytes(b"cut")
+    array = xr.open_zarr(tmp_path, chunks=chunks).v
+    with pytest.raises(InputError, match="Cannot read (the variable 'v'|samples 0 to 7)"):
+        daskcca.covariance(array, DATA)
+    with pytest.raises(InputError, match="Cannot read the variable 'v'.*damaged"):
+        daskcca.covariance(DATA, DATA, confounds=array)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError, printable, warn
+from daskcca.readers.checks import as_plain_numbers
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.formats.array_likes import require_array_like, unknown_object
 from daskcca.readers.paths.located import LocatedFile
@@ -15,6 +16,7 @@ from daskcca.storage.urls import absolute
 
 # By these, the objects of libraries without a reader show that they have labels.
 _LABEL_ATTRIBUTES = ("columns", "column_names", "coords", "dimensions", "obs_names")
+_ROWS = list | tuple | np.ndarray
 
 
 class ArrayReader(Reader[Any]):
@@ -35,6 +37,7 @@ class ArrayReader(Reader[Any]):
         return [Field(array=array, dims=axis_names(None, array.ndim), address=address)]
 
     def frame(self, data: Any) -> pd.DataFrame:
+        data = _with_nan_for_masks(data)
         # An array would lose these their names, or their mix of text and numbers.
         if isinstance(data, pd.Categorical | dict | list):
             return pd.DataFrame(data)
@@ -46,7 +49,7 @@ def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
         return data
     require_array_like(data, name, of_numbers=True)
     try:
-        array = np.asanyarray(data)  # a netCDF4 variable gives a masked array
+        array = np.asanyarray(_with_nan_for_masks(data))  # it may still give a masked array
     except (TypeError, RuntimeError) as error:  # such as an array on a GPU
         raise unknown_object(data, name, f", which says '{printable(error)}'") from None
     except ValueError as error:
@@ -55,3 +58,12 @@ def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
             "the fields of one view, give them in a dict."
         ) from None
     return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+
+
+def _with_nan_for_masks(data: Any) -> Any:
+    """NumPy and pandas would drop the masks of the arrays in a list, and keep what they hide."""
+    if not (type(data) in (list, tuple) and data and isinstance(data[0], _ROWS)):
+        return data
+    return type(data)(
+        as_plain_numbers(row) if np.ma.is_masked(row) else _with_nan_for_masks(row) for row in data
+    )

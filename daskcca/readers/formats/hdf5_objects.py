@@ -10,6 +10,7 @@ import xarray as xr
 from daskcca.readers.cf.coordinates import decoded_coordinates
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.formats.netcdf import labels_of
+from daskcca.readers.paths.input_path import reading
 from daskcca.readers.protocol import Reader, ViewRequest
 
 # How NetCDF marks a dimension scale that holds no labels.
@@ -25,8 +26,9 @@ class NetCDFVariableReader(Reader[Any]):
         return library is not None and isinstance(data, library.Variable)
 
     def fields(self, data: Any, request: ViewRequest) -> list[Field]:
-        dims, coords = labels_of(data, request.name)
-        return [Field(array=np.asanyarray(data[...]), dims=dims, coords=coords, name=data.name)]
+        with reading(request.name):
+            dims, coords = labels_of(data, request.name)
+            return [Field(array=np.asanyarray(data[...]), dims=dims, coords=coords, name=data.name)]
 
 
 class H5pyDatasetReader(Reader[Any]):
@@ -47,7 +49,8 @@ class H5pyDatasetReader(Reader[Any]):
                     # The first scale is the dimension's index.
                     stored[_name(scale) if dim in stored else dim] = _stored(scale, dim)
         coords = decoded_coordinates(stored, dims, request.name)
-        return [Field(array=np.asarray(data), dims=dims, coords=coords)]
+        with reading(request.name):
+            return [Field(array=np.asarray(data), dims=dims, coords=coords)]
 
 
 def _name(dataset: Any) -> str:

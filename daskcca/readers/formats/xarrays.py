@@ -1,6 +1,7 @@
 """xarray Datasets, DataArrays and Variables."""
 
 from collections.abc import Container, Hashable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import dask.array as da
@@ -13,6 +14,7 @@ from daskcca.readers.cf.variables import data_variables
 from daskcca.readers.field import Field, labels_along, plain_index
 from daskcca.readers.id_columns import holds_labels
 from daskcca.readers.id_names import is_dates, is_id_name
+from daskcca.readers.paths.input_path import reading
 from daskcca.readers.protocol import Reader, ViewRequest
 from daskcca.storage.urls import absolute
 
@@ -30,14 +32,20 @@ class XarrayReader(Reader[XarrayData]):
 
     def fields(self, data: XarrayData, request: ViewRequest) -> list[Field]:
         if not isinstance(data, xr.Dataset):
-            return [_field(xr.DataArray(data) if isinstance(data, xr.Variable) else data)]
+            return [_field(_as_data_array(data))]
         data = with_label_variables(data, request.variables, in_view=True)
         return [_field(data[name]) for name in data_variables(data)]
 
     def frame(self, data: XarrayData) -> pd.DataFrame:
         if not isinstance(data, xr.Dataset):
-            return pd.DataFrame(as_pandas(xr.DataArray(data)))
-        return pd.DataFrame({name: as_pandas(array) for name, array in data.data_vars.items()})
+            return pd.DataFrame(as_pandas(_as_data_array(data)))
+        columns = {name: as_pandas(array) for name, array in data.data_vars.items()}
+        # The rows are labelled as the first variable's are, so they must stay in its order.
+        return pd.DataFrame(columns, getattr(next(iter(columns.values()), None), "index", None))
+
+
+def _as_data_array(data: xr.DataArray | xr.Variable) -> xr.DataArray:
+    return xr.DataArray(data) if isinstance(data, xr.Variable) else data
 
 
 def with_label_variables(
@@ -54,7 +62,7 @@ def with_label_variables(
         # As in a frame: beside an index of ids, only what could be no variable is taken.
         if (has_ids and (is_number or not in_view)) or (is_number and not is_id_name(name)):
             continue
-        values = plain_index(pd.Index(array.values))
+        values = plain_index(pd.Index(_values(array)))
         if holds_labels(name, values, is_first=not is_number, in_view=in_view):
             found.append(name)
     return data.set_coords(found) if len(found) < len(data.data_vars) else data
@@ -67,12 +75,11 @@ def _field(data: xr.DataArray) -> Field:
             f"xarray turned every 0 of '{printable(data.name)}' into NaN, because its fill value "
             "is 0. If the zeros are data, pass the store's path, or use mask_and_scale=False."
         )
-    is_file_backed = {"source", "chunks", "preferred_chunks"} & set(encoding)
-    if data.chunks is None and is_file_backed and data.nbytes > _MOST_LOADED_BYTES:
+    if data.chunks is None and _is_file_backed(data) and data.nbytes > _MOST_LOADED_BYTES:
         preferred = encoding.get("preferred_chunks", {})
         data = data.chunk({dim: preferred.get(dim, "auto") for dim in data.dims})
     return Field(
-        array=data.data if isinstance(data.data, da.Array) else np.asarray(data.values),
+        array=data.data if _is_dask(data) else _values(data),
         dims=tuple(map(str, data.dims)),
         coords=data.coords.to_dataset(),
         name=None if data.name is None else str(data.name),
@@ -80,9 +87,32 @@ def _field(data: xr.DataArray) -> Field:
     )
 
 
+def _is_file_backed(data: xr.DataArray) -> bool:
+    return not data.encoding.keys().isdisjoint({"source", "chunks", "preferred_chunks"})
+
+
+def _is_dask(data: xr.DataArray) -> bool:
+    return data.chunks is not None and isinstance(data.data, da.Array)  # or `data` would load it
+
+
+def _reading(data: xr.DataArray) -> AbstractContextManager[None]:
+    """Explains a failure to load its values from a file. Of a Zarr store, xarray keeps no path."""
+    if not _is_file_backed(data):
+        return nullcontext()
+    return reading(str(data.encoding.get("source") or f"the variable '{printable(data.name)}'"))
+
+
+def _values(data: xr.DataArray) -> np.ndarray:
+    with _reading(data):
+        return np.asarray(data.values)
+
+
 def as_pandas(array: xr.DataArray) -> Any:
     """A Series or DataFrame, indexed by the first dimension's ids even if they are no index."""
-    converted = array.to_pandas()
+    if array.ndim > 2:
+        raise ValueError(f"'{printable(array.name)}' has {array.ndim} dimensions.")
+    with _reading(array):
+        converted = array.to_pandas()
     if not array.ndim:
         return converted
     labels = labels_along(array.coords.to_dataset(), str(array.dims[0]))

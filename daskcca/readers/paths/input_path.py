@@ -27,6 +27,7 @@ _VERSION_KEYS = (
     *("ETag", "etag", "generation", "md5Hash", "Content-MD5"),
     *("LastModified", "Last-Modified", "last_modified", "updated", "mtime", "created"),
 )
+DECODING_ERRORS = (ValueError, RuntimeError, EOFError)  # what codecs raise for a damaged chunk
 _CONCURRENT_REQUESTS = 32  # hides a server's latency over a few hundred small reads
 _SIGNATURE_BYTES = 32  # holds any format's magic number, and the opening of a Git LFS pointer
 

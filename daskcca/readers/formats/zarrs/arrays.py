@@ -18,7 +18,7 @@ from daskcca.readers.formats.zarrs.inventory import array_stamp, report_absent_c
 from daskcca.readers.formats.zarrs.labels import labels_of, siblings_of
 from daskcca.readers.formats.zarrs.plain_chunks import PlainChunks
 from daskcca.readers.formats.zarrs.stores import check_readable, describe, input_path_of, open_node
-from daskcca.readers.paths.input_path import reading
+from daskcca.readers.paths.input_path import DECODING_ERRORS, reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class LazyZarrArray:
         # The store's own errors pass through, so that the caller can tell a passing fault.
         try:
             raw = np.asarray(self.array[key])
-        except (ValueError, RuntimeError, EOFError):
+        except DECODING_ERRORS:
             with reading(self.address):
                 raise
         return self.packing.decode(raw)
