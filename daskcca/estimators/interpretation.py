@@ -23,7 +23,7 @@ class InterpretationMixin:
         check_is_fitted(self)
         return self._fitted
 
-    def loadings(self, *, cross: bool = False) -> tuple[Any, Any]:
+    def loadings(self, *, cross: bool | str = False) -> tuple[Any, Any]:
         """Give every feature's correlation with the variates, on the inputs' own grids.
 
         Weights say how a variate is computed; loadings say what it stands for. They are of the
@@ -31,9 +31,10 @@ class InterpretationMixin:
 
         Parameters
         ----------
-        cross : bool, default False
+        cross : bool or str, default False
             Correlate each view's features with the other view's variates (the heterogeneous
-            patterns), and not with their own (the homogeneous ones).
+            patterns), and not with their own (the homogeneous ones). "x" or "y" takes that view's
+            variates for both.
 
         Returns
         -------
@@ -54,9 +55,8 @@ class InterpretationMixin:
         fitted = self._checked_fit()
         if not isinstance(cross, bool | np.bool_):
             raise InputError(f"cross must be True or False, not {cross!r}.")
-        patterns = fitted.require_patterns()
         x, y = (
-            labels.unstack(patterns.loadings(view, cross).copy(), "component")
+            labels.unstack(fitted.loadings(view, cross).copy(), "component")
             for view, labels in enumerate(fitted.data_info.labels)
         )
         return x, y

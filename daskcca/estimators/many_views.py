@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from daskcca.arrays import Floats
@@ -216,13 +215,8 @@ class BaseMultiSparseCCA(BaseCCA):
         array([[0. , 0.5, 0. ]])
         """
         fitted = fit_of(self)
-        patterns, views = fitted.require_patterns(), range(len(fitted.names))
-        if isinstance(cross, bool | np.bool_):
-            return _on_grids(fitted, [patterns.loadings(at, bool(cross)).copy() for at in views])
-        if not isinstance(cross, str):
-            raise InputError(f"cross must be True, False or the name of a view, not {cross!r}.")
-        other = view_position(cross, fitted.names)
-        return _on_grids(fitted, [patterns.loadings_on(at, other).copy() for at in views])
+        views = range(len(fitted.names))
+        return _on_grids(fitted, [fitted.loadings(at, cross).copy() for at in views])
 
     @with_parameter_docs
     def explained_variance(self, *, standardised: bool = True) -> pd.DataFrame:

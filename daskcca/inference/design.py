@@ -56,7 +56,9 @@ class Request:
             require_order_for_each(self.permutations, hypothesis)
         if has_groups or self.scheme not in ("within-groups", "whole-groups"):
             return
-        if self.scheme == "whole-groups" or not _categories(aligned, range(aligned.samples.count)):
+        # Only for single samples can the levels of categorical confounds stand in for groups.
+        takes_levels = self.scheme == "within-groups" and self.block_size == 1
+        if not (takes_levels and _categories(aligned, range(aligned.samples.count))):
             raise InputError(f"scheme='{self.scheme}' needs groups. Pass groups=.")
 
 

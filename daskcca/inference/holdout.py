@@ -20,14 +20,13 @@ from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores, unit_columns
 from daskcca.search.connections import Pair
-from daskcca.search.ties import TIE
 
 _STATISTIC = "held-out correlation"
 
 
 def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]:
     """A caution, if these samples are not all new."""
-    if np.allclose(scores.correlations(), fitted.correlations, rtol=TIE, atol=0):
+    if scores.look_like_training(fitted):
         return [
             "These look like the samples that the model was fitted on, and then the p-value means "
             "nothing. Pass new samples, or use permutation_test."

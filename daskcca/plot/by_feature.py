@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from daskcca.arrays import Floats
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.view_names import names_in_messages, view_position
 from daskcca.estimators.base import fit_of
 from daskcca.inference.stability import data_info_of
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.canvas import check_component, correlation_limit, literal
+from daskcca.plot.canvas import check_component, correlation_limit
 from daskcca.plot.shading import Shading
-from daskcca.plot.view_marks import ViewMark, marks_of, plain_marks
+from daskcca.plot.view_marks import marks_of, plain_marks
 from daskcca.plot.view_panels import draw_views
 from daskcca.results.fitted_model import FittedModel
 
@@ -64,18 +63,15 @@ def _draw_component(
     return draw_views(shadings, fitted.data_info.labels, marks, kind, title, ax).figure
 
 
-def _loadings_of(
-    fitted: FittedModel, marks: list[ViewMark], view: int, cross: bool | str
-) -> tuple[Floats, str]:
-    """Shape (components, features), and the words for the variate that they are on."""
-    patterns = fitted.require_patterns()
+def _variate_in_words(fitted: FittedModel, view: int, cross: bool | str) -> str:
+    """The variate that a view's loadings are on."""
     if isinstance(cross, str):
         other = view_position(cross, fitted.names)
-    elif cross and len(marks) > 2:
-        return patterns.loadings(view, True), "the connected views' variates"
+    elif cross and len(fitted.names) > 2:
+        return "the connected views' variates"
     else:
         other = 1 - view if cross else view
-    return patterns.loadings_on(view, other), f"the {literal(marks[other].name)} variate"
+    return f"the {plain_marks(fitted.shown_names)[other].title()} variate"
 
 
 @with_parameter_docs
@@ -113,12 +109,10 @@ def loadings(
     fitted = fit_of(model)
     check_component(component, len(fitted.correlations))
     shadings = []
-    marks = plain_marks(fitted.shown_names)
-    found = [_loadings_of(fitted, marks, mark.number, cross) for mark in marks]
-    by_view = [values[component] for values, _ in found]
-    for view, (values, (_, variate)) in enumerate(zip(by_view, found, strict=True)):
+    by_view = [fitted.loadings(view, cross)[component] for view in range(len(fitted.names))]
+    for view, values in enumerate(by_view):
         shading = Shading(
-            label=f"correlation with {variate}",
+            label=f"correlation with {_variate_in_words(fitted, view, cross)}",
             values=values,
             is_chosen=fitted.dense_weights(view)[:, component] != 0,
             is_left_out=_is_left_out(fitted.data_info, view) | np.isnan(values),

@@ -50,7 +50,7 @@ def scores_and_classes(
 
 
 def _agreement(scores: PairedScores, component: int) -> str:
-    return f"{_r(scores)} = {scores.correlations()[component]:.3f} on {len(scores.x):,} samples"
+    return f"{_r(scores)} = {scores.correlations()[component]:.3f} on {len(scores.kept):,} samples"
 
 
 def _r(scores: PairedScores) -> str:

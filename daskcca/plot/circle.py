@@ -115,7 +115,7 @@ def correlation_circle(
     pair = two_components(components, len(fitted.correlations))
     marks = marks_of(fitted, pair)
     views = range(len(marks))
-    loadings = [fitted.require_patterns().loadings(view)[pair].T for view in views]
+    loadings = [fitted.loadings(view)[pair].T for view in views]
     chosen = [np.flatnonzero(fitted.dense_weights(view)[:, pair].any(axis=1)) for view in views]
     named = [
         _Named(point=loadings[view][at], name=literal(name), colour=marks[view].colour)

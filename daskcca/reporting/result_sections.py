@@ -34,7 +34,7 @@ from daskcca.results.cv_results import Choice
 from daskcca.results.fitted_model import FittedModel
 from daskcca.search.connections import view_correlations
 
-SAME_FIT = 1e-5  # relative: above the round-off of float32 products
+_SAME_FIT = 1e-5  # relative: above the round-off of float32 products
 _OTHER_FIT = (
     "Caution: this test's statistic is not that of the model in this report. It was run on other "
     "data or with other options, so its p-value says nothing of this model."
@@ -119,7 +119,7 @@ class Evidence:
         ]
 
     def _is_same_fit(self, correlation: float) -> bool:
-        return bool(np.isclose(correlation, self.fitted.correlations[0], SAME_FIT))
+        return bool(np.isclose(correlation, self.fitted.correlations[0], _SAME_FIT))
 
     def _held_out_scores(self) -> list[float]:
         return [choice.score for choice in self._first_choices()]
@@ -148,7 +148,7 @@ class Evidence:
             own = [self.fitted.objectives[0], *self._held_out_scores()]
         else:
             own = self._scores_of_view(test.view)
-        return bool(np.isclose(own, float(test.statistic[0]), SAME_FIT).any())
+        return bool(np.isclose(own, float(test.statistic[0]), _SAME_FIT).any())
 
     def _notes(self, test: Significance) -> list[str]:
         return [*([] if self._is_of_this_fit(test) else [_OTHER_FIT]), *test.notes]

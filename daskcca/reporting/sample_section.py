@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from daskcca.estimators.base import fit_of
 from daskcca.plot.by_sample import (
     draw_components,
@@ -15,7 +13,6 @@ from daskcca.plot.by_sample import (
 from daskcca.reporting.blocks import Block, Paragraph, Section
 from daskcca.reporting.model_sections import MOST_DRAWN
 from daskcca.reporting.pictures import Painter
-from daskcca.reporting.result_sections import SAME_FIT
 from daskcca.reporting.view_tables import pairs_table
 
 
@@ -26,12 +23,12 @@ def sample_section(
     fitted = fit_of(model)
     has_pairs = len(fitted.names) > 2
     variates = "the views' variates" if has_pairs else "the two variates"
-    drawn = range(min(scores.x.shape[1], MOST_DRAWN))
+    drawn = range(min(len(fitted.correlations), MOST_DRAWN))
     correlations = scores.correlations()
     figures = ", ".join(f"{r:.3f}" for r in correlations[drawn])
     figures += ", as a mean over the connected pairs" * has_pairs
-    text = f"In the {len(scores.x):,} samples shown here, the variates correlate by {figures}. "
-    if np.allclose(correlations, fitted.correlations, rtol=SAME_FIT, atol=0):
+    text = f"In the {len(scores.kept):,} samples shown here, the variates correlate by {figures}. "
+    if scores.look_like_training(fitted):
         text += "They look like the training samples, which flatter a model."
     else:
         text += "That is a fair test only if the model was fitted on none of them."

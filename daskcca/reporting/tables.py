@@ -55,7 +55,7 @@ def _features(
     frame = pd.DataFrame({"view": fitted.shown_names[view], "variable": names})
     if fitted.patterns is not None:
         for name, cross in zip(_LOADINGS, (False, True), strict=True):
-            frame[name] = fitted.patterns.loadings(view, cross)[component, positions]
+            frame[name] = fitted.loadings(view, cross)[component, positions]
     return frame
 
 
@@ -97,7 +97,7 @@ def chosen_tables(fitted: FittedModel, frequencies: pd.DataFrame | None) -> list
 def unchosen_table(fitted: FittedModel, component: int) -> SortableTable:
     frames = []
     for view in range(len(fitted.names)):
-        strengths = np.abs(fitted.require_patterns().loadings(view)[component])
+        strengths = np.abs(fitted.loadings(view)[component])
         strengths[fitted.chosen(view, component)[0]] = np.nan
         strongest = highest(np.nan_to_num(strengths, nan=-np.inf), _MOST_UNCHOSEN)
         frames.append(_features(fitted, component, view, strongest))

@@ -9,7 +9,7 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.adjusted import AdjustedCovariance
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.id_sketch import IdSketch
-from daskcca.data.view_names import X_AND_Y, names_in_messages
+from daskcca.data.view_names import X_AND_Y, names_in_messages, view_position
 from daskcca.errors import InputError
 from daskcca.results.agreement import Agreement
 from daskcca.results.cautions.noise import Departures
@@ -161,6 +161,15 @@ class FittedModel:
         if self.stand_ins is None:
             raise InputError(NEEDS_REFIT)
         return self.stand_ins
+
+    def loadings(self, view: int, cross: bool | str = False) -> Floats:
+        """Shape (components, features), on the variates that a user's ``cross`` asks for."""
+        patterns = self.require_patterns()
+        if isinstance(cross, str):
+            return patterns.loadings_on(view, view_position(cross, self.names))
+        if not isinstance(cross, bool | np.bool_):
+            raise InputError(f"cross must be True, False or the name of a view, not {cross!r}.")
+        return patterns.cross_loadings(view) if cross else patterns.loadings_on(view, view)
 
     def dense_weights(self, view: int) -> Floats:
         """Shape (features, components), with zeros for the features that were not chosen."""

@@ -69,10 +69,8 @@ class Patterns(NamedTuple):
         """Of a view's features on the variates of ``other``: (components, its features)."""
         return self.with_views[other][:, self.views[view]]
 
-    def loadings(self, view: int, cross: bool = False) -> Floats:
-        """On its own variates, or on the sum of those that it is connected to."""
-        if not cross:
-            return self.loadings_on(view, view)
+    def cross_loadings(self, view: int) -> Floats:
+        """On the sum of the variates that the view is connected to."""
         partners = self.agreement.partners(view)
         terms = [
             partners[:, [other]] * self.loadings_on(view, other)

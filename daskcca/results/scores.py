@@ -28,6 +28,8 @@ from daskcca.results.fitted_model import FittedModel
 from daskcca.results.flagged_scores import flagged_scores, scores_or_nan
 from daskcca.results.given_views import all_views
 from daskcca.search.connections import mean_correlation
+from daskcca.search.source import ROUND_OFF
+from daskcca.search.ties import TIE
 
 
 def require_same_confounds(fitted: FittedModel, confounds: Any) -> None:
@@ -151,14 +153,6 @@ class PairedScores(NamedTuple):
     kept: Ints  # rows of ``aligned``
     center: bool
 
-    @property
-    def x(self) -> Floats:
-        return self.by_view[0]
-
-    @property
-    def y(self) -> Floats:
-        return self.by_view[1]
-
     def pair_correlations(self) -> Floats:
         """Signed, shape (components, views, views)."""
         units = np.stack([unit_columns(own, self.center).T for own in self.by_view], axis=1)
@@ -167,6 +161,11 @@ class PairedScores(NamedTuple):
     def correlations(self) -> Floats:
         """The mean over the connected pairs, shape (components,)."""
         return mean_correlation(self.pair_correlations(), self.connections)
+
+    def look_like_training(self, fitted: FittedModel) -> bool:
+        """Whether they give the model's own correlations, up to the round-off of its Σ."""
+        tolerance = max(TIE, ROUND_OFF[fitted.data_info.precision])
+        return np.allclose(self.correlations(), fitted.correlations, rtol=tolerance, atol=0)
 
 
 def paired_scores(

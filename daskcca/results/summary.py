@@ -25,7 +25,7 @@ def _variable_rows(fitted: FittedModel, view: int, component: int) -> list[tuple
         [f"{weight: .4g}" for weight in weights[shown]],
     ]
     if fitted.patterns is not None:
-        loadings = fitted.patterns.loadings(view)[component, positions[shown]]
+        loadings = fitted.loadings(view)[component, positions[shown]]
         columns.append([f"{loading: .3f}" for loading in loadings])
     rows = list(zip(*columns, strict=True))
     if hidden := len(positions) - len(shown):

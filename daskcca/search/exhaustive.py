@@ -24,7 +24,7 @@ def best_subset(problem: Problem, sizes: tuple[int, int], max_subsets: int) -> P
 
     The subsets of the view that has fewer are whitened once, and the other's pass by in batches.
     """
-    n_usable = [int(np.count_nonzero(problem.diagonal()[part])) for part in problem.views]
+    n_usable = [problem.n_usable(view) for view in (X, Y)]
     k = [min(sizes[view], problem.rank_limit(view)) for view in (X, Y)]
     counts = [comb(n_usable[view], k[view]) for view in (X, Y)]
     _refuse_too_many(counts[X] * counts[Y], max_subsets)

@@ -112,7 +112,7 @@ class Problem(Wrapper):
 
     def rank_limit(self, view: int) -> int:
         """The most variables that the view can ever hold."""
-        usable = int(np.count_nonzero(self._diagonal[self.views[view]]))
+        usable = self.n_usable(view)
         if self.model.is_plain(view) and self.max_rank is not None:
             return min(usable, self.max_rank)
         return usable

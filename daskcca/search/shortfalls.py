@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from daskcca.errors import InputError
 from daskcca.search.problem import Problem
 from daskcca.search.stages import Path
@@ -27,7 +25,7 @@ def shortfall_notes(problem: Problem, path: Path, sizes: Sequence[int | None]) -
     for view, (reached, wanted) in enumerate(zip(path.sizes(), sizes, strict=True)):
         if wanted is None or reached >= wanted:
             continue
-        if reached == np.count_nonzero(problem.diagonal()[problem.views[view]]):
+        if reached == problem.n_usable(view):
             cause = "all its other variables are constant or left out"
         elif reached == problem.max_rank:
             cause = (

@@ -143,6 +143,10 @@ class Source(ABC):
     def _later_starts(self) -> list[int]:
         return [view.start for view in self.views[1:]]
 
+    def n_usable(self, view: int) -> int:
+        """How many of a view's variables may be chosen."""
+        return int(np.count_nonzero(self.diagonal()[self.views[view]]))
+
     def view_of(self, index: int) -> int:
         """The view that holds a feature's joint position."""
         return bisect_right(self._later_starts, index)

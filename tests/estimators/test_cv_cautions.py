@@ -99,6 +99,12 @@ def test_a_size_at_the_edge_of_the_grid(k_x, k_y, features, edge):
     assert ("Caution: Cross-validation chose the edge" in model.summary()) == bool(edge)
 
 
+def test_there_is_no_edge_where_feature_weights_leave_no_more():
+    x, y = planted(0, 1000, 8, 8, x=(0, 1, 2), y=(0,))
+    model = daskcca.SparseCCACV(2, 1, feature_weights=(np.arange(8) < 2, None))
+    assert not said(x, y, model, about="edge of its grid") and model.k_x_ == 2
+
+
 def test_the_edge_is_each_components_own():
     x, y = planted(0, 1000, 8, 8, x=(0, 1, 2), y=(0,), strength=2)
     y[:, 5] += x[:, 4:].sum(axis=1) / 2

@@ -86,6 +86,10 @@ ORDERS = np.random.default_rng(0).random((3, 120)).argsort()
         ({"scheme": ORDERS}, "as permutations="),
         ({"scheme": "whole-groups"}, "needs groups"),
         ({"scheme": "within-groups"}, "needs groups"),
+        (
+            {"scheme": "within-groups", "block_size": 3, "confounds": ["a", "b"] * 60},
+            "needs groups",
+        ),
         ({"scheme": "whole-groups", "groups": np.arange(120) < 50}, "same size"),
         ({"scheme": "free", "block_size": 3}, "moves no blocks"),
         ({"permutations": ORDERS, "scheme": "free"}, "Leave out scheme"),

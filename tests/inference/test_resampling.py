@@ -155,6 +155,8 @@ def test_planted_variables_are_stable_and_labelled(model):
     assert "gene20" in repr(result)
 
 
-def test_the_holdout_test_notices_the_training_samples():
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_holdout_test_notices_the_training_samples(precision):
+    model = clone(GREEDY).set_params(precision=precision).fit(*linked())
     with pytest.warns(daskcca.DaskCCAWarning, match="fitted on"):
-        daskcca.holdout_test(clone(GREEDY).fit(*linked()), *linked(), 9)
+        daskcca.holdout_test(model, *linked(), 9)

@@ -51,6 +51,7 @@ def test_a_sample_with_other_values_is_filled_in(kind):
     assert dask.is_dask_collection(scores) == (kind not in ("sparse", "then Dask"))
 
 
+@pytest.mark.slow
 def test_on_a_cluster_also_if_it_holds_the_chunks(client):
     assert_only_empty_samples_score_nan(chunked)
     assert_only_empty_samples_score_nan(lambda values: client.persist(chunked(values) + 0))

@@ -1,7 +1,5 @@
 """Cautions on what cross-validation chose: the edge of its grid, or a score that noise reaches."""
 
-import numpy as np
-
 from daskcca.data.view_names import listed
 from daskcca.results.cv_results import CrossValidationResult
 from daskcca.search.settings import Settings
@@ -13,9 +11,8 @@ _POOLED_ERRORS = 6
 
 
 def choice_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
-    n_usable = [int(np.count_nonzero(data.diagonal()[view])) for view in data.views]
     cautions = [
-        *_size_cautions(result, settings, n_usable),
+        *_size_cautions(result, settings, data),
         _ridge_caution(result),
         _pooled_caution(result),
     ]
@@ -26,19 +23,15 @@ def _which(result: CrossValidationResult, component: int) -> str:
     return f" for component {component}" if result.has_components else ""
 
 
-def _size_cautions(
-    result: CrossValidationResult, settings: Settings, n_usable: list[int]
-) -> list[str]:
-    """``n_usable`` is the most variables that each view could give at all."""
-    cautions = []
+def _size_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
+    problem, cautions = settings.problem(data), []
     for at, choice in enumerate(result.choices):
-        own = settings.for_component(at)
-        by_view = enumerate(zip(choice.sizes, own.k, n_usable, strict=True))
+        limits = settings.for_component(at).k
         # A limit of 1 leaves nothing to choose, so it is a decision and no grid.
         reached = [
-            f"{own.wording.size(view)}={size}"
-            for view, (size, most, n) in by_view
-            if size == most and 1 < size < n
+            f"{settings.wording.size(view)}={size}"
+            for view, size in enumerate(choice.sizes)
+            if size == limits[view] and 1 < size < problem.n_usable(view)
         ]
         if reached:
             which = _which(result, at)
