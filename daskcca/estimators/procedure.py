@@ -32,7 +32,7 @@ from daskcca.results.cv_results import CrossValidationResult
 from daskcca.results.given_views import refuse_second_input
 from daskcca.results.ridges import settle_ridge
 from daskcca.results.searches import for_data
-from daskcca.search.connections import checked_connections
+from daskcca.search.connections import all_connected, checked_connections
 from daskcca.search.problem import Model
 from daskcca.search.progress import no_bar
 from daskcca.search.settings import Settings, checked_model
@@ -143,7 +143,8 @@ def search_settings(estimator: Any, names: tuple[str, ...] = X_AND_Y) -> Setting
         wording, sizes = Wording(len(names), names), sizes_by_view(estimator.k, names)
         connections = checked_connections(estimator.connections, len(names), names)
     else:
-        wording, sizes, connections = Wording(2), [estimator.k_x, estimator.k_y], None
+        wording, sizes = Wording(2), [estimator.k_x, estimator.k_y]
+        connections = all_connected(2)
     k, *later_sizes = sizes_by_component(
         sizes, wording, estimator.n_components, allows_all=not is_tuned(estimator)
     )

@@ -74,7 +74,7 @@ class _Permutations(NamedTuple):
             by_view = np.array([choice.view_scores for choice in tuned.choices])
             return by_view[:, self.hypothesis.view]
         pairs = np.concatenate([own.pair_correlations for own in outcome.found.components])
-        return view_correlations(pairs, outcome.settings.pair_weights)[:, self.hypothesis.view]
+        return view_correlations(pairs, outcome.settings.connections)[:, self.hypothesis.view]
 
     def null_of(self, draws: list[Floats], n_components: int) -> Floats:
         """What each component is compared with, shape (draws, components).

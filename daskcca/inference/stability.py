@@ -106,11 +106,7 @@ def data_info_of(result: Stability) -> DataInfo:
 
 def _chosen(outcome: Outcome) -> Ints:
     """The joint positions of the variables that any component uses."""
-    used = [
-        index[weights[0] != 0]
-        for component in outcome.found.components
-        for index, weights in zip(component.index, component.weights, strict=True)
-    ]
+    used = [own for component in outcome.found.components for own in component.used()]
     return np.unique(np.concatenate(used))
 
 

@@ -26,13 +26,11 @@ class Agreement(NamedTuple):
     shares: Floats  # each view's part of wᵀDw, (components, views)
 
     @classmethod
-    def of(cls, components: list[Path], connections: Floats | None) -> Self:
-        """No ``connections`` means all."""
-        shares = np.concatenate([component.shares for component in components])
+    def of(cls, components: list[Path], connections: Floats) -> Self:
         return cls(
-            connections=all_connected(shares.shape[1]) if connections is None else connections,
+            connections=connections,
             correlations=np.concatenate([own.pair_correlations for own in components]),
-            shares=shares,
+            shares=np.concatenate([own.shares for own in components]),
         )
 
     @classmethod

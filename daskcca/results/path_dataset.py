@@ -10,7 +10,7 @@ from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.matching import label_text
 from daskcca.data.view_names import X_AND_Y
-from daskcca.search.source import side_by_side
+from daskcca.search.source import X, Y, side_by_side
 from daskcca.search.stages import Path
 
 _RESERVED = ("index", "weights", "feature")  # x_index and the like are the Dataset's own
@@ -61,7 +61,7 @@ def path_dataset(
     coords: dict[str, Any] = {"stage": np.arange(len(path.objective))}
     if names is None:
         names = X_AND_Y
-        variables |= {"k_x": ("stage", path.k_x), "k_y": ("stage", path.k_y)}
+        variables |= {"k_x": ("stage", path.k[X]), "k_y": ("stage", path.k[Y])}
     else:
         coords |= dict.fromkeys(("view", "other_view"), np.array(names, object))
         variables["k"] = ("stage", "view"), np.column_stack(path.k)

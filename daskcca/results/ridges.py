@@ -75,8 +75,7 @@ def scale_cautions(settings: Settings, data: Source, data_info: DataInfo) -> lis
     for view, part in enumerate(data.views):
         usable = np.flatnonzero(variances[part])
         # Where the identity stands in for the view's Σ, a ridge changes no weight.
-        is_idle = model.is_diagonal(view) and model.name != "dcca"
-        if model.scale or is_idle or not len(usable):
+        if model.scale or model.is_identity(view) or not len(usable):
             continue
         own = variances[part][usable]
         least, most = np.sqrt([own.min(), own.max()])

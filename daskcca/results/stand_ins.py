@@ -8,12 +8,12 @@ import numpy as np
 from daskcca.arrays import Floats, Ints, as_key, inverse_root, spans
 from daskcca.results.patterns import row_batches
 from daskcca.search.connections import mean_correlation
+from daskcca.search.exchanges import Exchanges, JointExchanges
 from daskcca.search.problem import Problem
 from daskcca.search.settings import Settings
 from daskcca.search.solver import stacked_views
 from daskcca.search.source import Source
 from daskcca.search.stages import Path
-from daskcca.search.swaps import Exchanges, JointExchanges
 from daskcca.search.ties import TIE, ranking
 
 LEAST_SIMILARITY = 0.7  # a near-copy shares about half of the variable's variance, or more
@@ -50,8 +50,7 @@ def _by_component_and_view(components: list[Path], problem: Problem) -> Iterator
     for at, component in enumerate(components):
         if at:
             problem.deflate(stacked_views(components[:at]))
-        by_view = zip(component.index, component.weights, strict=True)
-        supports = [index[weights[0] != 0] for index, weights in by_view]
+        supports = component.used()
         for view, own in enumerate(supports):
             leaving, substitutes, similarity = _near_copies(problem, view, own)
             if len(leaving):

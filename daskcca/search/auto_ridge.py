@@ -46,8 +46,7 @@ def with_chosen_ridge(settings: Settings, data: Source, concentrations: Floats) 
     if settings.importance is not None:
         importance = settings.importance
     usable = (data.diagonal() > 0) & (importance > 0)
-    each = [settings.for_component(at) for at in range(1 + len(settings.later_sizes))]
-    sizes = np.max([own.sizes(*data.sizes) for own in each], axis=0).tolist()
+    sizes = np.max([own.sizes(*data.sizes) for own in settings.by_component()], axis=0).tolist()
     ridge = tuple(
         view_ridge(int(usable[part].sum()), size, data.max_rank)
         for part, size in zip(data.views, sizes, strict=True)

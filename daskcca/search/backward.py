@@ -9,7 +9,7 @@ from daskcca.search.dense import full_rank_factor, read_usable
 from daskcca.search.problem import Problem
 from daskcca.search.secular import exact_losses
 from daskcca.search.source import X, Y
-from daskcca.search.spectral import spectrum, top_triple, without
+from daskcca.search.spectral import dropping, spectrum, top_triple
 from daskcca.search.stages import Path, Stage, assemble
 from daskcca.search.ties import NO_CHANGE, first_best
 
@@ -61,7 +61,7 @@ class _Survivors:
 
     def drop(self, view: int, position: int) -> int:
         """Drop the survivor at this place in its view, and return its joint position."""
-        reflected = without(self._whiteners[view][:, position])
+        reflected = dropping(self._whiteners[view][:, position])
         self._whiteners[view] = np.delete(reflected(self._whiteners[view]), position, axis=1)
         self._cross = reflected(self._cross) if view == X else reflected(self._cross.T).T
         self._directions[view] = reflected(self._directions[view])

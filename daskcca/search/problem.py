@@ -9,6 +9,7 @@ import numpy as np
 from daskcca.arrays import Floats, Indices, inverse_root
 from daskcca.search.connections import Pair, all_connected, connected_pairs, normalised
 from daskcca.search.source import Guess, LowRank, Source, X, Y
+from daskcca.search.spectral import whitener_and_null
 from daskcca.search.wording import Wording
 from daskcca.search.wrappers import Wrapper
 
@@ -30,6 +31,10 @@ class Model:
     def is_diagonal(self, view: int) -> bool:
         """Whether covariances within the view are ignored."""
         return self.name in ("pls", "dcca") or (self.name == "mlr" and view == Y)
+
+    def is_identity(self, view: int) -> bool:
+        """Whether the variances within the view are ignored too."""
+        return self.is_diagonal(view) and self.name != "dcca"
 
     def is_plain(self, view: int) -> bool:
         """Whether the view's own covariance is used unchanged."""
@@ -75,7 +80,7 @@ class Problem(Wrapper):
             usable &= importance > 0
         self._diagonal = variances.copy()
         for view, part in enumerate(self.views):
-            if model.is_diagonal(view) and model.name != "dcca":
+            if model.is_identity(view):
                 self._diagonal[part] = unit[part]
             ridge = model.ridge[view] if model.by_feature is None else model.by_feature[part]
             self._diagonal[part] += ridge * unit[part]
@@ -197,7 +202,6 @@ class Problem(Wrapper):
         rows = weights @ self._undeflated_rows(indices)
         gram = rows[:, np.asarray(indices)] @ weights.T
         scale = inverse_root(gram.diagonal())
-        values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
-        kept = values > self.round_off
-        whitener = (vectors[:, kept] / np.sqrt(values[kept])).T * scale
+        whitener, _ = whitener_and_null(gram * scale * scale[:, None], self.round_off)
+        whitener *= scale
         return whitener @ weights, whitener @ rows

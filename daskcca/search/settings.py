@@ -14,7 +14,7 @@ from daskcca.search.problem import MODELS, Model, Problem
 from daskcca.search.progress import OpenBar, no_bar
 from daskcca.search.shortfalls import require_variation
 from daskcca.search.sketch import sketched_strengths
-from daskcca.search.source import Source, X, Y
+from daskcca.search.source import Source
 from daskcca.search.wording import Wording
 
 METHODS = ("bound", "exact")
@@ -50,7 +50,7 @@ class Settings:
     n_starts: int = 16
     start: str = "exact"
     later_sizes: tuple[Sizes, ...] = ()  # of the components after the first, if they differ from it
-    connections: Floats | None = None  # from `checked_connections`; None connects every pair
+    connections: Floats = field(default_factory=lambda: all_connected(2))  # (views, views)
     names: tuple[str, ...] = ()  # of the views, for messages; see `Wording`
     importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
     open_bar: OpenBar = field(default=no_bar, repr=False)  # shows a refinement's progress
@@ -77,19 +77,6 @@ class Settings:
             )
 
     @property
-    def k_x(self) -> int | None:
-        return self.k[X]
-
-    @property
-    def k_y(self) -> int | None:
-        return self.k[Y]
-
-    @property
-    def pair_weights(self) -> Floats:
-        """``connections``, as a matrix even if they are None."""
-        return all_connected(len(self.k)) if self.connections is None else self.connections
-
-    @property
     def wording(self) -> Wording:
         return Wording(len(self.k), self.names)
 
@@ -104,6 +91,10 @@ class Settings:
             return self
         return replace(self, k=(self.k, *self.later_sizes)[at], later_sizes=())
 
+    def by_component(self) -> list["Settings"]:
+        """`for_component` of each that has sizes of its own; only one if they are all alike."""
+        return [self.for_component(at) for at in range(1 + len(self.later_sizes))]
+
     def sizes(self, *counts: int) -> tuple[int, ...]:
         """The sizes for views with so many features. Raises if the search cannot run on them."""
         if len(counts) != len(self.k):
@@ -111,8 +102,8 @@ class Settings:
                 f"The data has {len(counts)} views, but the search has sizes for {len(self.k)}."
             )
         if self.later_sizes:
-            each = [self.for_component(at) for at in range(1 + len(self.later_sizes))]
-            return [own.sizes(*counts) for own in each][0]
+            first, *_ = [own.sizes(*counts) for own in self.by_component()]  # each may raise
+            return first
         wording = self.wording
         for view, (size, count) in enumerate(zip(self.k, counts, strict=True)):
             if size is not None and size > count:

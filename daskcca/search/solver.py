@@ -134,13 +134,12 @@ def _is_spent(problem: Problem, component: Path, first: Path) -> bool:
     return bool(component.objective[0] <= _SPENT_MARGIN * problem.round_off * first.objective[0])
 
 
-def stacked_weights(components: list[Path], view: int | str) -> tuple[Ints, Floats]:
-    """The variables that any component uses in a view (its number, "x" or "y"), and their weights.
+def stacked_weights(components: list[Path], view: int) -> tuple[Ints, Floats]:
+    """The variables that any component uses in a view, and their weights.
 
     The joint positions are sorted, and the weights have shape (components, variables).
     """
-    at = "xy".index(view) if isinstance(view, str) else view
-    parts = [(component.index[at], component.weights[at][0]) for component in components]
+    parts = [(component.index[view], component.weights[view][0]) for component in components]
     union = np.unique(np.concatenate([indices for indices, _ in parts]))
     weights = np.zeros((len(parts), len(union)))
     for row, (indices, values) in zip(weights, parts, strict=True):

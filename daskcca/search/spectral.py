@@ -76,9 +76,7 @@ def _lanczos(times: Callable[[Floats], Floats], near: Floats) -> Floats | None:
     start = near + _NUDGE * np.cos(np.arange(len(near)) ** 2.0)
     iterations = min(_LANCZOS_ITERATIONS, len(start))
     basis = np.empty((iterations + 1, len(start)))
-    projected = np.zeros(
-        (iterations, iterations)
-    )  # the lower triangle of the matrix, in that basis
+    projected = np.zeros((iterations, iterations))  # the matrix's lower triangle, in that basis
     basis[0] = start / np.linalg.norm(start)
     for at in range(iterations):
         size = at + 1
@@ -96,7 +94,7 @@ def _lanczos(times: Callable[[Floats], Floats], near: Floats) -> Floats | None:
     return None
 
 
-def without(direction: Floats) -> Callable[[Floats], Floats]:
+def dropping(direction: Floats) -> Callable[[Floats], Floats]:
     """Maps rows in an orthonormal basis to one fewer, in a basis orthogonal to ``direction``.
 
     For a direction of shape (k,), the map takes (k, ...) to (k - 1, ...). It is a Householder
@@ -115,3 +113,14 @@ def spectrum(matrix: Floats) -> tuple[float, Floats, Floats]:
     """
     values, vectors = np.linalg.eigh(matrix)
     return float(values[-1]), values[-1] - values[::-1], vectors.T[::-1]
+
+
+def whitener_and_null(matrix: Floats, round_off: float) -> tuple[Floats, Floats]:
+    """For a covariance of about unit size, shape (k, k), that may be singular.
+
+    The whitener T has shape (rank, k), and T matrix Tᵀ = I. The null rows, shape (k − rank, k),
+    span the combinations that do not vary.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    varies = values > round_off
+    return (vectors[:, varies] / np.sqrt(values[varies])).T, vectors[:, ~varies].T

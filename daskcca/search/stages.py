@@ -10,7 +10,7 @@ import numpy as np
 from daskcca.arrays import Floats, Indices, Ints, inverse_root
 from daskcca.search.connections import all_connected, mean_correlation
 from daskcca.search.problem import Problem
-from daskcca.search.source import X, Y, side_by_side
+from daskcca.search.source import X, side_by_side
 from daskcca.search.ties import first_best_of_each
 
 
@@ -61,33 +61,15 @@ class Path:
             notes=list(notes),
         )
 
-    @property
-    def x_index(self) -> Ints:
-        return self.index[X]
-
-    @property
-    def y_index(self) -> Ints:
-        return self.index[Y]
-
-    @property
-    def x_weights(self) -> Floats:
-        return self.weights[X]
-
-    @property
-    def y_weights(self) -> Floats:
-        return self.weights[Y]
-
-    @property
-    def k_x(self) -> Ints:
-        return self.k[X]
-
-    @property
-    def k_y(self) -> Ints:
-        return self.k[Y]
-
     def sizes(self, at: int = -1) -> tuple[int, ...]:
         """Each view's number of variables at one stage."""
         return tuple(int(k[at]) for k in self.k)
+
+    def used(self) -> list[Ints]:
+        """Each view's joint positions that have a weight at the last stage."""
+        return [
+            own[weights[-1] != 0] for own, weights in zip(self.index, self.weights, strict=True)
+        ]
 
     def stage(self, at: int) -> "Path":
         """One stage, as a path over its own variables."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from daskcca.arrays import Floats, Indices, Ints, inverse_root
 from daskcca.search.source import Guess, LowRank, Maxima, Source, X, Y
+from daskcca.search.spectral import whitener_and_null
 
 
 class Wrapper(Source):
@@ -111,14 +112,11 @@ class Partialled(Updated):
         variances = inner.diagonal()
         scale = inverse_root(variances[features:])
         rows = inner.rows(np.arange(features, len(variances))) * scale[:, None]
-        # An eigenbasis, because dummy columns are collinear when a level is absent or nested.
-        values, vectors = np.linalg.eigh(rows[:, features:] * scale)
-        kept = values > inner.round_off
-        whitener = (vectors[:, kept] / np.sqrt(values[kept])).T
+        # Dummy columns are collinear when a level is absent or nested.
+        whitener, null = whitener_and_null(rows[:, features:] * scale, inner.round_off)
         super().__init__(inner, whitener @ rows[:, :features], -1)
         self.slopes = (whitener * scale).T @ self._factors
-        null = vectors[:, ~kept].T
         takes_part = (null**2).sum(axis=0) > inner.round_off
         self.unlearnt = null * takes_part * np.where(scale > 0, scale, 1.0)
         self._diagonal[self._diagonal <= inner.round_off * variances[:features]] = 0.0
-        self.max_rank = None if inner.max_rank is None else inner.max_rank - int(kept.sum())
+        self.max_rank = None if inner.max_rank is None else inner.max_rank - len(whitener)

@@ -5,10 +5,8 @@ import pytest
 
 import daskcca
 from daskcca.search import exhaustive, secular, spectral
-from daskcca.search.wrappers import Wrapper
 from tests import oracle
 from tests.helpers import chosen, from_joint, supports, wishart
-from tests.search.views import Matrix
 
 
 def with_first_twice(sigma):
@@ -55,8 +53,3 @@ def test_a_gain_is_found_from_any_level_below_it(low):
     assert secular._secular_root(squares, gaps, low, secular._Line(1, 0)) == pytest.approx(
         2, rel=1e-13
     )
-
-
-def test_a_plain_wrapper_passes_the_strengths_on():
-    source = Matrix(np.array([[4.0, -1.0], [-1.0, 1.0]]), (1, 1))
-    assert Wrapper(source).strengths(np.array([0.5, 1.0])).tolist() == [0.5, 0.5]

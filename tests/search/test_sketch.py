@@ -161,7 +161,7 @@ def test_the_start_is_kept_and_the_summary_says_what_it_can_miss(tmp_path):
         assert again.start == "sketch"
         assert "can miss a few linked variables" in again.summary()
     assert "can miss" not in exact.summary()
-    # The first release would pass an unknown parameter to its estimator.
+    # A pickle from before the parameter takes its default.
     released = Path(__file__).parents[1] / "formats" / "sparse-cca-1d3afef.pickle"
     assert pickle.loads(released.read_bytes()).start == "exact"
     with pytest.raises(daskcca.InputError, match="start.*'sketch'"):

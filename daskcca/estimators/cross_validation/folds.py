@@ -145,7 +145,7 @@ def _k_folds(
 def _run_splitter(splitter: Any, count: int, groups: Ints | None, classes: Ints | None) -> _Pairs:
     no_features = np.empty((count, 0))
     if classes is None and isinstance(splitter, _STRATIFIED):
-        classes, groups = groups, None  # as before there were classes
+        classes, groups = groups, None  # the first release took the classes as groups=
     needs_classes = isinstance(splitter, (*_STRATIFIED, model_selection.StratifiedGroupKFold))
     if classes is None and needs_classes:
         raise ValueError("a stratified splitter needs each sample's class. Pass classes=")

@@ -11,6 +11,7 @@ from daskcca.estimators.cross_validation.training_sets import OpenSplit
 from daskcca.results.cv_results import standard_error_of
 from daskcca.search.connections import mean_correlation
 from daskcca.search.solver import stacked_weights
+from daskcca.search.spectral import whitener_and_null
 from daskcca.search.stages import Path
 
 
@@ -37,16 +38,16 @@ def variate_weights(path: Path, earlier: list[Path], sigma: AdjustedCovariance) 
     indices = [index for own in (path, *earlier) for index in own.index]
     features = np.unique(np.concatenate(indices))
 
-    def spread(index: Ints, weights: Floats) -> Floats:
+    def widened(index: Ints, weights: Floats) -> Floats:
         wide = np.zeros((len(weights), len(features)))
         wide[:, np.searchsorted(features, index)] = weights
         return wide
 
-    by_view = np.array([spread(*own) for own in zip(path.index, path.weights, strict=True)])
+    by_view = np.array([widened(*own) for own in zip(path.index, path.weights, strict=True)])
     if earlier:
         block, round_off = sigma.source.block(features), sigma.source.round_off
         for view, own in enumerate(by_view):
-            own[:] = _new_part(own, spread(*stacked_weights(earlier, view)), block, round_off)
+            own[:] = _new_part(own, widened(*stacked_weights(earlier, view)), block, round_off)
     n_confounds, n_features = sigma.slopes.shape
     slopes = sigma.slopes[:, features].T
     return VariateWeights(
@@ -67,9 +68,8 @@ def _orthonormal(combinations: Floats, matrix: Floats, round_off: float) -> Floa
     """Uncorrelated combinations of variance 1 that span these, less those that do not vary."""
     largest_spread = np.abs(combinations) @ np.sqrt(np.abs(matrix.diagonal()))
     scaled = combinations * inverse_root(largest_spread**2)[:, None]
-    values, vectors = np.linalg.eigh(scaled @ matrix @ scaled.T)
-    varies = values > round_off
-    return (vectors[:, varies] / np.sqrt(values[varies])).T @ scaled
+    whitener, _ = whitener_and_null(scaled @ matrix @ scaled.T, round_off)
+    return whitener @ scaled
 
 
 def _pair_products(left: Floats, right: Floats) -> Floats:
@@ -127,7 +127,7 @@ def _correlations(moments: Floats) -> Floats:
     return np.clip(moments * _for_pairs(inverse_root(_squares(moments))), -1, 1)
 
 
-class Summary(NamedTuple):
+class MeanScores(NamedTuple):
     """Of one path for each split. All are NaN past the end of a path."""
 
     by_split: Floats  # (splits, stages); NaN throughout if the test sets are pooled
@@ -136,9 +136,9 @@ class Summary(NamedTuple):
     by_pair: Floats  # (stages, views, views); ``mean`` is over the connected ones
 
 
-def summarise(
+def mean_scores(
     tests: list[HeldOut], connections: Floats, is_pooled: bool, independent_tests: float
-) -> Summary:
+) -> MeanScores:
     """The mean of the test sets' correlations, or one correlation of all their samples.
 
     Pooled variates are measured from their training set's mean, in its standard deviations, and
@@ -153,7 +153,7 @@ def summarise(
     if is_pooled:
         by_pair, by_split = _pooled(by_split)
     scores = mean_correlation(by_split, connections)
-    return Summary(
+    return MeanScores(
         by_split=np.full_like(scores, np.nan) if is_pooled else scores,
         mean=mean_correlation(by_pair, connections),
         standard_error=standard_error_of(scores, independent_tests),

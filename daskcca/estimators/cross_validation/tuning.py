@@ -9,7 +9,7 @@ import numpy as np
 from daskcca.arrays import Floats
 from daskcca.covariances.build import ComputedCovariance
 from daskcca.covariances.job import Job
-from daskcca.estimators.cross_validation.held_out import HeldOut, Summary, held_out, summarise
+from daskcca.estimators.cross_validation.held_out import HeldOut, MeanScores, held_out, mean_scores
 from daskcca.estimators.cross_validation.splits import Splits
 from daskcca.estimators.cross_validation.training_sets import OpenSplit, TrainingSets
 from daskcca.execution.progress import Progress
@@ -46,7 +46,7 @@ class Tuning:
         sets = TrainingSets.of(computed, job, self.splits)
         runs_tasks = computed.strategy != "in-memory" and sets.job is job
         trials = _Trials(self, sets, is_shown=job.executor.shows_progress and not runs_tasks)
-        connections = self.settings.pair_weights
+        connections = self.settings.connections
         candidates: Sequence[int] = range(len(self.ridges))
         choices: list[Choice] = []
         components: list[Path] = []
@@ -142,12 +142,12 @@ class _Trials:
         mean, error = np.full((2, len(self.tuning.ridges), longest), np.nan)
         by_pair = {}
         for ridge_index, own in tests.items():
-            summary = self._summary(own)
-            stages = slice(len(summary.mean))
-            curves[0, ridge_index, :, stages] = summary.by_split
-            mean[ridge_index, stages] = summary.mean
-            error[ridge_index, stages] = summary.standard_error
-            by_pair[ridge_index] = summary.by_pair
+            scores = self._mean_scores(own)
+            stages = slice(len(scores.mean))
+            curves[0, ridge_index, :, stages] = scores.by_split
+            mean[ridge_index, stages] = scores.mean
+            error[ridge_index, stages] = scores.standard_error
+            by_pair[ridge_index] = scores.by_pair
         return _Tried(
             curves=Curves.of_stacked(curves),
             mean=mean,
@@ -171,11 +171,11 @@ class _Trials:
             component = self._search(at, split, ridge_index).component(stage)
             tests.append(self._test(at, split, component))
             self.earlier.setdefault(at, []).append(component)
-        return self._summary(tests).by_pair[0]
+        return self._mean_scores(tests).by_pair[0]
 
-    def _summary(self, tests: list[HeldOut]) -> Summary:
-        connections, splits = self.tuning.settings.pair_weights, self.tuning.splits
-        return summarise(tests, connections, self.is_pooled, splits.independent_tests)
+    def _mean_scores(self, tests: list[HeldOut]) -> MeanScores:
+        connections, splits = self.tuning.settings.connections, self.tuning.splits
+        return mean_scores(tests, connections, self.is_pooled, splits.independent_tests)
 
     def _open_splits(self) -> Iterator[tuple[int, OpenSplit]]:
         with Progress("Cross-validating", len(self.tuning.splits.each), self.is_shown) as progress:
