@@ -1,10 +1,11 @@
 """The attributes that an estimator derives from its fit."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from daskcca.results.cautions.bystanders import bystanders
+from daskcca.results.cautions.bystanders import is_bystander
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.path_dataset import path_dataset
 
@@ -32,15 +33,12 @@ def attributes_of(fitted: FittedModel) -> dict[str, Any]:
 
 
 def _of_named_views(fitted: FittedModel) -> dict[str, Any]:
-    idle: list[list[str]] = [[] for _ in fitted.correlations]
-    for found in bystanders(fitted):
-        idle[found.component].append(fitted.names[found.view])
     attributes = {
         "view_names_": list(fitted.names),
         "weights_": [fitted.dense_weights(view) for view in range(len(fitted.names))],
         "pair_correlations_": fitted.pair_correlations,
         "shares_": fitted.shares,
-        "bystanders_": idle,
+        "bystanders_": [list(compress(fitted.names, own)) for own in is_bystander(fitted)],
     }
     if (tuned := fitted.cross_validation) is not None:
         attributes["k_"] = tuned.sizes
@@ -49,7 +47,7 @@ def _of_named_views(fitted: FittedModel) -> dict[str, Any]:
 
 def _of_x_and_y(fitted: FittedModel) -> dict[str, Any]:
     attributes = {
-        "_n_features_out": len(fitted.correlations),
+        "_n_features_out": fitted.n_components,
         "n_features_in_": fitted.data_info.sizes[0],
         "x_weights_": fitted.dense_weights(0),
         "y_weights_": fitted.dense_weights(1),

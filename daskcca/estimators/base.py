@@ -23,7 +23,7 @@ from daskcca.execution.active import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import csv_bytes, weights_frame, write_file
 from daskcca.results.fitted_model import FittedModel
-from daskcca.results.pattern_tables import stand_ins_frame
+from daskcca.results.pattern_tables import explained_variance_frame, stand_ins_frame
 from daskcca.results.summary import model_facts
 from daskcca.storage import credentials
 from daskcca.storage.location import StoreLocation
@@ -40,6 +40,35 @@ class BaseCCA(BaseEstimator):
     _fitted: FittedModel
     correlations_: Floats
     path_: xr.Dataset
+
+    @with_parameter_docs
+    def explained_variance(self, *, standardised: bool = True) -> pd.DataFrame:
+        """Give the share of each view's variance that each variate explains, by itself.
+
+        It is of the training samples, with any confounds removed. Sparse variates may correlate
+        with one another, and then the components' shares do not add up.
+
+        Parameters
+        ----------
+        <standardised>
+
+        Returns
+        -------
+        DataFrame
+            A row for each component. The column ``y_by_x`` is the share of the view y that the
+            variate of x explains: the redundancy. Those of the views' own variates come first.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 5))
+        >>> Y[:, 2] += X[:, 0]
+        >>> daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).explained_variance().round(1)
+                   x_by_x  y_by_y  x_by_y  y_by_x
+        component
+        0             0.2     0.2     0.1     0.1
+        """
+        return explained_variance_frame(fit_of(self), standardised)
 
     def stand_ins(self) -> pd.DataFrame:
         """List the near-copies of the chosen variables, and how well each would have served.
@@ -232,7 +261,7 @@ class BaseCCA(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter that is newer than the pickle takes its default.
-        self.__dict__.update({**_defaults(type(self)), **state})
+        self.__dict__.update({**default_parameters(type(self)), **state})
         if "_packed_fit" in state:
             set_fit(self, unpack_fit(self.__dict__.pop("_packed_fit")))
         elif "_fitted" in state:
@@ -253,7 +282,7 @@ def _is_public(estimator_type: type) -> bool:
     return estimator_type is getattr(daskcca, estimator_type.__name__, None)
 
 
-def _defaults(estimator_type: type) -> dict[str, Any]:
+def default_parameters(estimator_type: type) -> dict[str, Any]:
     """The parameters' defaults, of our own estimator that this type is or derives from."""
     ours = next(base for base in estimator_type.__mro__ if _is_public(base))
     return {name: p.default for name, p in inspect.signature(ours).parameters.items()}

@@ -19,7 +19,7 @@ from daskcca.estimators.fragility import Fragility, examine
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit, search_settings
 from daskcca.execution.active import active_executor
 from daskcca.execution.blas_threads import threads_for_fit
-from daskcca.results.fitted_model import FittedModel
+from daskcca.results.fitted_model import FittedModel, Variates
 from daskcca.results.links import links_of_pairs
 from daskcca.results.patterns import Patterns
 from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
@@ -42,7 +42,7 @@ def fit_covariance(estimator: BaseCCA, cov: Covariance) -> None:
     settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
     outcome = Outcome(found=find_components(cov._sigma.source, settings), settings=settings)
     outcome.found.notes.extend(notes)
-    keep_outcome(estimator, outcome, cov._sigma, cov._data_info)
+    _keep_outcome(estimator, outcome, cov._sigma, cov._data_info)
 
 
 def fit_samples(estimator: BaseCCA, X: Any, Y: Any, **side_tables: Any) -> None:
@@ -69,10 +69,10 @@ def _fit_aligned(
     splits = None if procedure.tuning is None else procedure.tuning.splits
     fragility = examine(outcome, computed, job, aligned, splits, has_labels)
     training_ids = IdSketch.of(aligned, kept)
-    keep_outcome(estimator, outcome, computed.sigma, data_info, fragility, training_ids)
+    _keep_outcome(estimator, outcome, computed.sigma, data_info, fragility, training_ids)
 
 
-def keep_outcome(
+def _keep_outcome(
     estimator: BaseCCA,
     outcome: Outcome,
     sigma: AdjustedCovariance,
@@ -90,13 +90,21 @@ def keep_outcome(
         cautions += tuple(choice_cautions(outcome.cross_validation, outcome.settings, sigma.source))
     for message in (*outcome.found.notes, *cautions):
         warn(message)
-    attributes = path_attributes(outcome.settings)
-    fitted = FittedModel.of(outcome.found, sigma, data_info, attributes, outcome.cross_validation)
-    fitted = replace(
-        fitted, cautions=cautions, departures=fragility.departures, training_ids=training_ids
+    components, views = outcome.found.components, range(len(data_info.names))
+    fitted = FittedModel(
+        data_info=data_info,
+        variates=tuple(Variates.of(components, view, sigma) for view in views),
+        correlations=np.concatenate([component.correlation for component in components]),
+        objectives=np.concatenate([component.objective for component in components]),
+        path=outcome.found.path,
+        path_attributes=path_attributes(outcome.settings),
+        notes=outcome.found.notes,
+        cross_validation=outcome.cross_validation,
+        cautions=cautions,
+        departures=fragility.departures,
+        training_ids=training_ids,
+        multi_agreement=outcome.agreement if outcome.settings.names else None,
     )
-    if outcome.settings.names:
-        fitted = replace(fitted, multi_agreement=outcome.agreement)
     set_fit(estimator, _with_patterns(fitted, outcome, sigma))
 
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
-
 from daskcca.arrays import Floats
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.view_names import view_position
@@ -13,7 +11,6 @@ from daskcca.estimators.procedure import input_options, named_inputs, require_co
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.given_views import views_by_number
-from daskcca.results.pattern_tables import explained_variance_frame
 from daskcca.results.predictions import predictions
 from daskcca.results.scores import paired_scores, scores_of
 
@@ -217,37 +214,6 @@ class BaseMultiSparseCCA(BaseCCA):
         fitted = fit_of(self)
         views = range(len(fitted.names))
         return _on_grids(fitted, [fitted.loadings(at, cross).copy() for at in views])
-
-    @with_parameter_docs
-    def explained_variance(self, *, standardised: bool = True) -> pd.DataFrame:
-        """Give the share of each view's variance that each view's variate explains, by itself.
-
-        It is of the training samples, with any confounds removed. Sparse variates may correlate
-        with one another, and then the components' shares do not add up.
-
-        Parameters
-        ----------
-        <standardised>
-
-        Returns
-        -------
-        DataFrame
-            A row for each component. The column ``a_by_b`` is the share of the view a that the
-            variate of b explains. Those of the views' own variates come first.
-
-        Examples
-        --------
-        >>> import numpy as np, daskcca
-        >>> A, B, C = np.random.default_rng(0).normal(size=(3, 2000, 5))
-        >>> B[:, 2] += A[:, 0]
-        >>> C[:, 1] += A[:, 0]
-        >>> model = daskcca.MultiSparseCCA(k=1).fit({"a": A, "b": B, "c": C})
-        >>> model.explained_variance()[["a_by_a", "b_by_a"]].round(1)
-                   a_by_a  b_by_a
-        component
-        0             0.2     0.1
-        """
-        return explained_variance_frame(fit_of(self), standardised)
 
 
 def _on_grids(fitted: FittedModel, by_view: list[Floats]) -> dict[str, Any]:

@@ -2,22 +2,22 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from daskcca.arrays import Floats
 from daskcca.data.graphs.lazy_inputs import ready_to_open
+from daskcca.errors import InputError
 from daskcca.estimators.base import BaseCCA, fit_of
-from daskcca.estimators.interpretation import InterpretationMixin
 from daskcca.estimators.procedure import input_options, refuse_vector, require_confounds_of_all
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.given_views import some_views
+from daskcca.results.predictions import predictions
 from daskcca.results.scores import paired_scores, scores_of
 
 
-class BaseSparseCCA(
-    InterpretationMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseCCA
-):
+class BaseSparseCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseCCA):
     """A scikit-learn transformer. Subclasses add their parameters and ``fit``."""
 
     x_weights_: Floats
@@ -137,6 +137,75 @@ class BaseSparseCCA(
         """
         x, y = fit_of(self).data_info.labels
         return x.unstack(self.x_weights_.T, "component"), y.unstack(self.y_weights_.T, "component")
+
+    def loadings(self, *, cross: bool = False) -> tuple[Any, Any]:
+        """Give every feature's correlation with the variates, on the inputs' own grids.
+
+        Weights say how a variate is computed; loadings say what it stands for. They are of the
+        training samples, with any confounds removed, and about zero if ``center=False``.
+
+        Parameters
+        ----------
+        cross : bool, default False
+            Correlate each view's features with the other view's variates (the heterogeneous
+            patterns), and not with their own (the homogeneous ones).
+
+        Returns
+        -------
+        x, y : DataArray, or Dataset for a view of several variables
+            Laid out like `weights`, with the dimensions (component, *grid). NaN for a feature
+            that is constant or was left out.
+
+        Examples
+        --------
+        >>> import numpy as np, daskcca
+        >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 3))
+        >>> X[:, 1] += X[:, 0]
+        >>> Y[:, 2] += X[:, 0]
+        >>> x, y = daskcca.SparseCCA(k_x=1, k_y=1).fit(X, Y).loadings()
+        >>> abs(x.values).round(1)
+        array([[1. , 0.7, 0. ]])
+        """
+        fitted = fit_of(self)
+        if not isinstance(cross, bool | np.bool_):
+            raise InputError(f"cross must be True or False, not {cross!r}.")
+        x, y = (
+            labels.unstack(fitted.loadings(view, cross).copy(), "component")
+            for view, labels in enumerate(fitted.data_info.labels)
+        )
+        return x, y
+
+    @with_parameter_docs
+    def predict(self, X: Any, *, confounds: Any = None) -> Any:
+        """Predict all of Y by least squares on X's variates, and on any confounds.
+
+        Parameters
+        ----------
+        X : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data
+            Samples of the first view. Only the chosen features are needed or read.
+        <confounds>
+
+        Returns
+        -------
+        array, DataFrame, DataArray, or Dataset for a view of several variables
+            The samples of `X` on the grid of Y, in Y's units. It is pandas if `X` is and Y was a
+            table, a plain array if neither has labels, and lazy if `X` is. NaN for a feature that
+            was left out of the fit, and for a sample without values.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, daskcca
+        >>> genes = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 2)), columns=["a", "b"])
+        >>> lipids = pd.DataFrame({"fat": 10 + 2 * genes.a, "oil": 5 - genes.a})
+        >>> model = daskcca.SparseCCA(k_x=1, k_y=1).fit(genes, lipids)
+        >>> model.predict(pd.DataFrame({"a": [0.0, 1.0]}, index=["p", "q"])).round(6)
+        feature   fat  oil
+        p        10.0  5.0
+        q        12.0  4.0
+        """
+        fitted = fit_of(self)
+        refuse_vector(X)
+        return predictions(fitted, {0: X}, 1, input_options(self), confounds)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

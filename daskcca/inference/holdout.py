@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from daskcca.arrays import Floats, Ints, inverse_root
+from daskcca.arrays import Floats, Ints
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import warn
 from daskcca.estimators.base import fit_of
@@ -13,8 +13,8 @@ from daskcca.estimators.procedure import input_options
 from daskcca.inference.design import Design, Request, confound_basis
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account, Null
-from daskcca.inference.resampling import seed_of
 from daskcca.inference.schemes import choose_null
+from daskcca.inference.seeds import seed_of
 from daskcca.inference.significance import Significance, by_view_of, significance_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
@@ -45,11 +45,10 @@ def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]
 
 
 def _unit_residuals(scores: Floats, basis: Floats) -> Floats:
-    residuals = scores - basis @ (basis.T @ scores)
-    return residuals * inverse_root((residuals**2).sum(axis=0))
+    return unit_columns(scores - basis @ (basis.T @ scores), center=False)
 
 
-class _Variates:
+class _UnitScores:
     """Each view's scores, (samples, components), without the confounds and at length 1."""
 
     def __init__(self, scores: PairedScores) -> None:
@@ -77,7 +76,7 @@ class _Variates:
 
     def _shuffled(self, view: int, order: Ints, null: Null, at: int) -> Floats:
         """``view`` is the ``at``-th of those that move."""
-        if null.kept:
+        if null.kept_parts:
             moved = self._means[view] + null.shuffled_values(at, self.centred[view], order)
         else:
             moved = self._values[view][order]
@@ -90,16 +89,16 @@ def _products(values: list[Floats], pairs: list[Pair]) -> list[Floats]:
 
 
 def _shuffles_of_each_view(
-    request: Request, design: Design, variates: _Variates
+    request: Request, design: Design, unit_scores: _UnitScores
 ) -> list[tuple[Null, Account]]:
     """To test each view against the others. With two views there is nothing more to ask."""
     if design.hypothesis.has_two_views:
         return []
     shuffles = []
-    for view in range(len(variates.centred)):
+    for view in range(len(unit_scores.centred)):
         own = replace(design, hypothesis=replace(design.hypothesis, view=view))
         # The test of all views has seen the same evidence, and has given its cautions.
-        null = replace(choose_null(request, own, variates.centred), cautions=[])
+        null = replace(choose_null(request, own, unit_scores.centred), cautions=[])
         shuffles.append((null, null.account(request.n_permutations, own)))
     return shuffles
 
@@ -170,22 +169,24 @@ def holdout_test(
     request.require_design(groups is not None, scores.aligned, hypothesis)
     codes = None if groups is None else scores.aligned.groups(groups)[scores.kept]
     design = Design.of(scores.aligned, scores.kept, codes, hypothesis)
-    variates = _Variates(scores)
-    null = choose_null(request, design, variates.centred)
+    unit_scores = _UnitScores(scores)
+    null = choose_null(request, design, unit_scores.centred)
     account = null.account(request.n_permutations, design)
-    of_views = _shuffles_of_each_view(request, design, variates)
+    of_views = _shuffles_of_each_view(request, design, unit_scores)
     cautions = _on_training_samples(fitted, scores) + account.cautions
     on_views = dict.fromkeys(caution for _, own in of_views for caution in own.cautions)
     cautions += [f"For single views: {own}" for own in on_views if own not in cautions]
     for caution in cautions:
         warn(caution)
     each = [
-        significance_of(_STATISTIC, *variates.statistics(own_null, own_account, seed), own_account)
+        significance_of(
+            _STATISTIC, *unit_scores.statistics(own_null, own_account, seed), own_account
+        )
         for own_null, own_account in of_views
     ]
     result = significance_of(
         _STATISTIC,
-        *variates.statistics(null, account, seed),
+        *unit_scores.statistics(null, account, seed),
         account._replace(cautions=cautions),
         by_view_of(each) if each else None,
     )

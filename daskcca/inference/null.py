@@ -45,13 +45,13 @@ class Null:
     scheme: str
     orders: Orders
     shuffled: str  # in words
-    kept: list[KeptPart] = field(default_factory=list)  # none, or one for each view that moves
+    kept_parts: list[KeptPart] = field(default_factory=list)  # none, or one for each moving view
     remarks: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
     def shuffled_values(self, at: int, values: Floats, order: Ints) -> Floats:
         """For the ``at``-th view that moves: (samples, columns), and free of the confounds."""
-        return self.kept[at].shuffled(values, order) if self.kept else values[order]
+        return self.kept_parts[at].shuffled(values, order) if self.kept_parts else values[order]
 
     def account(self, n_permutations: int, design: Design) -> Account:
         """Raises if every sample would stay where it is."""

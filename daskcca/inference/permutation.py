@@ -18,8 +18,9 @@ from daskcca.inference.design import Design, Request
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account, Null
 from daskcca.inference.permuted_source import PermutableSamples, PermutedSource, Unchanged
-from daskcca.inference.resampling import Resampler, refit_in_task, seed_of
+from daskcca.inference.resampling import Resampler, refit_in_task
 from daskcca.inference.schemes import choose_null
+from daskcca.inference.seeds import seed_of
 from daskcca.inference.significance import Significance, significance_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.search.auto_ridge import with_chosen_ridge
@@ -49,7 +50,7 @@ class _Permutations(NamedTuple):
     def prepare(self, request: Request, design: Design, values: Floats) -> _Prepared:
         data = self._permutable(values)
         null = choose_null(request, design, [data.centred[:, view] for view in data.views])
-        needs_values = self.procedure.tuning is not None or bool(null.kept)
+        needs_values = self.procedure.tuning is not None or bool(null.kept_parts)
         return _Prepared(
             permutable=data,
             values=values if needs_values else None,
@@ -124,7 +125,7 @@ def _moved(prepared: _Prepared, orders: list[Ints]) -> Floats:
     for at, (view, part, order) in enumerate(zip(data.moved, parts, orders, strict=True)):
         own = values[:, data.views[view]]
         explained = values[:, data.confounds] @ data.slopes[:, part]
-        if null.kept:
+        if null.kept_parts:
             explained += np.nanmean(own - explained, axis=0)
         moved[:, data.views[view]] = explained + null.shuffled_values(at, own - explained, order)
     return moved

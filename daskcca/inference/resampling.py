@@ -1,12 +1,10 @@
-"""What permutation tests and stability share: seeds, the samples, and sharing out the draws."""
+"""What permutation tests and stability share: the samples, and sharing out the draws."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 from typing import Any, Self
-
-import numpy as np
 
 from daskcca.arrays import Floats, Index, Ints, as_key, spans
 from daskcca.covariances.build import build_subset, require_visible_inputs
@@ -17,8 +15,8 @@ from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.covariances.survey import survey
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.data.graphs.lazy_inputs import ready_to_open
-from daskcca.data.samples import ReadSizes, Samples, Window
-from daskcca.errors import check_count, warn_once
+from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples, Window
+from daskcca.errors import warn_once
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
 from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
 from daskcca.execution.active import active_executor
@@ -30,21 +28,6 @@ from daskcca.results.scores import require_same_confounds
 _COPIES = 4  # of the samples in a task: as read, centred, reordered, and within the fit
 _MOST_DRAWS_PER_TASK = 25  # so that progress shows, and a dead worker loses little
 _TASKS_PER_THREAD = 4  # draws vary in length, and short tasks even that out
-_SEED_BYTES = 16
-
-
-def seed_of(random_state: Any) -> int:
-    """One whole number from whatever users give as ``random_state``."""
-    if random_state is None:
-        random_state = np.random.default_rng()
-    if isinstance(random_state, np.random.RandomState | np.random.Generator):
-        return int.from_bytes(random_state.bytes(_SEED_BYTES))
-    return check_count("random_state", random_state, 0)
-
-
-def generator_for(seed: int, draw: int) -> np.random.Generator:
-    """Each draw has its own stream, so results do not depend on how draws are shared out."""
-    return np.random.default_rng([draw, seed])
 
 
 def refit(procedure: Procedure, samples: Samples, job: Job) -> Outcome:
@@ -94,7 +77,7 @@ class Resampler:
     @property
     def task_bytes(self) -> int:
         """The memory of a task that holds all the samples."""
-        return _COPIES * 8 * self.samples.count * self.samples.width
+        return _COPIES * FLOAT_BYTES * self.samples.count * self.samples.width
 
     def read_sizes(self) -> ReadSizes | None:
         """How one task reads all the samples; None if they do not fit in it."""
@@ -121,16 +104,6 @@ class Resampler:
             procedure=self.procedure.take(kept),
         )
         return resampler, DataInfo.of(self.aligned, missing, self.job.options)
-
-    def share_out(
-        self,
-        name: str,
-        prepare: Callable[[Floats], Any],
-        run_draws: Callable[[Any, range], list],
-        n_draws: int,
-    ) -> Iterator[Any]:
-        """Each draw's result, in order. See `hold` and `HeldSamples.share_out`."""
-        return self.hold(prepare).share_out(name, run_draws, n_draws)
 
     def hold(self, prepare: Callable[[Floats], Any]) -> "HeldSamples":
         """One task loads the samples and calls ``prepare(values)``."""

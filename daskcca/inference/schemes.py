@@ -80,7 +80,7 @@ def _for_dependent(design: Design, found: Findings, moved: list[Floats]) -> Null
         kept = [KeptPart.of(own, found.series, False, np.empty(0), found.levels) for own in moved]
         words = wording.whole_groups(design, swaps, found, [])
         words += wording.kept(["each group's mean"], found)
-        return Null(scheme="whole-groups", orders=swaps, shuffled=words, kept=kept)
+        return Null(scheme="whole-groups", orders=swaps, shuffled=words, kept_parts=kept)
     return replace(_circular(design, found, moved, 1), cautions=against_shifts(found))
 
 
@@ -94,7 +94,9 @@ def _keeping(null: Null, found: Findings, moved: list[Floats]) -> Null:
     parts = wording.rhythms(has_trend, cycles)
     return replace(
         null,
-        kept=[KeptPart.of(own, found.series, has_trend, cycles, found.levels) for own in moved],
+        kept_parts=[
+            KeptPart.of(own, found.series, has_trend, cycles, found.levels) for own in moved
+        ],
         shuffled=null.shuffled + wording.kept(parts, found),
         remarks=null.remarks + wording.on_rhythms(parts, found),
     )
@@ -105,7 +107,7 @@ def _within(design: Design, categories: list[str]) -> Null:
     strata = crossed(design.groups, *(design.categories[name] for name in categories))
     return Null(
         scheme="free" if strata is None else "within-groups",
-        orders=Shuffle(count=design.count, groups=strata, stretch=1),
+        orders=Shuffle(count=design.count, groups=strata, block_size=1),
         shuffled=wording.within(design, categories),
         remarks=[] if design.groups is None else [wording.ON_GROUPS],
     )
@@ -148,13 +150,13 @@ def _blocks(design: Design, found: Findings, size: int) -> Null:
     times = None if found.times is None else found.times.ranks
     return Null(
         scheme="blocks",
-        orders=Shuffle(count=design.count, groups=design.groups, stretch=size, times=times),
+        orders=Shuffle(count=design.count, groups=design.groups, block_size=size, times=times),
         shuffled=wording.blocks(design, found, size),
     )
 
 
 def _given_blocks(design: Design, found: Findings, size: int) -> Null:
-    """Of rows, as ever, unless the dependence is in another order."""
+    """Of consecutive rows, unless the dependence is in another order."""
     if found.dependence is None:
         found = found._replace(times=None, series=[np.sort(rows) for rows in found.series])
     return replace(_blocks(design, found, size), cautions=against_blocks(found, size))

@@ -9,7 +9,7 @@ from math import ceil, lgamma, log
 import numpy as np
 
 from daskcca.arrays import Ints, grouped
-from daskcca.inference.resampling import generator_for
+from daskcca.inference.seeds import generator_for
 
 
 def members_of(count: int, groups: Ints | None, times: Ints | None = None) -> list[Ints]:
@@ -59,11 +59,11 @@ class RandomOrders(Orders):
 
 @dataclass(frozen=True)
 class Shuffle(RandomOrders):
-    """Samples change places within their group, in stretches of consecutive ones."""
+    """Samples change places within their group, in blocks of consecutive ones."""
 
     count: int
     groups: Ints | None  # a code for each sample
-    stretch: int  # the number of samples that move together
+    block_size: int  # the number of samples that move together
     times: Ints | None = None  # what makes samples consecutive, if not their rows
 
     @cached_property
@@ -73,16 +73,16 @@ class Shuffle(RandomOrders):
     def draw(self, generator: np.random.Generator) -> Ints:
         order = np.arange(self.count)
         for rows in self._members:
-            stretch_of = np.arange(len(rows)) // self.stretch
-            new_place = generator.permutation(stretch_of[-1] + 1)[stretch_of]
+            block_of = np.arange(len(rows)) // self.block_size
+            new_place = generator.permutation(block_of[-1] + 1)[block_of]
             order[rows] = rows[np.argsort(new_place, kind="stable")]
         return order
 
     def _log_orders(self) -> float:
-        return sum(lgamma(1 + ceil(len(rows) / self.stretch)) for rows in self._members)
+        return sum(lgamma(1 + ceil(len(rows) / self.block_size)) for rows in self._members)
 
     def n_movable(self) -> int:
-        return sum(len(rows) for rows in self._members if len(rows) > self.stretch)
+        return sum(len(rows) for rows in self._members if len(rows) > self.block_size)
 
 
 @dataclass(frozen=True)

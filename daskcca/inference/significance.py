@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daskcca.arrays import Floats
@@ -13,6 +14,7 @@ from daskcca.inference.wording import on_reading
 from daskcca.search.ties import TIE
 
 OF_X_AND_Y = Hypothesis().in_words
+BY_VIEW_CAPTION = "Each view against the others"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,36 +72,37 @@ class Significance(Summarised):
     by_view: xr.Dataset | None = None
 
     def _facts(self) -> Facts:
-        critical = self.null.quantile(0.95, "permutation")
-        figures = np.column_stack([self.statistic, critical, self.pvalues])
-        table = Table(
-            caption="Components",
-            header=("component", str(self.statistic.name), "95% of permutations below", "p-value"),
-            rows=[(str(at), *(f"{value:.4g}" for value in row)) for at, row in enumerate(figures)],
-        )
+        tables = [_as_table("Components", components_frame(self))]
+        if self.by_view is not None:
+            tables.append(_as_table(BY_VIEW_CAPTION, by_view_frame(self.by_view)))
         rows = {"permutations": f"{self.null.sizes['permutation']:,}", "shuffled": self.shuffled}
         if self.hypothesis != OF_X_AND_Y:
             rows = {"null hypothesis": self.hypothesis, **rows}
-        tables = [table] if self.by_view is None else [table, _view_table(self.by_view)]
         return Facts(title="daskcca significance", rows=rows, tables=tables, remarks=self.notes)
 
 
-def _view_table(by_view: xr.Dataset) -> Table:
-    frame = by_view.to_dataframe(["component", "view"]).reset_index()
-    return Table(
-        caption="Each view against the others",
-        header=("component", "view", "held-out correlation with them", "p-value", "shuffled"),
-        rows=[
-            (
-                str(row.component),
-                row.view,
-                f"{row.statistic:.4g}",
-                f"{row.pvalue:.4g}",
-                row.shuffled,
-            )
-            for row in frame.itertuples()
-        ],
+def components_frame(result: Significance) -> pd.DataFrame:
+    """A row for each component, under the headings that users see."""
+    return pd.DataFrame(
+        {
+            "component": result.statistic.component,
+            str(result.statistic.name): result.statistic,
+            "95% of permutations below": result.null.quantile(0.95, "permutation"),
+            "p-value": result.pvalues,
+        }
     )
+
+
+def by_view_frame(by_view: xr.Dataset) -> pd.DataFrame:
+    """A row for each component and view, under the headings that users see."""
+    headings = {"statistic": "held-out correlation with them", "pvalue": "p-value"}
+    frame = by_view.to_dataframe(["component", "view"]).reset_index()
+    return frame[["component", "view", *headings, "shuffled"]].rename(columns=headings)
+
+
+def _as_table(caption: str, frame: pd.DataFrame) -> Table:
+    cells = frame.map(lambda value: f"{value:.4g}" if isinstance(value, float) else str(value))
+    return Table(caption=caption, header=list(frame), rows=cells.to_numpy().tolist())
 
 
 def by_view_of(results: list[Significance]) -> xr.Dataset:

@@ -15,7 +15,8 @@ from daskcca.errors import InputError, check_count
 from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
 from daskcca.estimators.cross_validation.splits import LEAST_SAMPLES
 from daskcca.estimators.procedure import Outcome, Procedure
-from daskcca.inference.resampling import Resampler, generator_for, refit, refit_in_task, seed_of
+from daskcca.inference.resampling import Resampler, refit, refit_in_task
+from daskcca.inference.seeds import generator_for, seed_of
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.export import feature_rows
 from daskcca.search.source import side_by_side
@@ -172,7 +173,7 @@ def _subsamples(resampler: Resampler, fraction: float, seed: int) -> _Subsamples
 def _run(resampler: Resampler, work: _Subsamples, n_draws: int) -> Iterator[Ints]:
     """What each draw chose."""
     if resampler.read_sizes() is not None:
-        yield from resampler.share_out("subsamples", np.asarray, work.run_draws, n_draws)
+        yield from resampler.hold(np.asarray).share_out("subsamples", work.run_draws, n_draws)
         return
     # Too large for one task, so each subsample in turn gets the whole cluster.
     for rows in map(work.rows, range(n_draws)):

@@ -112,7 +112,7 @@ def correlation_path(result: Any, *, ax: Any = None) -> Figure:
     lines = axes.plot(sizes, path.correlation, color=COLOURS[0], marker=marker, label=label)
     if not isinstance(result, xr.Dataset):
         fitted = fit_of(result)
-        size = sum(len(fitted.chosen(mark.number, 0)[0]) for mark in marks)
+        size = sum(fitted.size(mark.number, 0) for mark in marks)
         point = size, fitted.correlations[0]
         lines += axes.plot(*point, "*", color=COLOURS[1], markersize=12, label="fitted model")
     if has_pairs:

@@ -18,14 +18,14 @@ from daskcca.plot.shading import Shading
 from daskcca.plot.view_marks import marks_of, plain_marks
 from daskcca.plot.view_panels import draw_views
 from daskcca.results.fitted_model import FittedModel
+from daskcca.search.source import side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _is_left_out(data_info: DataInfo, view: int) -> np.ndarray:
-    joint_positions = np.arange(data_info.sizes[view]) + sum(data_info.sizes[:view])
-    return np.isin(joint_positions, data_info.left_out)
+    return np.isin(np.r_[side_by_side(data_info.sizes)[view]], data_info.left_out)
 
 
 def _shadings_from(
@@ -107,7 +107,7 @@ def loadings(
     <Figure size ... with 2 Axes>
     """
     fitted = fit_of(model)
-    check_component(component, len(fitted.correlations))
+    check_component(component, fitted.n_components)
     shadings = []
     by_view = [fitted.loadings(view, cross)[component] for view in range(len(fitted.names))]
     for view, values in enumerate(by_view):
@@ -148,7 +148,7 @@ def weights(model: Any, component: int = 0, *, kind: str = "auto", ax: Any = Non
     <Figure size ... with 2 Axes>
     """
     fitted = fit_of(model)
-    check_component(component, len(fitted.correlations))
+    check_component(component, fitted.n_components)
     table = model.to_frame()
     rows = table[table.component == component]
     shadings = _shadings_from(rows, "standardised_weight", fitted.data_info, fitted.names)

@@ -49,11 +49,12 @@ def scores_and_classes(
     return scores, classes_of(classes, scores)
 
 
-def _agreement(scores: PairedScores, component: int) -> str:
-    return f"{_r(scores)} = {scores.correlations()[component]:.3f} on {len(scores.kept):,} samples"
+def _correlation_in_words(scores: PairedScores, component: int) -> str:
+    correlation = scores.correlations()[component]
+    return f"{_correlation_symbol(scores)} = {correlation:.3f} on {len(scores.kept):,} samples"
 
 
-def _r(scores: PairedScores) -> str:
+def _correlation_symbol(scores: PairedScores) -> str:
     return "mean r" if len(scores.by_view) > 2 else "r"
 
 
@@ -90,9 +91,9 @@ def draw_variates(
         marks[a].shade(axes)
         marks[b].shade(axes)
     if len(pairs) == 1:
-        canvas.axes[0].set_title(_agreement(scores, component))
+        canvas.axes[0].set_title(_correlation_in_words(scores, component))
     else:
-        canvas.set_title(f"Component {component}: {_agreement(scores, component)}")
+        canvas.set_title(f"Component {component}: {_correlation_in_words(scores, component)}")
     return canvas.figure
 
 
@@ -108,7 +109,10 @@ def draw_components(
     width = 4.5 + _KEY_INCHES / columns * (classes is not None)
     canvas = grid_of_axes(ax, len(marks), width, height=4.4)
     draw_samples(canvas, [own[:, pair] for own in scores.by_view], classes)
-    across, up = (f"component {at} ({_r(scores)} = {scores.correlations()[at]:.2f})" for at in pair)
+    across, up = (
+        f"component {at} ({_correlation_symbol(scores)} = {scores.correlations()[at]:.2f})"
+        for at in pair
+    )
     for mark, axes in zip(marks, canvas.axes, strict=True):
         add_zero_lines(axes)
         mark.shade(axes)
@@ -148,7 +152,7 @@ def draw_time_series(
     axes.margins(x=0.01)
     label_time(axes, timeline)
     axes.set_ylabel("variate")
-    axes.set_title(f"Component {component}: {_agreement(scores, component)}", loc="left")
+    axes.set_title(f"Component {component}: {_correlation_in_words(scores, component)}", loc="left")
     if fitted.is_multi:  # their names would run into the title
         canvas.add_key(entries)
     else:
@@ -194,9 +198,9 @@ def variates(
     >>> daskcca.plot.variates(daskcca.SparseCCA(k_x=3, k_y=3).fit(X, Y), X, Y)
     <Figure size ... with 1 Axes>
     """
-    check_component(component, len(fit_of(model).correlations))
-    scores, found = scores_and_classes(model, X, Y, confounds, classes)
-    return draw_variates(fit_of(model), scores, found, component, ax)
+    check_component(component, fit_of(model).n_components)
+    scores, classes = scores_and_classes(model, X, Y, confounds, classes)
+    return draw_variates(fit_of(model), scores, classes, component, ax)
 
 
 @with_parameter_docs
@@ -236,9 +240,9 @@ def samples(
     >>> daskcca.plot.samples(model, X, Y, classes=["case", "control"] * 50)
     <Figure size ... with 2 Axes>
     """
-    pair = two_components(components, len(fit_of(model).correlations))
-    scores, found = scores_and_classes(model, X, Y, confounds, classes)
-    return draw_components(fit_of(model), scores, found, pair, ax)
+    pair = two_components(components, fit_of(model).n_components)
+    scores, classes = scores_and_classes(model, X, Y, confounds, classes)
+    return draw_components(fit_of(model), scores, classes, pair, ax)
 
 
 @with_parameter_docs
@@ -273,6 +277,6 @@ def time_series(
     >>> daskcca.plot.time_series(daskcca.SparseCCA(k_x=3, k_y=3).fit(X, Y), X, Y)
     <Figure size ... with 1 Axes>
     """
-    check_component(component, len(fit_of(model).correlations))
+    check_component(component, fit_of(model).n_components)
     scores, _ = scores_and_classes(model, X, Y, confounds, None)
     return draw_time_series(fit_of(model), scores, scores_timeline(scores), component, ax)

@@ -112,7 +112,7 @@ def correlation_circle(
     <Figure size ... with 1 Axes>
     """
     fitted = fit_of(model)
-    pair = two_components(components, len(fitted.correlations))
+    pair = two_components(components, fitted.n_components)
     marks = marks_of(fitted, pair)
     views = range(len(marks))
     loadings = [fitted.loadings(view)[pair].T for view in views]

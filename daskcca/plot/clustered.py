@@ -141,7 +141,7 @@ def heat_map(model: Any, *, ax: Any = None) -> Figure:
     <Figure size ... with 2 Axes>
     """
     fitted = fit_of(model)
-    bands = [_band(fitted, mark) for mark in marks_of(fitted, range(len(fitted.correlations)))]
+    bands = [_band(fitted, mark) for mark in marks_of(fitted, range(fitted.n_components))]
     rows, columns = bands[-2::-1], bands[1:]  # so that every block lines up with both its names
     values = np.block([[_values(fitted, row, column) for column in columns] for row in rows])
     scale = min(1.0, _MOST_CELLS / max(values.shape))

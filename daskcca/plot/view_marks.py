@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from daskcca.plot.canvas import COLOURS, SYMBOLS, literal
-from daskcca.results.cautions.bystanders import bystanders
+from daskcca.results.cautions.bystanders import is_bystander
 from daskcca.results.fitted_model import FittedModel
 
 if TYPE_CHECKING:
@@ -60,10 +60,10 @@ def plain_marks(names: Sequence[str]) -> list[ViewMark]:
 
 def marks_of(fitted: FittedModel, components: Sequence[int]) -> list[ViewMark]:
     """For a plot of these components."""
-    found = {(own.component, own.view) for own in bystanders(fitted)}
+    has_no_part = is_bystander(fitted)
     marks = []
     for mark in plain_marks(fitted.shown_names):
-        absent_from = [str(at) for at in components if (at, mark.number) in found]
+        absent_from = [str(at) for at in components if has_no_part[at, mark.number]]
         if len(absent_from) == len(components):
             mark = mark._replace(absence="no part")
         elif absent_from:

@@ -8,7 +8,7 @@ import numpy as np
 
 from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels
-from daskcca.errors import InputError
+from daskcca.errors import check_choice
 from daskcca.plot.canvas import (
     MOST_ABREAST,
     NEGATIVE,
@@ -203,8 +203,7 @@ def draw_views(
     ax: Any,
 ) -> Canvas:
     """Draw the panels of each view in turn."""
-    if kind not in ("auto", "maps", "bars"):
-        raise InputError(f"kind must be 'auto', 'maps' or 'bars', not {kind!r}.")
+    check_choice("kind", kind, ("auto", "maps", "bars"))
     by_view = []
     for mark, own, shading in zip(marks, labels, shadings, strict=True):
         panels = panels_of(

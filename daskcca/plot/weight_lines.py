@@ -55,9 +55,7 @@ def _name_the_model(
     axes: Axes, lines: dict[int, Any], fitted: FittedModel, view: int, at: float
 ) -> list[tuple[Any, str]]:
     """Draw the model's weights at ``at``, and colour its variables' lines, found by position."""
-    positions, weights = fitted.chosen(view, 0)
-    order = np.argsort(-np.abs(weights * fitted.spreads(view, positions)), kind="stable")
-    positions, weights = positions[order], weights[order]
+    positions, weights, _ = fitted.chosen(view, 0)
     colours = [*COLOURS, *[_UNNAMED] * len(positions)][: len(positions)]
     axes.scatter(np.full(len(weights), at), weights, 25, colours, marker="D", zorder=3)
     entries = []

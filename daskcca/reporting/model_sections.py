@@ -1,6 +1,5 @@
 """The sections that a fitted model fills by itself."""
 
-import inspect
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,8 @@ import pandas as pd
 
 from daskcca import plot
 from daskcca.data.labels import FeatureLabels, Grid
-from daskcca.estimators.base import fit_of
+from daskcca.estimators.base import default_parameters, fit_of
+from daskcca.estimators.saving.model_format import NOT_SAVED
 from daskcca.estimators.saving.splitter_format import encode_splitter
 from daskcca.reporting import tables, view_tables
 from daskcca.reporting.blocks import Block, Definitions, Headline, Paragraph, Section, remark
@@ -19,11 +19,10 @@ from daskcca.results.fitted_model import FittedModel
 MOST_DRAWN = 6  # components with pictures of their own; classical CCA may have dozens
 # These stand among the data's facts, as they applied. A covariance overrides the estimator's.
 _OF_THE_DATA = ("center", "missing", "precision")
-_PLACES = ("store", "overwrite", "storage_options")  # which may hold credentials
 
 
 def headlines(fitted: FittedModel) -> list[Headline]:
-    data_info, count = fitted.data_info, len(fitted.correlations)
+    data_info, count = fitted.data_info, fitted.n_components
     samples = "unknown" if data_info.n_samples is None else f"{data_info.n_samples:,}"
     chosen = [np.count_nonzero(own.weights.any(axis=1)) for own in fitted.variates]
     return [
@@ -72,10 +71,10 @@ def choices(model: Any) -> Section:
     """The summary's rows on the model, and then every parameter."""
     of_the_data = fit_of(model).data_info.facts()
     rows = {name: value for name, value in model._facts().rows.items() if name not in of_the_data}
-    defaults = {name: p.default for name, p in inspect.signature(type(model)).parameters.items()}
+    defaults = default_parameters(type(model))
     settings: dict[str, list[str]] = {"set": [], "left at their defaults": []}
     for name, value in model.get_params(deep=False).items():
-        if name not in (*_PLACES, *_OF_THE_DATA):
+        if name not in (*NOT_SAVED, *_OF_THE_DATA):
             text = _parameter_text(name, value)
             is_default = text == _parameter_text(name, defaults.get(name))
             settings["left at their defaults" if is_default else "set"].append(text)
@@ -99,7 +98,7 @@ def overview(model: Any, painter: Painter) -> Section:
     blocks: list[Block] = [tables.components_table(fitted)]
     if fitted.is_multi:
         blocks += [view_tables.views_table(fitted), view_tables.pairs_table(fitted)]
-    if fitted.patterns is not None and len(fitted.correlations) > 1:
+    if fitted.patterns is not None and fitted.n_components > 1:
         caption = "Loadings on the first two components. Variables far out follow them closely."
         blocks += painter.draw(caption, plot.correlation_circle, model)
     if fitted.pair_links is not None:

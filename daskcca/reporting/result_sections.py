@@ -16,7 +16,13 @@ from daskcca.estimators.base import BaseCCA, fit_of
 from daskcca.estimators.procedure import is_tuned
 from daskcca.estimators.saving.loading import load
 from daskcca.inference.result_files import is_result_file, read_result
-from daskcca.inference.significance import OF_X_AND_Y, Significance
+from daskcca.inference.significance import (
+    BY_VIEW_CAPTION,
+    OF_X_AND_Y,
+    Significance,
+    by_view_frame,
+    components_frame,
+)
 from daskcca.inference.stability import Stability, data_info_of
 from daskcca.reporting.blocks import (
     Block,
@@ -29,7 +35,6 @@ from daskcca.reporting.blocks import (
 )
 from daskcca.reporting.pictures import Painter
 from daskcca.reporting.tables import shown_views
-from daskcca.reporting.view_tables import each_views_test
 from daskcca.results.cv_results import Choice
 from daskcca.results.fitted_model import FittedModel
 from daskcca.search.connections import view_correlations
@@ -165,22 +170,15 @@ class Evidence:
         return Section("Cross-validation", blocks)
 
     def _test(self, test: Significance, painter: Painter) -> Section:
-        frame = pd.DataFrame(
-            {
-                "component": test.statistic.component,
-                str(test.statistic.name): test.statistic,
-                "95% of permutations below": test.null.quantile(0.95, "permutation"),
-                "p-value": test.pvalues,
-            }
-        )
+        formats = {"p-value": ".3g"}
         caption = "The first component's statistic, against the same after each shuffle."
         blocks: list[Block] = [
             Definitions(test._facts().rows),
             *map(remark, self._notes(test)),
-            sortable("p-values", frame, formats={"p-value": ".3g"}),
+            sortable("p-values", components_frame(test), formats=formats),
         ]
         if test.by_view is not None:
-            blocks.append(each_views_test(test.by_view))
+            blocks.append(sortable(BY_VIEW_CAPTION, by_view_frame(test.by_view), formats=formats))
         blocks += painter.draw(caption, plot.significance, test)
         return Section(_test_name(test) + ("" if test.view is None else f" of {test.view}"), blocks)
 

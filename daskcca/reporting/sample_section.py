@@ -19,11 +19,11 @@ from daskcca.reporting.view_tables import pairs_table
 def sample_section(
     model: Any, x: Any, y: Any, confounds: Any, classes: Any, painter: Painter
 ) -> Section:
-    scores, found = scores_and_classes(model, x, y, confounds, classes)
+    scores, classes = scores_and_classes(model, x, y, confounds, classes)
     fitted = fit_of(model)
     has_pairs = len(fitted.names) > 2
     variates = "the views' variates" if has_pairs else "the two variates"
-    drawn = range(min(len(fitted.correlations), MOST_DRAWN))
+    drawn = range(min(fitted.n_components, MOST_DRAWN))
     correlations = scores.correlations()
     figures = ", ".join(f"{r:.3f}" for r in correlations[drawn])
     figures += ", as a mean over the connected pairs" * has_pairs
@@ -37,10 +37,10 @@ def sample_section(
         blocks.append(pairs_table(fitted, scores.pair_correlations()))
     for at in drawn:
         caption = f"Component {at}: {variates}, one point a sample."
-        blocks += painter.draw(caption, draw_variates, fitted, scores, found, at)
+        blocks += painter.draw(caption, draw_variates, fitted, scores, classes, at)
     if len(drawn) > 1:
         caption = "The first two components, in each view."
-        blocks += painter.draw(caption, draw_components, fitted, scores, found, [0, 1])
+        blocks += painter.draw(caption, draw_components, fitted, scores, classes, [0, 1])
     if (timeline := scores_timeline(scores)).name != "sample":
         for at in drawn:
             caption = f"Component {at}: {variates} against time."

@@ -30,12 +30,12 @@ def shown_views(views: pd.Series, names: Sequence[str]) -> pd.Series:
 
 
 def components_table(fitted: FittedModel) -> SortableTable:
-    every = range(len(fitted.correlations))
+    every = range(fitted.n_components)
     frame = pd.DataFrame({"component": every, "training correlation": fitted.correlations})
     if fitted.is_multi:  # the rest has a row for each view, in a table of its own
         return sortable("Components", frame, explanation="The mean over the connected pairs.")
     for view, name in enumerate("XY"):
-        frame[f"variables of {name}"] = [len(fitted.chosen(view, at)[0]) for at in every]
+        frame[f"variables of {name}"] = [fitted.size(view, at) for at in every]
     explanation = ""
     if fitted.patterns is not None:
         frame = frame.join(explained_variance_frame(fitted, True).rename(columns=_SHARES))
@@ -98,7 +98,7 @@ def unchosen_table(fitted: FittedModel, component: int) -> SortableTable:
     frames = []
     for view in range(len(fitted.names)):
         strengths = np.abs(fitted.loadings(view)[component])
-        strengths[fitted.chosen(view, component)[0]] = np.nan
+        strengths[fitted.chosen(view, component).positions] = np.nan
         strongest = highest(np.nan_to_num(strengths, nan=-np.inf), _MOST_UNCHOSEN)
         frames.append(_features(fitted, component, view, strongest))
     return sortable(
@@ -130,5 +130,5 @@ def stand_in_tables(fitted: FittedModel) -> list[SortableTable]:
             bars=["similarity"],
             is_open=False,
         )
-        for component in range(len(fitted.correlations))
+        for component in range(fitted.n_components)
     ]

@@ -4,11 +4,10 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from daskcca.arrays import Floats
 from daskcca.reporting.blocks import SortableTable, sortable
-from daskcca.results.cautions.bystanders import bystanders
+from daskcca.results.cautions.bystanders import is_bystander
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.pattern_tables import explained_variance_frame
 
@@ -16,24 +15,24 @@ _EXPLAINED = "variance explained"
 
 
 def views_table(fitted: FittedModel) -> SortableTable:
-    absent = {(own.component, own.view) for own in bystanders(fitted)}
+    has_no_part = is_bystander(fitted)
     explained = explained_variance_frame(fitted, True)
     rows = [
         {
             "component": component,
             "view": fitted.shown_names[view],
-            "variables": len(fitted.chosen(view, component)[0]),
+            "variables": fitted.size(view, component),
             "share": fitted.shares[component, view],
             _EXPLAINED: explained.at[component, f"{name}_by_{name}"],
-            "remark": "shows no part in this component" * ((component, view) in absent),
+            "remark": "shows no part in this component" if has_no_part[component, view] else "",
         }
-        for component in range(len(fitted.correlations))
+        for component in range(fitted.n_components)
         for view, name in enumerate(fitted.names)
     ]
     frame = pd.DataFrame(rows)
     return sortable(
         "Each view's share",
-        frame if absent else frame.drop(columns="remark"),
+        frame if has_no_part.any() else frame.drop(columns="remark"),
         explanation=(
             "The shares of a component sum to 100%. Every view gets variables, even one that has "
             "no part, and with few samples chance alone can give it a fair share. The variance "
@@ -47,7 +46,7 @@ def views_table(fitted: FittedModel) -> SortableTable:
 def pairs_table(fitted: FittedModel, shown: Floats | None = None) -> SortableTable:
     """``shown`` holds the correlations in other samples, shape (components, views, views)."""
     pairs = combinations(range(len(fitted.names)), 2)
-    rows = [(at, *pair) for pair in pairs for at in range(len(fitted.correlations))]
+    rows = [(at, *pair) for pair in pairs for at in range(fitted.n_components)]
     component, first, second = np.transpose(sorted(rows))
     names = np.array(fitted.shown_names, object)
     frame = pd.DataFrame(
@@ -71,11 +70,3 @@ def pairs_table(fitted: FittedModel, shown: Floats | None = None) -> SortableTab
         formats={"connection": "g"},
         bars=["training correlation", "in these samples"],
     )
-
-
-def each_views_test(by_view: xr.Dataset) -> SortableTable:
-    """From a held-out test's ``by_view``."""
-    headings = {"statistic": "held-out correlation with them", "pvalue": "p-value"}
-    frame = by_view.to_dataframe(["component", "view"]).reset_index()
-    frame = frame[["component", "view", *headings, "shuffled"]].rename(columns=headings)
-    return sortable("Each view against the others", frame, formats={"p-value": ".3g"})

@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from daskcca.arrays import Ints
@@ -42,8 +41,7 @@ def weights_frame(fitted: FittedModel) -> pd.DataFrame:
     frames = []
     for component, correlation in enumerate(fitted.correlations):
         for view, labels in enumerate(fitted.data_info.labels):
-            positions, weights = fitted.chosen(view, component)
-            standardised = weights * fitted.spreads(view, positions)
+            positions, weights, standardised = fitted.chosen(view, component)
             rows = feature_rows(
                 view,
                 labels,
@@ -54,7 +52,7 @@ def weights_frame(fitted: FittedModel) -> pd.DataFrame:
                 correlation=correlation,
             )
             rows.insert(0, "component", component)
-            frames.append(rows.iloc[np.argsort(-np.abs(standardised), kind="stable")])
+            frames.append(rows)
     return pd.concat(frames, ignore_index=True)
 
 

@@ -18,7 +18,7 @@ from daskcca.results.links import Links
 from daskcca.results.patterns import Patterns
 from daskcca.results.stand_ins import StandIns
 from daskcca.search.connections import Pair
-from daskcca.search.solver import FoundComponents, stacked_weights
+from daskcca.search.solver import stacked_weights
 from daskcca.search.stages import Path
 
 NEEDS_REFIT = (
@@ -54,6 +54,14 @@ class Variates(NamedTuple):
         )
 
 
+class Chosen(NamedTuple):
+    """The variables of one view that a component uses, by falling standardised weight."""
+
+    positions: Ints  # within the view
+    weights: Floats
+    standardised: Floats  # the weights times the variables' standard deviations
+
+
 @dataclass(frozen=True)
 class FittedModel:
     """A fit, free of the estimator that made it. Views go by number: 0 for X and 1 for Y."""
@@ -75,28 +83,9 @@ class FittedModel:
     training_ids: IdSketch | None = None  # also None for samples without ids
     multi_agreement: Agreement | None = None  # only a `MultiSparseCCA` keeps it; see `agreement`
 
-    @classmethod
-    def of(
-        cls,
-        found: FoundComponents,
-        sigma: AdjustedCovariance,
-        data_info: DataInfo,
-        path_attributes: dict[str, Any],
-        cross_validation: CrossValidationResult | None = None,
-    ) -> Self:
-        components = found.components
-        return cls(
-            data_info=data_info,
-            variates=tuple(
-                Variates.of(components, at, sigma) for at in range(len(data_info.names))
-            ),
-            correlations=np.concatenate([component.correlation for component in components]),
-            objectives=np.concatenate([component.objective for component in components]),
-            path=found.path,
-            path_attributes=path_attributes,
-            notes=found.notes,
-            cross_validation=cross_validation,
-        )
+    @property
+    def n_components(self) -> int:
+        return len(self.correlations)
 
     @property
     def is_multi(self) -> bool:
@@ -173,21 +162,21 @@ class FittedModel:
 
     def dense_weights(self, view: int) -> Floats:
         """Shape (features, components), with zeros for the features that were not chosen."""
-        weights = np.zeros((self.data_info.labels[view].size, len(self.correlations)))
+        weights = np.zeros((self.data_info.labels[view].size, self.n_components))
         weights[self.variates[view].positions] = self.variates[view].weights
         return weights
 
-    def chosen(self, view: int, component: int) -> tuple[Ints, Floats]:
-        """The positions and weights of the variables that a component uses."""
-        weights = self.variates[view].weights[:, component]
-        is_used = weights != 0
-        return self.variates[view].positions[is_used], weights[is_used]
+    def chosen(self, view: int, component: int) -> Chosen:
+        variates = self.variates[view]
+        weights = variates.weights[:, component]
+        standardised = weights * variates.spread
+        order = np.argsort(-np.abs(standardised), kind="stable")[: self.size(view, component)]
+        return Chosen(
+            positions=variates.positions[order],
+            weights=weights[order],
+            standardised=standardised[order],
+        )
 
     def size(self, view: int, component: int) -> int:
         """How many variables a component uses."""
         return int(np.count_nonzero(self.variates[view].weights[:, component]))
-
-    def spreads(self, view: int, positions: Ints) -> Floats:
-        """The standard deviations of some chosen variables."""
-        variates = self.variates[view]
-        return variates.spread[np.searchsorted(variates.positions, positions)]

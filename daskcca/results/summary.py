@@ -1,9 +1,7 @@
 """A fitted model in words and tables, with a caution where noise alone could explain it."""
 
-import numpy as np
-
 from daskcca.display import Facts, Table
-from daskcca.results.cautions.bystanders import bystander_remarks, bystanders_in
+from daskcca.results.cautions.bystanders import bystander_remarks, is_bystander
 from daskcca.results.cautions.trust import closing_remark
 from daskcca.results.fitted_model import NEEDS_REFIT, FittedModel
 from daskcca.results.ridges import ridge_in_words
@@ -15,20 +13,19 @@ _MOST_ROWS = 25  # of a view's variables; more would bury the caution below them
 
 def _variable_rows(fitted: FittedModel, view: int, component: int) -> list[tuple[str, ...]]:
     """The chosen variables, the largest standardised weight first."""
-    positions, weights = fitted.chosen(view, component)
-    standardised = weights * fitted.spreads(view, positions)
-    shown = np.argsort(-np.abs(standardised), kind="stable")[:_MOST_ROWS]
+    chosen = fitted.chosen(view, component)
+    positions = chosen.positions[:_MOST_ROWS]
     columns = [
-        [fitted.names[view]] * len(shown),
-        fitted.data_info.labels[view].names(positions[shown]),
-        [f"{weight: .4f}" for weight in standardised[shown]],
-        [f"{weight: .4g}" for weight in weights[shown]],
+        [fitted.names[view]] * len(positions),
+        fitted.data_info.labels[view].names(positions),
+        [f"{weight: .4f}" for weight in chosen.standardised[:_MOST_ROWS]],
+        [f"{weight: .4g}" for weight in chosen.weights[:_MOST_ROWS]],
     ]
     if fitted.patterns is not None:
-        loadings = fitted.loadings(view)[component, positions[shown]]
+        loadings = fitted.loadings(view)[component, positions]
         columns.append([f"{loading: .3f}" for loading in loadings])
     rows = list(zip(*columns, strict=True))
-    if hidden := len(positions) - len(shown):
+    if hidden := len(chosen.positions) - len(positions):
         rows.append((fitted.names[view], f"… {hidden:,} more", *[""] * (len(columns) - 2)))
     return rows
 
@@ -43,9 +40,9 @@ def _variables_table(fitted: FittedModel, component: int, caption: str) -> Table
     )
 
 
-def views_table(fitted: FittedModel, component: int) -> Table:
+def _views_table(fitted: FittedModel, component: int) -> Table:
     """Each view's share and correlations. Those in brackets are of views that are not connected."""
-    idle = {own.view for own in bystanders_in(fitted, component)}
+    has_no_part = is_bystander(fitted)[component]
     correlations, connections = fitted.pair_correlations[component], fitted.connections
     rows = []
     for view, name in enumerate(fitted.names):
@@ -55,7 +52,7 @@ def views_table(fitted: FittedModel, component: int) -> Table:
         ]
         cells[view] = ""
         size = fitted.size(view, component)
-        share = f"{fitted.shares[component, view]:.1%}" + (", no part" if view in idle else "")
+        share = f"{fitted.shares[component, view]:.1%}" + (", no part" if has_no_part[view] else "")
         rows.append((name, f"{size:,}", share, *cells))
     mean = fitted.correlations[component]
     return Table(
@@ -71,7 +68,7 @@ def _tables(fitted: FittedModel) -> list[Table]:
         if len(fitted.names) == 2:
             tables.append(_variables_table(fitted, at, f"training correlation {correlation:.6f}"))
         else:
-            tables += [views_table(fitted, at), _variables_table(fitted, at, "variables")]
+            tables += [_views_table(fitted, at), _variables_table(fitted, at, "variables")]
     return tables
 
 

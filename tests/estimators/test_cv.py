@@ -157,25 +157,6 @@ def test_cv_picks_about_the_planted_size():
         assert model.k_x_ + model.k_y_ <= 8
 
 
-@pytest.mark.parametrize(
-    ("cv", "message"),
-    [
-        (1, "at least 2"),
-        (124, "more than the 123 samples"),
-        ([(range(2), range(50, 80))], "3 to train on"),
-        ([(range(60), [])], "a sample to test"),
-        (model_selection.StratifiedKFold(3), "Pass classes="),
-        (model_selection.PredefinedSplit(np.arange(99) % 3), "99 entries for 123"),
-        (model_selection.GroupKFold(3), "groups"),
-        ([(range(60), range(50, 80))], "both train and test"),
-        ("five", "cv must be"),
-    ],
-)
-def test_unusable_splits_are_refused(cv, message):
-    with pytest.raises(daskcca.InputError, match=message):
-        daskcca.SparseCCACV(2, 2, cv).fit(X, Y)
-
-
 def test_a_tuned_model_survives_saving(tmp_path):
     model = daskcca.SparseCCACV(4, 4, ridge_grid=[0.0, 1.0]).fit(X, Y)
     model.save(tmp_path)

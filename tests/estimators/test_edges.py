@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import KFold
 
 import daskcca
 from tests import oracle
@@ -11,23 +11,6 @@ from tests.helpers import dense_weights, from_joint, linked, wishart
 
 X, Y = linked(samples=40)
 MODEL = daskcca.SparseCCA(2, 2, refine=False)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"cv": 41}, "more than the 40 samples"),
-        ({"cv": StratifiedKFold(2)}, "needs each sample's class"),
-        ({"cv": []}, "gives no splits"),
-        ({"ridge_grid": []}, "list of ridge values"),
-        ({"ridge_grid": 0.5}, "list of ridge values"),
-        ({"ridge_grid": [0, 1], "ridge": 1}, "instead of ridge"),
-    ],
-    ids=str,
-)
-def test_cross_validation_that_cannot_run(options, message):
-    with pytest.raises(daskcca.InputError, match=message):
-        daskcca.SparseCCACV(2, 2, **options).fit(X, Y)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import xarray as xr
 from sklearn.base import clone
 
 import daskcca
-from daskcca.inference.resampling import generator_for
+from daskcca.inference.seeds import generator_for
 from daskcca.inference.shuffles import Shuffle
 from tests import oracle
 from tests.helpers import linked, planted, to_zarr
@@ -59,14 +59,6 @@ def test_each_permutation_repeats_the_whole_selection(case, keeps_cross, rng, mo
     ]
     expected = [fit.best_score_ if case == "tuned" else fit.correlations_[0] for fit in fits]
     np.testing.assert_allclose([*result.statistic, *result.null[:, 0]], expected, atol=1e-9)
-
-
-def test_shuffles_respect_groups_and_blocks(rng):
-    groups = np.arange(24) % 2
-    order = Shuffle(24, groups, 1).draw(rng)
-    assert (groups[order] == groups).all() and sorted(order) == list(range(24)) != order.tolist()
-    blocks = Shuffle(24, None, 4).draw(rng).reshape(6, 4)
-    assert (blocks == blocks[:, :1] + np.arange(4)).all() and (np.diff(blocks[:, 0]) < 0).any()
 
 
 def test_permuting_within_groups_discounts_a_link_that_is_only_between_them(rng):

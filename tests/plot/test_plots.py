@@ -94,5 +94,5 @@ def test_crowded_plots_grey_their_later_lines_and_show_the_density_of_points():
 
 
 def test_an_unknown_kind_is_refused():
-    with pytest.raises(daskcca.InputError, match="'bars', not 'pie'"):
+    with pytest.raises(daskcca.InputError, match="kind='pie' is not known.*'bars'"):
         daskcca.plot.weights(MODEL, kind="pie")

@@ -58,6 +58,11 @@ def test_loadings_are_on_the_variate_that_was_asked_for(model, cross, partners):
     assert shown.to_dict() == pytest.approx(expected.to_dict())
 
 
+def test_a_number_is_not_taken_for_true(model):
+    with pytest.raises(InputError, match="True, False or the name of a view"):
+        plot.loadings(model, cross=1)
+
+
 def test_variates_have_a_panel_for_each_pair(model):
     figure = plot.variates(model, VIEWS, component=1)
     for pair, axes in zip(combinations(NAMES, 2), figure.axes, strict=True):

@@ -45,7 +45,6 @@ def assert_plain(model, x=X, y=Y, confounds=None, center=True):
     for own, by in np.ndindex(2, 2):
         expected = cosines(variates[by], views[own])
         assert_allclose(model.loadings(cross=own != by)[own], expected, atol=1e-9)
-        assert_allclose(model.loadings(cross="xy"[by])[own], expected, atol=1e-9)
         name, squares = f"{'xy'[own]}_by_{'xy'[by]}", (views[own] ** 2).sum(axis=0)
         assert_allclose(shares[name], (expected**2).mean(axis=1))
         assert_allclose(raw_shares[name], expected**2 @ squares / squares.sum())

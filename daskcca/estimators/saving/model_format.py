@@ -35,7 +35,7 @@ from daskcca.storage.pieces import Arrays
 
 Attributes = dict[str, Any]
 
-_NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
+NOT_SAVED = ("store", "overwrite", "storage_options")  # places and credentials
 # The fields of `FittedModel` that are records of arrays, or None. Each array is "<field>_<name>".
 _OPTIONAL_RECORDS: dict[str, Any] = {
     "departures": Departures,
@@ -89,7 +89,7 @@ def decode_fit(attributes: Attributes, arrays: Arrays) -> FittedModel:
 def encode_model(parameters: dict[str, Any], fitted: FittedModel) -> tuple[Attributes, Arrays]:
     """A fit with its estimator's parameters, for a store. Pickles keep parameters as they are."""
     attributes, arrays = encode_fit(fitted)
-    saved = {name: value for name, value in parameters.items() if name not in _NOT_SAVED}
+    saved = {name: value for name, value in parameters.items() if name not in NOT_SAVED}
     if not isinstance(saved.get("feature_weights"), str | None):
         weights, names = saved.pop("feature_weights"), fitted.names if fitted.is_multi else None
         resolved = resolve_feature_weights(weights, fitted.data_info.labels, names)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import fdtrc
 from scipy.stats import rankdata
 
-from daskcca.arrays import Floats, Ints, grouped, inverse_root
+from daskcca.arrays import Floats, Ints, grouped
+from daskcca.results.scores import unit_columns
 
 # The chance of a false alarm in one view: for all columns together, and for single ones.
 _LEVEL, _SINGLE_COLUMNS_LEVEL = 0.01, 0.002
@@ -25,18 +26,14 @@ def spread_differs(residuals: Floats, levels: Ints, n_categories: int) -> bool:
     ranks = rankdata(gaps.mean(axis=1, keepdims=True), axis=0)
     savage_scores = -np.log1p(-ranks / (len(ranks) + 1))  # they stress a small level of wide spread
     single_level = _SINGLE_COLUMNS_LEVEL / n_categories / gaps.shape[1]
-    return _means_differ(savage_scores, codes, _LEVEL / n_categories) or _means_differ(
-        rankdata(gaps, axis=0), codes, single_level
-    )
+    in_all = _means_differ(savage_scores, codes, _LEVEL / n_categories)
+    return in_all or _means_differ(rankdata(gaps, axis=0), codes, single_level)
 
 
 def _means_differ(scores: Floats, codes: Ints, level: float) -> bool:
     """In any column, by an analysis of variance. ``codes`` rise from 0."""
     sizes = np.bincount(codes)
-    scores = scores - scores[0]  # so that a constant column becomes exactly zero
-    scores -= scores.mean(axis=0)
-    scores *= inverse_root((scores**2).sum(axis=0))
-    sums = np.add.reduceat(scores, np.cumsum(sizes) - sizes)
+    sums = np.add.reduceat(unit_columns(scores, center=True), np.cumsum(sizes) - sizes)
     share = float((sums**2 / sizes[:, None]).sum(axis=0).max())
     between, within = len(sizes) - 1, len(codes) - len(sizes)
     ratio = share / between / max((1 - share) / within, np.finfo(float).eps)

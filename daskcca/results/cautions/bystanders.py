@@ -37,11 +37,19 @@ class Part(NamedTuple):
 
 def bystanders(fitted: FittedModel) -> list[Part]:
     """The views without a part, by component."""
-    components = range(len(fitted.correlations))
-    return [found for component in components for found in bystanders_in(fitted, component)]
+    components = range(fitted.n_components)
+    return [found for component in components for found in _bystanders_in(fitted, component)]
 
 
-def bystanders_in(fitted: FittedModel, component: int) -> list[Part]:
+def is_bystander(fitted: FittedModel) -> np.ndarray:
+    """`bystanders` as a mask, shape (components, views)."""
+    mask = np.zeros(fitted.shares.shape, bool)
+    for found in bystanders(fitted):
+        mask[found.component, found.view] = True
+    return mask
+
+
+def _bystanders_in(fitted: FittedModel, component: int) -> list[Part]:
     """There are none unless two connected views are clearly linked."""
     if len(fitted.names) == 2 or fitted.data_info.n_samples is None:
         return []
