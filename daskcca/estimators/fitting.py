@@ -64,7 +64,6 @@ def _fit_aligned(
     kept = computed.missing_values.kept(aligned.samples.count)
     procedure = procedure.take(kept)
     outcome = procedure.run(computed, job)
-    _warn_of_short_curves(outcome)
     has_labels = any(side_tables.get(name) is not None for name in ("groups", "classes"))
     splits = None if procedure.tuning is None else procedure.tuning.splits
     fragility = examine(outcome, computed, job, aligned, splits, has_labels)
@@ -139,18 +138,3 @@ def _with_largest_ridge(outcome: Outcome) -> Settings:
         return settings
     largest = tuple(np.max(outcome.cross_validation.ridges, axis=0).tolist())
     return replace(settings, model=replace(settings.model, ridge=largest))
-
-
-def _warn_of_short_curves(outcome: Outcome) -> None:
-    if outcome.cross_validation is None:
-        return
-    for at, choice in enumerate(outcome.cross_validation.choices):
-        by_ridge = np.isfinite(choice.mean).sum(axis=1)
-        compared = int(by_ridge[by_ridge > 0].min())  # a later component tries only one ridge
-        sizes = outcome.settings.for_component(at).k
-        if compared < sum(filter(None, sizes)) - len(sizes) + 1:
-            warn(
-                f"The rank ran out in a training set, so only the first {compared} stages were "
-                "compared. ridge='auto' lifts this limit."
-            )
-            return

@@ -11,9 +11,9 @@ import pandas as pd
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.view_names import names_in_messages, view_position
 from daskcca.estimators.base import fit_of
-from daskcca.inference.stability import data_info_of
+from daskcca.inference.stability import Stability, data_info_of
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.canvas import check_component, correlation_limit
+from daskcca.plot.canvas import check_component, correlation_limit, require_result
 from daskcca.plot.shading import Shading
 from daskcca.plot.view_marks import marks_of, plain_marks
 from daskcca.plot.view_panels import draw_views
@@ -179,6 +179,7 @@ def stability(result: Any, *, kind: str = "auto", ax: Any = None) -> Figure:
     >>> daskcca.plot.stability(result)
     <Figure size ... with 2 Axes>
     """
+    require_result(result, Stability, "daskcca.stability")
     data_info = data_info_of(result)
     shadings = _shadings_from(result.to_frame(), "frequency", data_info, data_info.names)
     title = f"Share of {result.n_resamples:,} subsamples that chose each variable"

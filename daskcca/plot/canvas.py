@@ -136,6 +136,11 @@ def correlation_limit(values: np.ndarray) -> float:
     return max(0.1, float(np.ceil(np.nanmax(np.abs(values), initial=0) * 10 - 1e-9) / 10))
 
 
+def require_result(result: Any, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise InputError(f"This plot takes the result of {maker}, not a {type(result).__name__}.")
+
+
 def check_component(component: Any, count: int) -> None:
     if not (isinstance(component, Integral) and 0 <= int(component) < count):
         raise InputError(f"component must be from 0 to {count - 1}, not {component!r}.")

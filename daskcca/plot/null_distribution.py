@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskcca.errors import printable
-from daskcca.inference.significance import OF_X_AND_Y
+from daskcca.inference.significance import OF_X_AND_Y, Significance
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.plot.canvas import POSITIVE, check_component, row_of_axes
+from daskcca.plot.canvas import POSITIVE, check_component, require_result, row_of_axes
 from daskcca.search.ties import TIE
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def significance(result: Any, component: int = 0, *, ax: Any = None) -> Figure:
     >>> daskcca.plot.significance(result)
     <Figure size ... with 1 Axes>
     """
+    require_result(result, Significance, "permutation_test or holdout_test")
     check_component(component, result.null.sizes["component"])
     figure, (axes,), _ = row_of_axes(ax, 1)
     null = result.null.isel(component=component).values

@@ -149,7 +149,7 @@ class Evidence:
     def _is_of_this_fit(self, test: Significance) -> bool:
         if _is_held_out(test):
             return self._is_same_fit(test.statistic.attrs["training_correlation"])
-        if test.view is None:
+        if test.view is None or len(self.fitted.names) == 2:
             own = [self.fitted.objectives[0], *self._held_out_scores()]
         else:
             own = self._scores_of_view(test.view)

@@ -32,7 +32,9 @@ def test_a_call_that_cannot_run(call, message):
 def test_folds_too_small_for_the_whole_path_are_announced():
     with pytest.warns(daskcca.DaskCCAWarning, match="only the first 9 stages"):
         tuned = daskcca.SparseCCACV(8, 8, 2).fit(X[:12], Y[:12])
-    assert tuned.cv_results_.sizes["stage"] == 9
+    assert tuned.cv_results_.sizes["stage"] == 9 and "only the first 9 stages" in tuned.summary()
+    with_constants = np.hstack([X[:, :2], np.ones((40, 6))])
+    assert "ran out" not in tuned.fit(with_constants, Y).summary()  # no ridge would help there
 
 
 def test_uncentred_folds_are_scored_about_zero():

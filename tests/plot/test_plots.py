@@ -93,6 +93,12 @@ def test_crowded_plots_grey_their_later_lines_and_show_the_density_of_points():
     assert axes.collections[0].get_array().sum() == 20_001
 
 
+@pytest.mark.parametrize("plot", [daskcca.plot.stability, daskcca.plot.significance])
+def test_a_model_in_place_of_a_result_is_refused(plot):
+    with pytest.raises(daskcca.InputError, match="takes the result of .*not a SparseCCA"):
+        plot(MODEL)
+
+
 def test_an_unknown_kind_is_refused():
     with pytest.raises(daskcca.InputError, match="kind='pie' is not known.*'bars'"):
         daskcca.plot.weights(MODEL, kind="pie")

@@ -130,6 +130,12 @@ def test_results_appear_and_those_of_another_fit_are_not_passed_off(drawn):
     assert "Held-out" not in headlines(page) and "of another fit" in page
 
 
+def test_a_test_that_shuffles_x_is_of_the_same_model(drawn):
+    model = daskcca.SparseCCA(3, 2, ridge=0.5, refine=False).fit(X, Y)
+    page = written(model, results=daskcca.permutation_test(model, X, Y, 9, view="x"))
+    assert "p-value" in headlines(page) and "says nothing of this model" not in page
+
+
 def test_bad_calls_are_refused_and_write_nothing(drawn):
     foreign = daskcca.stability(MODEL, GENES.iloc[:, ::-1], LIPIDS, 2)
     for message, arguments, options in [

@@ -1,7 +1,10 @@
-"""Cautions on what cross-validation chose: the edge of its grid, or a score that noise reaches."""
+"""Cautions on what cross-validation chose: a grid cut short, its edge, or a noisy score."""
+
+import numpy as np
 
 from daskcca.data.view_names import listed
 from daskcca.results.cv_results import CrossValidationResult
+from daskcca.search.problem import Problem
 from daskcca.search.settings import Settings
 from daskcca.search.source import Source
 
@@ -11,8 +14,10 @@ _POOLED_ERRORS = 6
 
 
 def choice_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
+    problem = settings.problem(data)
     cautions = [
-        *_size_cautions(result, settings, data),
+        _short_path_caution(result, settings, problem),
+        *_size_cautions(result, settings, problem),
         _ridge_caution(result),
         _pooled_caution(result),
     ]
@@ -23,8 +28,26 @@ def _which(result: CrossValidationResult, component: int) -> str:
     return f" for component {component}" if result.has_components else ""
 
 
-def _size_cautions(result: CrossValidationResult, settings: Settings, data: Source) -> list[str]:
-    problem, cautions = settings.problem(data), []
+def _short_path_caution(
+    result: CrossValidationResult, settings: Settings, problem: Problem
+) -> str | None:
+    for at, choice in enumerate(result.choices):
+        by_ridge = np.isfinite(choice.mean).sum(axis=1)
+        compared = int(by_ridge[by_ridge > 0].min())  # a later component tries only one ridge
+        limits = settings.for_component(at).sizes(*problem.sizes)
+        longest = [min(limit, problem.n_usable(view)) for view, limit in enumerate(limits)]
+        if compared < sum(longest) - len(longest) + 1:  # the first stage has one from each view
+            return (
+                f"The rank ran out in a training set, so only the first {compared} stages were "
+                "compared. ridge='auto' lifts this limit."
+            )
+    return None
+
+
+def _size_cautions(
+    result: CrossValidationResult, settings: Settings, problem: Problem
+) -> list[str]:
+    cautions = []
     for at, choice in enumerate(result.choices):
         limits = settings.for_component(at).k
         # A limit of 1 leaves nothing to choose, so it is a decision and no grid.
