@@ -2,6 +2,7 @@
 
 The data is The Cancer Genome Atlas's, as filtered by Singh et al. and distributed with mixOmics.
 Give the folder that holds train_mrna.csv, train_mirna.csv, test_mrna.csv and test_mirna.csv.
+It chooses 10+10 variables, whose correlation is 0.923 on the 70 test samples.
 """
 
 import argparse

@@ -56,6 +56,17 @@ def test_the_api_page_names_everything_public():
     assert not [name for name in names if name not in text]
 
 
+def test_the_readme_lists_every_page():
+    index = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in index]
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / "docs/architecture.md").read_text())
+    assert len(paths) > 20
+    assert not [p for p in paths if not ((ROOT / p).exists() or (ROOT / "daskcca" / p).exists())]
+
+
 def run_notebook(name, folder, monkeypatch):
     """Its number of pictures, the warnings that it showed, and its other text."""
     monkeypatch.delenv("MPLBACKEND")
@@ -114,7 +125,7 @@ def test_the_papers_experiments(monkeypatch, capsys, tmp_path):
     assert (tmp_path / "paper-experiments.png").exists()
 
 
-def test_the_breast_tcga_example_gives_the_figure_in_the_manual(monkeypatch, capsys, real_data):
+def test_the_breast_tcga_example_gives_the_figure_that_it_states(monkeypatch, capsys, real_data):
     output = run_example("breast_tcga.py", monkeypatch, capsys, real_data / "breast_tcga")
     figure = re.search(r"test samples: ([\d.]+)", output)[1]
-    assert f"{figure} on the 70 test samples" in (ROOT / "docs/choosing-k.md").read_text()
+    assert f"{figure} on the 70 test samples" in (ROOT / "examples/breast_tcga.py").read_text()

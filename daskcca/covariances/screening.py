@@ -1,7 +1,27 @@
 """The cross scan in float32, with the features that may be among the strongest redone in float64.
 
-docs/method.md proves the error bound. Here a feature's *size* is its standard deviation times its
-scale, and its *reach* bounds the sum of the absolute products behind any of its pairs.
+The proof of the error bound:
+
+Samples are centred and scaled in float64, so large means play no part. Let aᵢ and bⱼ be the
+resulting columns. Their norms wᵢ are the features' *sizes*: standard deviation times scale.
+Confounds, deflation and ``center=False`` add a term LᵀR of rank r, scaled alike, so an entry is
+aᵢᵀbⱼ + Σₖ Lₖᵢ Rₖⱼ. By Cauchy–Schwarz, its products sum in absolute value to at most i's *reach*,
+
+    Tᵢ = wᵢ maxⱼ wⱼ + Σₖ |Lₖᵢ| maxⱼ |Rₖⱼ|.
+
+1. Rounding. Let u = 2⁻²⁴, and d the rows of a slab (slabs are added in float64). In whatever order
+   BLAS sums, a product meets at most c = d + r + 3 roundings: two of its factors, its own, and the
+   additions. So the entry is off by at most ((1 + u)ᶜ − 1) Tᵢ ≤ (4/3) c u Tᵢ, given c u ≤ 1/4. We
+   take 2 c u Tᵢ, which also covers the round-off in Tᵢ.
+2. Float64's own roundings, in both scans, add at most 4 (N + r + 3) 2⁻⁵³ Tᵢ for N samples.
+3. Range. The views and each row of L and R are rescaled so that no factor passes 1, and all sums
+   are divided by T = maxᵢ Tᵢ over X, so nothing overflows. A product meets at most four underflows
+   of 2⁻¹²⁶ each, for which we add 8 (N + r + 3) 2⁻¹²⁶ T.
+
+Absolute values and maxima enlarge no error, so the sum eᵢ of the three bounds the error of strength
+i. For Y, exchange the views. With m = `EXACT_STRENGTHS`, at least m true strengths reach the m-th
+largest of strengthᵢ − eᵢ. A feature whose strengthᵢ + eᵢ is below that, by more than a tie, is
+therefore not among the m strongest, in truth or as reported.
 """
 
 from collections.abc import Callable
