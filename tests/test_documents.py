@@ -50,10 +50,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_api_page_names_everything_public():
-    text = (ROOT / "docs/api.md").read_text()
-    names = {*daskcca.__all__, *daskcca.plot.__all__, *main.commands} - {"__version__"}
-    assert not [name for name in names if name not in text]
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("api.md", {*daskcca.__all__, *main.commands} - {"__version__"}),
+        ("reading-a-result.md", daskcca.plot.__all__),
+    ],
+    ids=["names and commands", "plots"],
+)
+def test_the_manual_names_everything_public(page, names):
+    text = (ROOT / "docs" / page).read_text()
+    assert not [name for name in names if not re.search(f"`{name}[` ]", text)]
 
 
 def test_the_readme_lists_every_page():
