@@ -11,12 +11,13 @@ from typing import Any, Self
 
 import psutil
 
-from daskcca.errors import StoreError, printable
+from daskcca.errors import ResourceError, StoreError, printable
 from daskcca.storage.location import StoreLocation
 
 KEY = "lease.json"
 _RENEW_SECONDS = 10
 _EXPIRY_SECONDS = 60  # several renewals may fail, or clocks differ a little, before a lease is lost
+_TRUSTED_SECONDS = 2 * _RENEW_SECONDS  # after a check; so one is due only if a renewal is missed
 _START_TIME_SLACK_SECONDS = 2  # a process's start time moves when the system clock is adjusted
 _SETTLE_SECONDS = 0.25  # far longer than a rival takes from one request to its next
 # Tokens. An interrupt or a failing server can leave a lease behind while its process lives on.
@@ -38,6 +39,7 @@ class Lease:
             "pid": os.getpid(),
             "started": psutil.Process().create_time(),  # pids are reused
         }
+        self._checked_at = 0.0
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
 
@@ -51,13 +53,18 @@ class Lease:
             raise
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         try:
             self._released.set()
             self._renewer.join()
-            with suppress(StoreError):
-                self.check()
-                self._location.delete(KEY)
+            self.check()
+            self._location.delete(KEY)
+        except BusyError:
+            # What failed first may have been a task, whose pieces the new holder had deleted.
+            if isinstance(error, StoreError | ResourceError):
+                raise self._lost() from None
+        except StoreError:
+            pass  # the lease then lapses by itself
         finally:
             _HELD_HERE.discard(self._holder["token"])
 
@@ -79,12 +86,25 @@ class Lease:
         holder = self._read() or {}
         if holder.get("token") != self._holder["token"]:
             raise self._busy(holder)
+        self._checked_at = time.time()
+
+    def check_if_due(self) -> None:
+        """`check`, for a loop: it reads nothing while the renewals succeed."""
+        if time.time() - self._checked_at > _TRUSTED_SECONDS:  # this clock runs on through sleep
+            self.check()
 
     def _busy(self, holder: dict[str, Any]) -> BusyError:
         who = printable(f"process {holder.get('pid', '?')} on {holder.get('host', '?')}")
         return BusyError(
             f"Another job ({who}) is writing {self._location}. Wait for it to finish, or use "
             f"another store. A dead job's claim lapses within {_EXPIRY_SECONDS} seconds."
+        )
+
+    def _lost(self) -> BusyError:
+        return BusyError(
+            f"This job has stopped, since it has lost its claim on {self._location}. Another job "
+            f"took the store while this one stood still for {_EXPIRY_SECONDS} seconds, or its "
+            f"{KEY} was removed. Let any other job finish, then run the same call again."
         )
 
     def _read(self) -> dict[str, Any] | None:

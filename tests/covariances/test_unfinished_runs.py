@@ -1,5 +1,7 @@
 """What a later job makes of a run that stopped early, or that changes beneath it."""
 
+import shutil
+
 import dask
 import numpy as np
 import pytest
@@ -82,6 +84,31 @@ def test_a_task_whose_run_has_gone_writes_nothing(tmp_path):
     with pytest.raises(daskcca.ResourceError, match="A worker cannot see the store"):
         daskcca.covariance(x_that_calls(remove_the_manifest), Y, tmp_path)
     assert not list(tmp_path.glob("run-*/work/*"))
+
+
+def test_a_job_that_loses_its_lease_stops_after_one_step_and_deletes_nothing(tmp_path, monkeypatch):
+    read = []
+
+    def stall_and_be_replaced(chunk):
+        read.append(chunk)
+        if chunk == 2:
+            monkeypatch.setattr("daskcca.storage.lease._TRUSTED_SECONDS", -1)
+            (tmp_path / "lease.json").write_text('{"token": "theirs"}')
+
+    with pytest.raises(daskcca.StoreError, match="has stopped.*lost its claim.*same call again"):
+        daskcca.covariance(x_that_calls(stall_and_be_replaced), Y, tmp_path)
+    assert read == [0, 1, 2]
+    assert {file.name for file in tmp_path.glob("run-*/work/partial/*/*")} == {"0.2", "0.3"}
+    np.testing.assert_allclose(whole(daskcca.covariance(X, Y, tmp_path)), SIGMA, atol=1e-12)
+
+
+def test_a_job_whose_run_was_replaced_does_not_blame_its_workers(tmp_path):
+    def be_replaced(chunk):
+        (tmp_path / "lease.json").unlink()
+        shutil.rmtree(next(tmp_path.glob("run-*")))
+
+    with pytest.raises(daskcca.StoreError, match="lost its claim"):
+        daskcca.covariance(x_that_calls(be_replaced), Y, tmp_path)
 
 
 def test_a_store_that_another_job_finishes_just_before_the_lease_is_reused(tmp_path, monkeypatch):

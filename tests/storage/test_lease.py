@@ -63,7 +63,7 @@ def test_a_job_that_lost_its_lease_cannot_finish_and_leaves_the_new_one(tmp_path
             theirs.append(claim_from_another_host(tmp_path, seconds_ago=0))
 
     monkeypatch.setattr(StoreLocation, "put", put_and_lose_the_lease)
-    with pytest.raises(daskcca.StoreError, match="Another job .*another-host"):
+    with pytest.raises(daskcca.StoreError, match="lost its claim"):
         daskcca.covariance(*linked(), store=tmp_path)
     assert [(tmp_path / lease.KEY).read_bytes()] == theirs
     with pytest.raises(daskcca.StoreError, match="is unfinished"):
@@ -104,6 +104,16 @@ def test_a_holder_renews_its_lease_but_never_one_that_it_lost(tmp_path):
         theirs = claim_from_another_host(tmp_path, seconds_ago=0)
         renewals.renew_now()
         assert file.read_bytes() == theirs
+
+
+def test_a_lease_is_read_again_only_when_a_renewal_was_missed(tmp_path, monkeypatch):
+    with Lease(StoreLocation(tmp_path)) as held:
+        claim_from_another_host(tmp_path, seconds_ago=0)
+        held.check_if_due()
+        later = time.time() + EXPIRY_SECONDS / 2
+        monkeypatch.setattr(lease.time, "time", lambda: later)
+        with pytest.raises(daskcca.StoreError, match="another-host"):
+            held.check_if_due()
 
 
 def test_an_interrupt_cannot_leave_a_lease_that_shuts_its_own_process_out(tmp_path, monkeypatch):

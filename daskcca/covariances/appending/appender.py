@@ -20,10 +20,10 @@ from daskcca.covariances.build import check_and_plan
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.covariances.missing_values import MessageNames, MissingValues
-from daskcca.covariances.moments import ColumnMoments, NotFinite
+from daskcca.covariances.moments import ColumnMoments
 from daskcca.covariances.planning.plan import Plan
 from daskcca.covariances.store.batches import Batch
-from daskcca.covariances.store.builder import StoreBuilder, UsableRun
+from daskcca.covariances.store.builder import Built, StoreBuilder, UsableRun
 from daskcca.covariances.store.earlier_sums import EarlierSums
 from daskcca.covariances.store.finished import StoredCovariance
 from daskcca.covariances.store.manifest import RunManifest, setup_of
@@ -31,7 +31,6 @@ from daskcca.covariances.store.verification import verify
 from daskcca.covariances.survey import SurveyResult, look_at_kept
 from daskcca.data.samples import Samples
 from daskcca.errors import StoreError, warn, warn_once
-from daskcca.storage.container import RunPointers
 from daskcca.storage.lease import Lease
 
 
@@ -63,7 +62,7 @@ class StoreAppender(StoreBuilder):
         }
         self._positions = earlier_positions(self._base.data_info, self.aligned)
 
-    def build(self) -> tuple[StoredCovariance, MissingValues]:
+    def build(self) -> Built:
         base = self._base.run.name
         with Lease(self.location) as lease:
             pointers = self._container.read_for_writing()
@@ -79,11 +78,7 @@ class StoreAppender(StoreBuilder):
             usable = self._assess(pending) if pending else None
             if usable is None or not self._can_resume(usable):
                 usable = self._begin(recorded, batches, lease)
-            try:
-                return self._complete(usable, lease), usable.manifest.missing_values
-            except NotFinite:
-                self._container.point_to(RunPointers(current=base), lease)  # discards our run
-                raise
+            return self._complete(base, usable, lease)
 
     def _earlier_batches(self, recorded: RunManifest) -> list[Batch]:
         """Each with its moments. Version 1 recorded nothing, but its one batch is its Σ's."""

@@ -33,6 +33,8 @@ from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.pieces import DamageError, read_bundle, write_group
 
+Built = tuple[StoredCovariance, MissingValues]  # a finished store, and how it treats missing values
+
 
 class UsableRun(NamedTuple):
     """A run that was made from our inputs and options."""
@@ -58,8 +60,8 @@ class StoreBuilder:
         self._setup = setup_of(aligned, job.options, folds)
         self._stamps = aligned.stamps()
 
-    def build(self) -> tuple[StoredCovariance, MissingValues]:
-        """The finished store, and how it treats missing values."""
+    def build(self) -> Built:
+        """Raises if the store holds other work, which may not be replaced."""
         pointers = self._container.read_for_writing()
         # A sound store is reused without a lease, so it may be read-only or in use by others.
         usable = self._assess(pointers.current) if pointers.current else None
@@ -142,9 +144,7 @@ class StoreBuilder:
             if self.location.get(key) != manifest.matrix_metadata:
                 self.location.put(key, manifest.matrix_metadata)
 
-    def _write(
-        self, pointers: RunPointers, usable: UsableRun | None, lease: Lease
-    ) -> tuple[StoredCovariance, MissingValues]:
+    def _write(self, pointers: RunPointers, usable: UsableRun | None, lease: Lease) -> Built:
         """Repair the current run if it is ``usable``, or resume the pending one, or start one."""
         # A finished run of other inputs stays current until ours is done.
         current = None if usable else pointers.current
@@ -156,15 +156,11 @@ class StoreBuilder:
             self._container.point_to(RunPointers(current=current, pending=resumed.run.name), lease)
             self._with_our_inputs(resumed.manifest).write(self.location, resumed.run.name)
 
-        def compute(found: SurveyResult | None) -> tuple[StoredCovariance, MissingValues]:
+        def compute(found: SurveyResult | None) -> Built:
             ours = resumed
             if ours is None or found is not None:
                 ours = self._start(current, self._new_manifest(found), lease)
-            try:
-                return self._complete(ours, lease), ours.manifest.missing_values
-            except NotFinite:
-                self._container.point_to(RunPointers(current=current), lease)  # discards our run
-                raise
+            return self._complete(current, ours, lease)
 
         names = MessageNames.of(self.aligned)
         surveys_first = resumed is None and is_surveyed_first(self.aligned, self.job)
@@ -220,8 +216,18 @@ class StoreBuilder:
         self._restore_metadata(run, manifest)
         return UsableRun(run=run, manifest=manifest, work=SoundWork())
 
-    def _complete(self, usable: UsableRun, lease: Lease) -> StoredCovariance:
-        """Compute what the run lacks, and make it the current one."""
+    def _complete(self, current: str | None, usable: UsableRun, lease: Lease) -> Built:
+        """Put the run in the place of ``current``, or discard it if its values are not finite."""
+        try:
+            stored = self._compute(usable, lease)
+        except NotFinite:
+            self._container.point_to(RunPointers(current=current), lease)
+            raise
+        self._container.point_to(RunPointers(current=usable.run.name), lease)
+        return stored, usable.manifest.missing_values
+
+    def _compute(self, usable: UsableRun, lease: Lease) -> StoredCovariance:
+        """All that the run lacks."""
         run, manifest, work = usable
         missing_values = manifest.missing_values
         marks_folder = f"{run.work_folder}/marks"
@@ -234,7 +240,8 @@ class StoreBuilder:
             folds=missing_values.kept_folds(self.folds),
             read_sizes=read_sizes,
             job=self.job,
-            stored=self._earlier_sums(missing_values),
+            lease=lease,
+            earlier=self._earlier_sums(missing_values),
         )
         writer.write(work)
         by_matrix, sample_digests = _read_records(run)
@@ -244,9 +251,7 @@ class StoreBuilder:
                 "overwrite=True."
             )
         data_info = self._data_info(manifest)
-        stored = finish_run(run, data_info, by_matrix, manifest.matrix_metadata, self.job.io)
-        self._container.point_to(RunPointers(current=run.name), lease)
-        return stored
+        return finish_run(run, data_info, by_matrix, manifest.matrix_metadata, self.job.io)
 
     def _earlier_sums(self, missing_values: MissingValues) -> EarlierSums | None:
         """What the tiles take in besides our samples."""

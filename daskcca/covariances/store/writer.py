@@ -27,6 +27,7 @@ from daskcca.covariances.summing.block import Block
 from daskcca.covariances.summing.sums import FoldSums
 from daskcca.data.samples import ReadSizes, Samples, Window
 from daskcca.execution.tasks import Chain, Task, stop_if_cancelled
+from daskcca.storage.lease import Lease
 
 _MOST_LANES_A_THREAD = 4  # in one block; each keeps a checkpoint on the disk until the merge
 
@@ -37,18 +38,18 @@ class Step:
 
     run: Run
     block: Block
-    earlier: list[str]  # the keys of the checkpoints to start from
-    checkpoint: str | None  # the key to save under; None finishes the block
+    start_from: list[str]  # the keys of checkpoints
+    save_as: str | None  # the key of the next checkpoint; None finishes the block
     rows: range = range(0)
     folds: np.ndarray | None = None  # of these rows
     precision: str = "float64"
-    stored: EarlierBlock | None = None  # the store's own samples, if this ends a batch's block
+    earlier: EarlierBlock | None = None  # the store's own samples, if this ends a batch's block
 
     def __call__(self, window: Window | None = None) -> None:
         sums = FoldSums(self.block)
         sample_digests: list[SampleDigest] = []
         self._require_run()
-        for key in self.earlier:
+        for key in self.start_from:
             saved = Checkpoint.read(self.run.location, key, self.block)
             sums.merge(saved.sums)
             sample_digests += saved.sample_digests
@@ -58,11 +59,11 @@ class Step:
             sums.add(window.slabs(digests), self.folds, self.precision)
             sample_digests += sample_digests_of(self.rows, self.block.panels, digests)
             self._require_run()
-        if self.checkpoint is None:
+        if self.save_as is None:
             self._finish_block(sums, sample_digests)
         else:
             checkpoint = Checkpoint(sums=sums, sample_digests=sample_digests)
-            checkpoint.write(self.run.location, self.checkpoint)
+            checkpoint.write(self.run.location, self.save_as)
 
     def _require_run(self) -> None:
         """Stops a worker that joined without the store, and a task that outlived its run."""
@@ -72,8 +73,8 @@ class Step:
 
     def _finish_block(self, sums: FoldSums, sample_digests: list[SampleDigest]) -> None:
         by_matrix = [sums.total(), *map(sums.fold, range(self.run.n_folds))]
-        if self.stored is not None:
-            self.stored.add_to(by_matrix[0])
+        if self.earlier is not None:
+            self.earlier.add_to(by_matrix[0])
         tiles = []
         for name, own in zip(self.run.matrix_names, by_matrix, strict=True):
             matrix = self.run.matrix(name)
@@ -107,7 +108,7 @@ class _BlockUnderWay:
 class TileWriter:
     """Runs the steps of a run. ``samples`` are cleaned, and ``folds`` is of those that are kept.
 
-    If the samples are a batch, the tiles also take in the ``stored`` sums.
+    If the samples are a batch, the tiles also take in the ``earlier`` sums.
     """
 
     run: Run
@@ -115,7 +116,8 @@ class TileWriter:
     folds: np.ndarray | None
     read_sizes: ReadSizes
     job: Job
-    stored: EarlierSums | None = None
+    lease: Lease
+    earlier: EarlierSums | None = None
     _under_way: list[_BlockUnderWay] = field(default_factory=list)
 
     def write(self, work: SoundWork) -> None:
@@ -175,9 +177,9 @@ class TileWriter:
         if not state.has_tiles:
             in_order = sorted((each.first, each.end) for each in state.lanes)
             keys = [run.checkpoint_key(block, range(first, end)) for first, end in in_order]
-            stored = self.stored and self.stored.of_block(block)
-            merge = Step(run=run, block=block, earlier=keys, checkpoint=None, stored=stored)
-            yield Task("cov-tiles", merge)
+            earlier = self.earlier and self.earlier.of_block(block)
+            merge = Step(run=run, block=block, start_from=keys, save_as=None, earlier=earlier)
+            yield from self._under_lease(Task("cov-tiles", merge))
         self._under_way.remove(state)
         run.location.delete(run.checkpoints_folder(block))
 
@@ -190,15 +192,21 @@ class TileWriter:
         step = Step(
             run=run,
             block=block,
-            earlier=[run.checkpoint_key(block, before)] if before else [],
-            checkpoint=None if is_final else run.checkpoint_key(block, after),
+            start_from=[run.checkpoint_key(block, before)] if before else [],
+            save_as=None if is_final else run.checkpoint_key(block, after),
             rows=rows,
             folds=None if self.folds is None else self.folds[as_key(rows)],
             precision=self.job.options.precision,
-            stored=self.stored.of_block(block) if self.stored and is_final else None,
+            earlier=self.earlier.of_block(block) if self.earlier and is_final else None,
         )
         name = "cov-tiles" if is_final else "cov-moments"
-        yield self.job.task(name, step, self.samples, rows, block.panels, self.read_sizes)
+        task = self.job.task(name, step, self.samples, rows, block.panels, self.read_sizes)
+        yield from self._under_lease(task)
         state.has_tiles = is_final
-        for key in step.earlier:
+        for key in step.start_from:
             run.location.delete(key)
+
+    def _under_lease(self, task: Task) -> Chain:
+        """A job that has lost the store must neither go on nor delete its new holder's work."""
+        yield task
+        self.lease.check_if_due()
