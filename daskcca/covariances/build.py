@@ -3,9 +3,6 @@
 ``folds`` gives each sample's fold, numbered from 0, whose moments are then kept apart.
 """
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -49,7 +46,7 @@ from daskcca.data.visibility import require_all
 from daskcca.errors import warn, warn_once
 from daskcca.storage.container import Container
 from daskcca.storage.location import StoreLocation
-from daskcca.storage.temporary import temporary_folder
+from daskcca.storage.temporary import TemporaryStore
 
 _SUBSET_SHARE = 1 / 2  # of a task's memory, for Σ: a subset may be fitted inside a task
 _MOST_COLUMNS_A_SAMPLE = 8  # in a wider subset, the few rows that a search wants cost less than Σ
@@ -157,12 +154,11 @@ def _route(aligned: AlignedViews, job: Job, n_folds: int) -> tuple[str, StoreLoc
 
 
 def _temporary_store(job: Job) -> tuple[StoreLocation, bool]:
-    """A store that is deleted with its last reference, and whether every worker sees it."""
-    folder = tempfile.mkdtemp(prefix="daskcca-", dir=temporary_folder())
-    store = StoreLocation(f"{folder}/sigma.zarr")
-    weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
-    StoreLocation(folder).put("mark", b"")
-    return store, is_readable(StoreLocation(folder), "mark", job.executor)
+    """A new one, and whether every worker sees it."""
+    store = TemporaryStore()
+    folder = StoreLocation(store.folder.path)
+    folder.put("mark", b"")
+    return store, is_readable(folder, "mark", job.executor)
 
 
 def _watch(aligned: AlignedViews) -> Callable[[], bool]:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import dask
 
 from daskcca.errors import ResourceError, printable
+from daskcca.storage.location import StoreLocation
 
 MORE_ROOM = (
     "Point Dask's setting temporary-directory at a larger disk that all workers share, or write "
@@ -39,3 +40,11 @@ class TemporaryFolder:
                 f"Cannot write {what} to {printable(os.path.dirname(self.path))} "
                 f"({printable(error.strerror or error)}). {MORE_ROOM}"
             ) from None
+
+
+class TemporaryStore(StoreLocation):
+    """A store in a ``folder`` of its own, which goes with this object."""
+
+    def __init__(self) -> None:
+        self.folder = TemporaryFolder()
+        super().__init__(os.path.join(self.folder.path, "sigma.zarr"))

@@ -155,14 +155,15 @@ def test_float32_products_are_close_and_float64_is_the_default(strategy, tiny):
 
 
 def test_a_temporary_store_goes_with_its_covariance(tmp_path):
-    with dask.config.set({"temporary-directory": str(tmp_path)}):
+    folder = tmp_path / "not made yet"
+    with dask.config.set({"temporary-directory": str(folder)}):
         cov = daskcca.covariance(*linked(), strategy="stored")
     gc.collect()
-    assert list(tmp_path.glob("daskcca-*/sigma.zarr/run-*/sigma/c/0/0"))
+    assert list(folder.glob("daskcca-*/sigma.zarr/run-*/sigma/c/0/0"))
     assert_right(cov, *linked())
     del cov
     gc.collect()
-    assert not list(tmp_path.iterdir())
+    assert not list(folder.iterdir())
 
 
 def test_a_temporary_store_that_workers_cannot_see_is_done_without(monkeypatch):
