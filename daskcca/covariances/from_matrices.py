@@ -60,15 +60,19 @@ def _checked_variances(joint: Floats, slack: float) -> Floats:
     return np.where(is_speck & (closest > 0) & (closest < _SPECK_CORRELATION), 0.0, variances)
 
 
-def _require_same_order(sxx: pd.DataFrame, syy: pd.DataFrame, sxy: pd.DataFrame) -> None:
-    same_features = [
-        (sxx.index, sxx.columns),
-        (sxy.index, sxx.columns),
-        (syy.index, syy.columns),
-        (sxy.columns, syy.columns),
-    ]
+def _axes(given: Any) -> list[pd.Index]:
+    """The labels of the rows and of the columns; none unless it is a DataFrame."""
+    return given.axes if isinstance(given, pd.DataFrame) else [pd.Index([])] * 2
+
+
+def _check_labels(sxx: Any, syy: Any, sxy: Any) -> None:
+    """Raises if they show the features to be mixed up."""
+    (x_rows, x), (y_rows, y), (cross_x, cross_y) = map(_axes, (sxx, syy, sxy))
+    same_features = [(x_rows, x), (cross_x, x), (y_rows, y), (cross_y, y)]
     if any(set(a) == set(b) and not a.equals(b) for a, b in same_features):
         raise _not_a_covariance("their labels are in different orders")
+    if set(cross_x) == set(y) and set(cross_y) == set(x) and set(x) != set(y):
+        raise _not_a_covariance("by its labels, sxy has Y in its rows and X in its columns")
 
 
 def from_matrices(
@@ -79,8 +83,7 @@ def from_matrices(
     n_x, n_y = cross.shape
     if x.shape != (n_x, n_x) or y.shape != (n_y, n_y):
         raise _not_a_covariance(f"their shapes {x.shape}, {y.shape}, {cross.shape} do not fit")
-    if all(isinstance(given, pd.DataFrame) for given in (sxx, syy, sxy)):
-        _require_same_order(sxx, syy, sxy)
+    _check_labels(sxx, syy, sxy)
     precision = "float32" if np.float32 in (x.dtype, y.dtype, cross.dtype) else "float64"
     joint = np.block([[x, cross], [cross.T, y]]).astype(float)
     variances = _checked_variances(joint, _SLACK[precision])

@@ -182,6 +182,17 @@ def test_given_frames_keep_their_labels():
         daskcca.Covariance.from_matrices(*blocks[:2], blocks[2][::-1])
 
 
+def test_labels_show_a_mixed_up_cross_block_that_would_pass_as_a_covariance(rng):
+    sigma = pd.DataFrame(rng.normal(size=(200, 4)), columns=list("abcd")).cov()
+    sxx, syy, sxy = sigma.iloc[:2, :2], sigma.iloc[2:, 2:], sigma.iloc[:2, 2:]
+    with pytest.raises(daskcca.InputError, match="sxy has Y in its rows"):
+        daskcca.Covariance.from_matrices(sxx, syy, sxy.T)
+    with pytest.raises(daskcca.InputError, match="different orders"):
+        daskcca.Covariance.from_matrices(sxx, syy.to_numpy(), sxy[::-1])
+    cov = daskcca.Covariance.from_matrices(sxx, syy.to_numpy(), sxy)
+    np.testing.assert_allclose(whole(cov), sigma)
+
+
 @pytest.mark.parametrize("store", ["data/x.zarr", "data/x.zarr/inner", "data", "link"])
 def test_a_store_may_not_overlap_an_input(tmp_path, store):
     path = to_zarr(tmp_path / "data" / "x.zarr", X, (50, 12))
