@@ -47,6 +47,10 @@ class MessageNames(NamedTuple):
         views = tuple(view.name for view in aligned.views)
         return cls(sample=aligned.sample_name, features=aligned.feature_names, views=views)
 
+    def some_features(self, columns: Ints) -> str:
+        """The first few, as examples."""
+        return a_few(self.features(columns[:_NAMED_FEATURES]))
+
 
 @dataclass(frozen=True)
 class MissingValues:
@@ -82,7 +86,7 @@ class MissingValues:
             some = a_few([names.sample(row) for row in self.dropped[:_NAMED_SAMPLES]])
             said.append(f"left out {len(self.dropped):,} sample(s) that are wholly NaN ({some})")
         if self.cleaning is not None and len(columns := np.flatnonzero(self.cleaning.left_out)):
-            some = a_few(names.features(columns[:_NAMED_FEATURES]))
+            some = names.some_features(columns)
             said.append(
                 f"left out {len(columns):,} feature(s) with missing values (such as {some})"
             )

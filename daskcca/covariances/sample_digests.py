@@ -51,8 +51,16 @@ def _digest_window(window: Window) -> str:
     return digests[0]
 
 
-def values_match(digests: list[SampleDigest], samples: Samples, job: Job) -> bool:
-    """Read the samples again, without multiplying, and stop at the first difference."""
+def values_match(
+    digests: list[SampleDigest],
+    samples: Samples,
+    job: Job,
+    stamps: list[str] | None,
+    recorded_stamps: list[str] | None,
+) -> bool:
+    """Equal stamps will do, except with ``overwrite``. Otherwise read until a digest differs."""
+    if stamps is not None and stamps == recorded_stamps and not job.options.overwrite:
+        return True
     expected = sorted(set(digests))
     if not expected:
         return True

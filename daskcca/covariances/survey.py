@@ -16,7 +16,7 @@ from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.planning.passes import pass_panels, plan_survey
 from daskcca.covariances.sample_digests import SampleDigest, sample_digests_of
 from daskcca.covariances.sparse.tally import tally_sparse_window
-from daskcca.covariances.tally import NO_ROW, Tally, survey_window, tally_window
+from daskcca.covariances.tally import NO_ROW, Tally, tally_window, tally_with_digests
 from daskcca.data.aligned_views import require_samples
 from daskcca.data.samples import Cleaning, Samples
 from daskcca.data.view_names import default_names, names_in_messages
@@ -40,6 +40,43 @@ class _Findings(NamedTuple):
     tally: Tally  # of all the columns
     empty_samples: Ints  # those that are wholly NaN in any view
     sample_digests: list[SampleDigest]
+
+
+class KeptSamples(NamedTuple):
+    """What the samples that stay hold, before anything is done about their missing values."""
+
+    rows: Index
+    tally: Tally  # its rows are positions in ``rows``
+    dropped: Ints | None  # the other samples, if there are any
+    sample_digests: list[SampleDigest]  # of them all
+
+    def count_missing(self, columns: np.ndarray) -> int:
+        """In the columns that these booleans mark."""
+        return int((len(self.rows) - self.tally.column_moments.count[columns]).sum())
+
+    def first_missing(self, columns: np.ndarray, names: MessageNames) -> str:
+        """Where the first of those is, in words."""
+        first = np.where(columns, self.tally.first_missing, NO_ROW)
+        (feature,) = names.features(first.argmin(keepdims=True))
+        return f"first at sample '{names.sample(int(self.rows[first.min()]))}', feature {feature}"
+
+    def treated(
+        self, left_out: np.ndarray, imputed: int, earlier: ColumnMoments | None = None
+    ) -> SurveyResult:
+        """With these columns left out. Any ``earlier`` samples count in the means for filling."""
+        present = self.tally.column_moments
+        cleaned = np.where(left_out, 0.0, present.as_array())
+        if not np.isfinite(cleaned).all():
+            raise NotFinite
+        cleaning = Cleaning(left_out=left_out) if left_out.any() else None
+        if imputed:
+            means = (present if earlier is None else earlier.merged(present)).mean
+            cleaning = Cleaning(left_out=left_out, fill=np.where(left_out, 0.0, means))
+        return SurveyResult(
+            missing_values=MissingValues(dropped=self.dropped, cleaning=cleaning, imputed=imputed),
+            column_moments=ColumnMoments.from_array(len(self.rows), cleaned),
+            sample_digests=self.sample_digests,
+        )
 
 
 def with_survey_if_needed(
@@ -68,24 +105,22 @@ def survey(
 
     With ``drops_samples``, those that are wholly NaN in a view are left out.
     """
-    tally, dropped, sample_digests = look_at_kept(samples, job, names, drops_samples)
-    kept = MissingValues(dropped=dropped).kept(samples.count)
-    left_out, imputed = _treat_scattered(tally, kept, job.options.missing, names)
+    kept, missing = look_at_kept(samples, job, names, drops_samples), job.options.missing
+    present = kept.tally.column_moments.count
+    is_scattered = (present > 0) & (present < len(kept.rows))
+    n_missing = kept.count_missing(is_scattered)
+    if n_missing and missing == "error":
+        raise InputError(
+            f"The data has {n_missing:,} missing value(s) (NaN) in {is_scattered.sum():,} "
+            f"feature(s), {kept.first_missing(is_scattered, names)}. {REMEDY}"
+        )
+    left_out = present == 0
+    if missing == "drop-features":
+        left_out |= is_scattered
     require_features(left_out, samples, names)
     if samples.cleaning is not None:
         left_out |= samples.cleaning.left_out
-    cleaned = np.where(left_out, 0.0, tally.column_moments.as_array())
-    if not np.isfinite(cleaned).all():
-        raise NotFinite
-    column_moments = ColumnMoments.from_array(len(kept), cleaned)
-    cleaning = None
-    if imputed or left_out.any():
-        cleaning = Cleaning(left_out=left_out, fill=column_moments.mean if imputed else None)
-    return SurveyResult(
-        missing_values=MissingValues(dropped=dropped, cleaning=cleaning, imputed=imputed),
-        column_moments=column_moments,
-        sample_digests=sample_digests,
-    )
+    return kept.treated(left_out, imputed=n_missing if missing == "mean" else 0)
 
 
 def look_at_kept(
@@ -94,15 +129,16 @@ def look_at_kept(
     names: MessageNames,
     drops_samples: bool = True,
     is_batch: bool = False,
-) -> tuple[Tally, Ints | None, list[SampleDigest]]:
-    """The tally of the samples that stay, any that are dropped, and the digests of them all."""
+) -> KeptSamples:
+    """Takes a second pass if any samples are dropped. Raises for infinities."""
     tally, empty, sample_digests = _look(samples, job)
     _refuse_infinity(tally, names)
-    if not len(empty) or not drops_samples:
-        return tally, None, sample_digests
-    kept = MissingValues(dropped=empty).kept(samples.count)
-    require_samples(len(kept), is_batch)
-    return _look(samples.take(kept), job).tally, empty, sample_digests
+    dropped = empty if len(empty) and drops_samples else None
+    rows = MissingValues(dropped=dropped).kept(samples.count)
+    if dropped is not None:
+        require_samples(len(rows), is_batch)
+        tally = _look(samples.take(rows), job).tally
+    return KeptSamples(rows=rows, tally=tally, dropped=dropped, sample_digests=sample_digests)
 
 
 def empty_samples(samples: Samples, job: Job) -> Ints:
@@ -116,7 +152,8 @@ def _look(samples: Samples, job: Job) -> _Findings:
     uncut = pass_panels(samples, slice(0, samples.width), pass_plan.panel)
     # Only a user's store ever compares digests, for which calls and sparse values are made dense.
     has_digests = job.options.store is not None or not (holds_calls(samples) or samples.is_sparse)
-    look, parts = survey_window if has_digests else tally_window, list(samples.views)
+    look = tally_with_digests if has_digests else tally_window
+    parts = list(samples.views)
     if samples.is_sparse and not has_digests:
         look = tally_sparse_window
         parts += [as_key(place) for place, _ in samples.placed()]
@@ -167,27 +204,6 @@ def _refuse_infinity(tally: Tally, names: MessageNames) -> None:
             f"The data holds infinity, first at sample '{names.sample(row)}', feature {feature}. "
             "Replace infinite values, or set them to NaN and choose missing='mean'."
         )
-
-
-def _treat_scattered(
-    tally: Tally, kept: Index, missing: str, names: MessageNames
-) -> tuple[np.ndarray, int]:
-    """Which columns are left out, and how many values are imputed. ``tally`` is of ``kept``."""
-    present = tally.column_moments.count
-    is_scattered = (present > 0) & (present < len(kept))
-    n_missing = int((len(kept) - present[is_scattered]).sum())
-    if n_missing and missing == "error":
-        first = np.where(is_scattered, tally.first_missing, NO_ROW)
-        (feature,) = names.features(first.argmin(keepdims=True))
-        raise InputError(
-            f"The data has {n_missing:,} missing value(s) (NaN) in {is_scattered.sum():,} "
-            f"feature(s), first at sample '{names.sample(int(kept[first.min()]))}', feature "
-            f"{feature}. {REMEDY}"
-        )
-    left_out = present == 0
-    if missing == "drop-features":
-        left_out |= is_scattered
-    return left_out, n_missing if missing == "mean" else 0
 
 
 def require_features(left_out: np.ndarray, samples: Samples, names: MessageNames) -> None:

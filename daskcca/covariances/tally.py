@@ -36,7 +36,7 @@ class PanelSurvey(NamedTuple):
     digest: str
 
 
-def survey_window(first_row: int, window: Window) -> list[PanelSurvey]:
+def tally_with_digests(first_row: int, window: Window) -> list[PanelSurvey]:
     """One result for each panel. Rows are numbered from ``first_row``."""
     digests: list[str] = []
     tallies: dict[int, Tally] = {}
@@ -55,10 +55,10 @@ def survey_window(first_row: int, window: Window) -> list[PanelSurvey]:
 
 
 def tally_window(first_row: int, window: Window) -> list[PanelSurvey]:
-    """`survey_window` where no digests are wanted, which lets genotype calls stay as they are."""
+    """The same without digests, which lets genotype calls stay as they are."""
     panel, *others = window.panels
     if others or not holds_only_calls(panel) or panel.cleaning is not None:
-        return survey_window(first_row, window)
+        return tally_with_digests(first_row, window)
     window.require_inputs()
     moments, first_missing, empty_rows = count_calls(panel)
     tally = Tally(

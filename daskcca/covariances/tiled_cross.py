@@ -1,6 +1,6 @@
 """Work on the Σxy of two views, block by block, where the whole of Σ is already computed."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import product
 from typing import Any, NamedTuple, Protocol
@@ -9,9 +9,10 @@ import numpy as np
 
 from daskcca.arrays import Floats, Ints
 from daskcca.covariances.job import IOCounters
+from daskcca.covariances.scan_progress import ScanProgress
 from daskcca.data.samples import FLOAT_BYTES
 from daskcca.execution.tasks import Task
-from daskcca.search.source import LowRank, Maxima, X, Y, block_strengths
+from daskcca.search.source import LowRank, X, Y, block_strengths
 
 CrossBlock = tuple[slice, slice]  # rows and columns of Σxy, each counted from the start of its view
 
@@ -31,17 +32,6 @@ class Tiles(Protocol):
 
     def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Any]:
         """Run tasks that read ``nbytes`` of blocks in all, wherever that is best done."""
-
-
-def merge_strengths(
-    sizes: Sequence[int], blocks: Sequence[CrossBlock], results: Iterable[Maxima]
-) -> Floats:
-    """Each feature's largest over all the blocks, for two views of these sizes: (n_x + n_y,)."""
-    by_view = [np.zeros(size) for size in sizes]
-    for maxima, block in zip(results, blocks, strict=True):
-        for strengths, features, values in zip(by_view, block, maxima, strict=True):
-            np.maximum(strengths[features], values, out=strengths[features])
-    return np.concatenate(by_view)
 
 
 def within(view: slice, columns: slice | range) -> slice:
@@ -78,7 +68,10 @@ class TiledCross(NamedTuple):
             )
             for x, y in blocks
         ]
-        return merge_strengths(self.sizes, blocks, self._run("strongest-pairs", calls))
+        progress = ScanProgress(self.sizes)
+        for maxima, (x, y) in zip(self._run("strongest-pairs", calls), blocks, strict=True):
+            progress.add(x, y, maxima)
+        return progress.strengths
 
     def cross_product(self, view: int, weights: Floats) -> Floats:
         blocks = self._blocks()

@@ -4,7 +4,7 @@ import asyncio
 import os
 import shutil
 import uuid
-from collections.abc import Coroutine, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -21,7 +21,10 @@ from daskcca.storage.remote_store import RetryingStore
 from daskcca.storage.retries import ServerFailure, retried
 from daskcca.storage.urls import absolute, filesystem, is_url, redact
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_CONCURRENT_REQUESTS = 8  # enough to hide an object store's latency
 
 
 def _wait(coroutine: Coroutine[Any, Any, Result]) -> Result:
@@ -97,6 +100,13 @@ class StoreLocation:
             f"Cannot {action} {self}/{key}: {failure}. Finished work is kept: run the same call "
             "again when the server has recovered."
         )
+
+    def map(self, request: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """The result for each item: in turn on a disk, and otherwise several at a time."""
+        if self.local_path or len(items) < 2:
+            return [request(item) for item in items]
+        with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
+            return list(pool.map(request, items))
 
     def _remote(self, key: str) -> tuple[Any, str]:
         """The file system of a URL, and the key's path in it."""

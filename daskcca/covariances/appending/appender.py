@@ -125,8 +125,8 @@ class StoreAppender(StoreBuilder):
         )
 
     def _moments_of_first(self, samples: Samples, count: int) -> ColumnMoments:
-        tally, _, _ = look_at_kept(samples.take(range(count)), self.job, MessageNames())
-        return tally.column_moments
+        first = samples.take(range(count))
+        return look_at_kept(first, self.job, MessageNames()).tally.column_moments
 
     def _earlier_sums(self, missing_values: MissingValues) -> EarlierSums:
         positions = self._positions

@@ -10,7 +10,7 @@ from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.screening import screened_strengths
 from daskcca.covariances.sources import SamplePair, SampleSource
 from daskcca.covariances.tiled_cross import within
-from daskcca.search.source import LowRank, Maxima, X, block_strengths
+from daskcca.search.source import LowRank, Maxima, block_strengths
 
 
 class OnDemandPair(SamplePair):
@@ -29,15 +29,21 @@ class OnDemandPair(SamplePair):
         self._require_unchanged = require_unchanged
         self._joint_views = whole.views[first], whole.views[second]
 
+    @property
+    def _float32_depth(self) -> int:
+        return self._passes.float32_depth
+
     def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        if self._passes.is_sparse:  # its rows are read whole, so a task takes no block of Σxy
-            narrow = int(np.argmin(self.sizes))
-            found = self.strengths_of(narrow, np.arange(self.sizes[narrow]), scale, term)
-            return np.concatenate(found if narrow == X else found[::-1])
-        scan = partial(self._passes.scan, views=self.views_in_whole)
-        strengths = screened_strengths(self, scan, self._passes.float32_depth, scale, term)
+        if self._passes.is_sparse:  # their products are always in float64
+            return self._scan(scale, term, "float64")
+        strengths = screened_strengths(self, self._scan, self._float32_depth, scale, term)
         self._require_unchanged()
         return strengths
+
+    def _scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
+        if self._passes.is_sparse:  # its rows are read whole, so a task takes no block of Σxy
+            return super().strengths(scale, term)
+        return self._passes.scan(scale, term, precision, views=self.views_in_whole)
 
     def strengths_of(
         self, view: int, chosen: Ints, scale: Floats, term: LowRank | None = None

@@ -17,7 +17,6 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.moments import ColumnMoments, NotFinite
 from daskcca.covariances.on_demand import products
 from daskcca.covariances.on_demand.between_workers import Kept, joined, summed
-from daskcca.covariances.on_demand.scan_progress import ScanProgress
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
 from daskcca.covariances.planning.passes import (
     PassPlan,
@@ -28,6 +27,7 @@ from daskcca.covariances.planning.passes import (
     plan_row_pass,
     plan_sparse_block,
 )
+from daskcca.covariances.scan_progress import ScanProgress
 from daskcca.covariances.tiled_cross import within
 from daskcca.data.samples import ReadSizes, Samples
 from daskcca.execution.tasks import Task

@@ -57,14 +57,15 @@ def is_small(width: int, n_folds: int) -> bool:
 
 
 def require_disk(
-    location: StoreLocation, tiling: Tiling, matrices: int, executor: Executor
+    location: StoreLocation, tiling: Tiling, n_matrices: int, executor: Executor
 ) -> None:
     """Raises unless there is room for the finished matrices and the checkpoints on the way."""
-    needed = matrices * sigma_bytes(tiling.width)
+    needed = n_matrices * sigma_bytes(tiling.width)
     if tiling.has_checkpoints:
         # The executor runs two lanes for each thread, and a block's lanes wait for their merge.
         lanes = min(tiling.n_blocks * tiling.lanes, 2 * executor.threads + tiling.lanes)
-        needed += 2 * lanes * matrices * tiling.block_bytes  # a lane's last checkpoint and its next
+        n_checkpoints = 2 * lanes  # each one's last, and its next
+        needed += n_checkpoints * n_matrices * tiling.block_bytes
     free = location.free_bytes()
     if free is not None and needed > free:
         raise ResourceError(
@@ -101,14 +102,14 @@ def _choose(
             return "on-demand", "the samples are sparse, so some rows cost far less than all of Σ"
     if store is not None and holds_sigma(store):
         return "stored", "the store exists, and what is sound in it is kept"
-    matrices = count_matrices(n_folds)
+    n_matrices = count_matrices(n_folds)
     try:
-        tiling, _ = plan_tiling(samples, matrices, job.executor)
-        require_disk(store or StoreLocation(temporary_folder()), tiling, matrices, job.executor)
+        tiling, _ = plan_tiling(samples, n_matrices, job.executor)
+        require_disk(store or StoreLocation(temporary_folder()), tiling, n_matrices, job.executor)
     except ResourceError:
         if asked == "stored":
             raise
-        return "on-demand", f"Σ ({format_bytes(size * matrices)}) does not fit the free disk"
+        return "on-demand", f"Σ ({format_bytes(size * n_matrices)}) does not fit the free disk"
     return "stored", "in the given store" if store else "in a temporary folder"
 
 
@@ -152,15 +153,15 @@ def _on_demand_costs(samples: Samples, executor: Executor) -> _Costs:
     )
 
 
-def _whole_sigma_costs(samples: Samples, executor: Executor, matrices: int) -> _Costs:
-    tiling, read_sizes = plan_tiling(samples, matrices, executor)
+def _whole_sigma_costs(samples: Samples, executor: Executor, n_matrices: int) -> _Costs:
+    tiling, read_sizes = plan_tiling(samples, n_matrices, executor)
     side = min(tiling.tile, tiling.width)
     return _Costs(
         tiles=tiling.n_tiles,
         tile_shape=(side, side),
         passes=tiling.passes(samples, read_sizes),
         tasks=tiling.n_blocks * tiling.tasks_a_block,
-        task_bytes=tiling.memory(samples, matrices, executor, read_sizes),
+        task_bytes=tiling.memory(samples, n_matrices, executor, read_sizes),
     )
 
 
@@ -168,12 +169,12 @@ def make_plan(
     aligned: AlignedViews, job: Job, store: StoreLocation | None, n_folds: int = 0
 ) -> Plan:
     """Raises `ResourceError` if the job cannot fit."""
-    samples, executor, matrices = aligned.samples, job.executor, count_matrices(n_folds)
+    samples, executor, n_matrices = aligned.samples, job.executor, count_matrices(n_folds)
     strategy, reason = _choose(samples, job, store, n_folds)
     if strategy == "on-demand":
         costs = _on_demand_costs(samples, executor)
     else:
-        costs = _whole_sigma_costs(samples, executor, matrices)
+        costs = _whole_sigma_costs(samples, executor, n_matrices)
         if holds_genotypes(aligned):
             costs = costs._replace(passes=costs.passes + 1)  # the survey
     running = costs.task_bytes * min(costs.tasks, executor.threads_per_worker)
@@ -194,7 +195,7 @@ def make_plan(
         tasks=costs.tasks,
         threads=executor.threads,
         worker_bytes=running + held,
-        store_bytes=matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
+        store_bytes=n_matrices * sigma_bytes(samples.width) if strategy == "stored" else 0,
         holds_samples=costs.holds_samples,
         dashboard=executor.dashboard,
         computed_bytes=computed,

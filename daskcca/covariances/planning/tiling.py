@@ -1,6 +1,6 @@
 """How a whole Σ is cut into blocks and tiles, and its samples into steps and lanes.
 
-``matrices`` is how many copies of Σ are summed at once: one, and one more for each fold.
+``n_matrices`` is how many copies of Σ are summed at once: one, and one more for each fold.
 """
 
 from collections.abc import Iterator
@@ -128,21 +128,21 @@ class Tiling:
         mean_height = side if self.n_panels > 1 else (side + min(self.tile, side)) // 2
         return FLOAT_BYTES * side * mean_height
 
-    def read_sizes(self, samples: Samples, matrices: int, executor: Executor) -> ReadSizes | None:
+    def read_sizes(self, samples: Samples, n_matrices: int, executor: Executor) -> ReadSizes | None:
         """None if a task does not fit in memory."""
-        spare = executor.task_memory - self._fixed_memory(samples, matrices, executor)
-        return fit_read_sizes(samples, self.window_width, spare, _slab_copies(matrices))
+        spare = executor.task_memory - self._fixed_memory(samples, n_matrices, executor)
+        return fit_read_sizes(samples, self.window_width, spare, _slab_copies(n_matrices))
 
     def memory(
-        self, samples: Samples, matrices: int, executor: Executor, read_sizes: ReadSizes
+        self, samples: Samples, n_matrices: int, executor: Executor, read_sizes: ReadSizes
     ) -> int:
         """Bytes, of one task."""
-        reads = read_memory(samples, self.window_width, read_sizes, _slab_copies(matrices))
-        return self._fixed_memory(samples, matrices, executor) + reads
+        reads = read_memory(samples, self.window_width, read_sizes, _slab_copies(n_matrices))
+        return self._fixed_memory(samples, n_matrices, executor) + reads
 
-    def _fixed_memory(self, samples: Samples, matrices: int, executor: Executor) -> int:
+    def _fixed_memory(self, samples: Samples, n_matrices: int, executor: Executor) -> int:
         """What a task needs however it reads."""
-        sums = matrices * self.block_bytes
+        sums = n_matrices * self.block_bytes
         checkpoint = sums if self.has_checkpoints else 0  # on its way in or out
         scratch = _SCRATCH_TILES * FLOAT_BYTES * min(self.tile, self.width) ** 2
         carried = self.step * carried_bytes_per_row(samples, self.window_width, executor)
@@ -154,13 +154,13 @@ class Tiling:
         return len(panels) * sampled_sum(panels, partial(samples.read_cost, read_sizes=read_sizes))
 
 
-def _slab_copies(matrices: int) -> float:
+def _slab_copies(n_matrices: int) -> float:
     float32_copy = 0.5
-    rows_of_one_fold = 1 if matrices > 1 else 0
+    rows_of_one_fold = 1 if n_matrices > 1 else 0
     return float32_copy + rows_of_one_fold
 
 
-def plan_tiling(samples: Samples, matrices: int, executor: Executor) -> tuple[Tiling, ReadSizes]:
+def plan_tiling(samples: Samples, n_matrices: int, executor: Executor) -> tuple[Tiling, ReadSizes]:
     """The tiling with the fewest passes, among those that fit and leave no thread idle."""
     best, fewest_passes = None, inf
     flops = samples.count * samples.width**2
@@ -171,7 +171,7 @@ def plan_tiling(samples: Samples, matrices: int, executor: Executor) -> tuple[Ti
         tiling = _with_panels(samples, n_panels, threads, executor)
         leaves_threads_idle = tiling.n_blocks * tiling.n_steps < threads
         is_too_coarse = is_long and leaves_threads_idle and tiling.panel > _LEAST_SPLIT_PANEL
-        if not is_too_coarse and (read_sizes := tiling.read_sizes(samples, matrices, executor)):
+        if not is_too_coarse and (read_sizes := tiling.read_sizes(samples, n_matrices, executor)):
             if (passes := tiling.passes(samples, read_sizes)) < fewest_passes:
                 best, fewest_passes = (tiling, read_sizes), passes
         if tiling.panel <= _NARROWEST_PANEL:

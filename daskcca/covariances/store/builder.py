@@ -19,7 +19,7 @@ from daskcca.covariances.store.batches import Batch
 from daskcca.covariances.store.earlier_sums import EarlierSums
 from daskcca.covariances.store.finished import StoredCovariance, finish_run, open_finished
 from daskcca.covariances.store.format import BlockRecord, Run, decode_moments, is_on_demand
-from daskcca.covariances.store.manifest import RunManifest, setup_of
+from daskcca.covariances.store.manifest import RunManifest, setup_difference, setup_of
 from daskcca.covariances.store.sharing import require_shared
 from daskcca.covariances.store.tiles import matrix_metadata
 from daskcca.covariances.store.verification import SoundWork, find_sound_work
@@ -56,7 +56,7 @@ class StoreBuilder:
         self.folds = folds
         self._container = Container(location, "covariance")
         self._n_folds = count_folds(folds)
-        self._matrices = count_matrices(self._n_folds)
+        self._n_matrices = count_matrices(self._n_folds)
         self._setup = setup_of(aligned, job.options, folds)
         self._stamps = aligned.stamps()
 
@@ -87,20 +87,18 @@ class StoreBuilder:
         if len(manifest.batches) > 1 and not self.job.options.append:
             self._protect_batches([batch.n_samples for batch in manifest.batches])
             return None
-        run, theirs = self._run(name, manifest), manifest.setup
-        if different := [key for key, ours in self._setup.items() if theirs.get(key) != ours]:
+        run = self._run(name, manifest)
+        if different := setup_difference(self._setup, manifest.setup):
             if self.location.names(run.records_folder) or self.location.names(run.partial_folder):
-                self._refuse_unless_overwriting(", ".join(different))
+                self._refuse_unless_overwriting(different)
             return None
         self._restore_metadata(run, manifest)
         work = find_sound_work(run)
-        has_same_stamps = self._stamps is not None and self._stamps == manifest.stamps
-        if not has_same_stamps or self.job.options.overwrite:
-            # After a survey, the steps' digests are of the kept samples only.
-            digests = manifest.survey_digests or work.sample_digests
-            if not values_match(digests, self.aligned.samples, self.job):
-                self._refuse_unless_overwriting("the input values")
-                return None
+        # After a survey, the steps' digests are of the kept samples only.
+        digests = manifest.survey_digests or work.sample_digests
+        if not values_match(digests, self.aligned.samples, self.job, self._stamps, manifest.stamps):
+            self._refuse_unless_overwriting("the input values")
+            return None
         return UsableRun(run=run, manifest=manifest, work=work)
 
     def _check_run_without_manifest(self, name: str) -> None:
@@ -169,7 +167,7 @@ class StoreBuilder:
 
     def _read_sizes(self, manifest: RunManifest) -> ReadSizes | None:
         samples = manifest.missing_values.apply(self.aligned.samples)
-        return manifest.tiling.read_sizes(samples, self._matrices, self.job.executor)
+        return manifest.tiling.read_sizes(samples, self._n_matrices, self.job.executor)
 
     def _can_resume(self, usable: UsableRun) -> bool:
         """Whether its tasks fit these workers. Raises if they don't and work would be lost."""
@@ -185,8 +183,8 @@ class StoreBuilder:
     def _new_manifest(self, found: SurveyResult | None) -> RunManifest:
         missing_values = found.missing_values if found else MissingValues()
         samples = missing_values.apply(self.aligned.samples)
-        tiling, _ = plan_tiling(samples, self._matrices, self.job.executor)
-        require_disk(self.location, tiling, self._matrices, self.job.executor)
+        tiling, _ = plan_tiling(samples, self._n_matrices, self.job.executor)
+        require_disk(self.location, tiling, self._n_matrices, self.job.executor)
         manifest = RunManifest(
             setup=self._setup,
             stamps=None,

@@ -71,11 +71,12 @@ def _assemble(
     run: Run, data_info: DataInfo, by_matrix: list[ColumnMoments], io: IOCounters
 ) -> StoredCovariance:
     shape = SigmaShape(sizes=data_info.sizes, precision=data_info.precision)
-    (tiles, moments), *of_folds = zip(map(run.matrix, run.matrix_names), by_matrix, strict=True)
+    tiles, *fold_tiles = map(run.matrix, run.matrix_names)
+    moments, *fold_moments = by_matrix
     sigma = adjusted(TiledSource(tiles, shape, moments, io), data_info.center)
     folds = [
-        TiledSource(tiles, shape, moments, io, CACHE_BYTES // run.n_folds)
-        for tiles, moments in of_folds
+        TiledSource(own_tiles, shape, own_moments, io, CACHE_BYTES // run.n_folds)
+        for own_tiles, own_moments in zip(fold_tiles, fold_moments, strict=True)
     ]
     return StoredCovariance(
         run=run, data_info=data_info, sigma=sigma, folds=folds, column_moments=moments

@@ -42,6 +42,11 @@ def setup_of(
     }
 
 
+def setup_difference(ours: dict[str, Any], recorded: dict[str, Any]) -> str | None:
+    """What differs between two results of `setup_of`, in words."""
+    return ", ".join(key for key, value in ours.items() if recorded.get(key) != value) or None
+
+
 @dataclass
 class RunManifest:
     """Written when a run starts. It names no path and holds no credential."""

@@ -1,7 +1,6 @@
 """One matrix of a store: a Zarr array whose shards are tiles, each made of bands of rows."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from math import ceil
 from typing import Any
@@ -25,7 +24,6 @@ from daskcca.storage.urls import redact
 
 _CHECKSUM_BYTES = 4  # a crc32c follows each band, and each shard's index
 _INDEX_ENTRY_BYTES = 16  # a band's offset and length
-CONCURRENT_REQUESTS = 8  # enough to hide an object store's latency
 _LONGEST_CAUSE = 100  # characters of a codec's message that are shown
 
 
@@ -136,11 +134,7 @@ class StoredTiles:
         skips_a_band = np.diff(indices // BAND, prepend=indices[0] // BAND) > 1
         enters_a_tile = np.diff(indices // self.tile, prepend=0) > 0
         groups = grouped(np.cumsum(skips_a_band | enters_a_tile))
-        if self.location.local_path or len(groups) == 1:
-            io.bytes_read += sum(map(read, groups))
-        else:
-            with ThreadPoolExecutor(CONCURRENT_REQUESTS) as pool:
-                io.bytes_read += sum(pool.map(read, groups))
+        io.bytes_read += sum(self.location.map(read, groups))
         return out
 
     def _stored_bytes(self, n_bands: int, width: int) -> int:
@@ -149,9 +143,7 @@ class StoredTiles:
         index = _INDEX_ENTRY_BYTES * self.tile // BAND + _CHECKSUM_BYTES
         return ceil(width / self.tile) * (n_bands * band + index)
 
-    def run_cross_scan(
-        self, tasks: list[Task], nbytes: int, io: IOCounters
-    ) -> Sequence[tuple[Floats, Floats]]:
+    def run_cross_scan(self, tasks: list[Task], nbytes: int, io: IOCounters) -> Sequence[Any]:
         io.bytes_read += nbytes
         executor = executor_that_reads(self.location, self.metadata_key)
         return list(executor.map("Finding the strongest pairs", tasks, len(tasks)))

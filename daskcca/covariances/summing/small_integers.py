@@ -19,6 +19,7 @@ from daskcca.arrays import Floats, Ints, as_key, spans
 _EXACT_UP_TO = 2**24
 _FEWEST_COLUMNS = 64  # with fewer, the checks cost more than the products save
 _STRIP_CELLS = 2**15  # the checks work on strips that stay in the CPU's cache
+_TRANSPOSED_ROWS = 64  # at a time, since a whole transpose would miss the cache at every cell
 # Exact sums are made for runs of whole pieces of this many rows. Larger numbers would need
 # shorter runs, and adding those up in float64 would cost what float32 saves.
 _PIECE_ROWS = 256
@@ -127,8 +128,7 @@ def _by_fractions(filled: Filled, other: SmallIntegers, rows: slice) -> Floats:
 
 
 def _add_transposed(values: Floats, total: Floats) -> None:
-    """In bands, since a whole transpose would miss the cache at every cell."""
-    for band in map(as_key, spans(len(values), _FEWEST_COLUMNS)):
+    for band in map(as_key, spans(len(values), _TRANSPOSED_ROWS)):
         total[:, band] += values[band].T
 
 

@@ -6,7 +6,6 @@ leaves it alone, says so, and goes on.
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -15,7 +14,6 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.on_demand.saved.run import OnDemandRun, Piece
 from daskcca.covariances.store.format import holds_sigma, is_on_demand
 from daskcca.covariances.store.manifest import setup_of
-from daskcca.covariances.store.tiles import CONCURRENT_REQUESTS
 from daskcca.covariances.survey import SurveyResult
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import StoreError, warn
@@ -118,7 +116,7 @@ class Keeper:
 
     def read(self, keys: list[str]) -> list[Piece | None]:
         """None for a damaged piece, which is reported and removed."""
-        found = self._each(self._piece_or_error, keys)
+        found = self.run.location.map(self._piece_or_error, keys)
         damaged = {k: e for k, e in zip(keys, found, strict=True) if isinstance(e, DamageError)}
         if damaged and self.write({}, obsolete=list(damaged)):
             more = f" So are {len(damaged) - 1:,} more." * (len(damaged) > 1)
@@ -143,14 +141,8 @@ class Keeper:
     def _write(self, pieces: Mapping[str, Piece], obsolete: Sequence[str], _: Lease) -> None:
         if self.run.name not in self._container.read():
             raise StoreError(_TAKEN)
-        self._each(lambda key: self.run.write(key, pieces[key]), list(pieces))
-        self._each(self.run.delete, list(obsolete))
-
-    def _each(self, call: Callable[[str], object], keys: list[str]) -> list[object]:
-        if self.run.location.local_path or len(keys) < 2:
-            return list(map(call, keys))
-        with ThreadPoolExecutor(CONCURRENT_REQUESTS) as pool:
-            return list(pool.map(call, keys))
+        self.run.location.map(lambda key: self.run.write(key, pieces[key]), list(pieces))
+        self.run.location.map(self.run.delete, list(obsolete))
 
     def _under_lease(self, change: Callable[[Lease], None]) -> bool:
         """Whether the change was made. After any failure but a busy store, none is tried again."""

@@ -12,7 +12,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.job import Job
 from daskcca.covariances.sample_digests import SampleDigest, values_match
 from daskcca.covariances.store.format import ON_DEMAND, decode_sample_digests
-from daskcca.covariances.store.manifest import setup_of
+from daskcca.covariances.store.manifest import setup_difference, setup_of
 from daskcca.covariances.store.verification import raise_problems
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.display import Facts
@@ -87,18 +87,16 @@ class OnDemandRun:
 
     def other_setup(self, aligned: AlignedViews, job: Job) -> str | None:
         """What differs from this job besides the values, in words. Raises if that is lost."""
-        recipe = self.read(_MANIFEST).header["recipe"]
-        ours = setup_of(aligned, job.options, folds=None)
-        return ", ".join(key for key, value in ours.items() if recipe.get(key) != value) or None
+        recorded = self.read(_MANIFEST).header["recipe"]
+        return setup_difference(setup_of(aligned, job.options, folds=None), recorded)
 
     def difference(self, aligned: AlignedViews, job: Job, stamps: list[str] | None) -> str | None:
         """`other_setup`, and then the values, which may take a pass to compare."""
         if (different := self.other_setup(aligned, job)) is not None:
             return different
         header = self.read(_MANIFEST).header
-        if stamps is not None and stamps == header["stamps"] and not job.options.overwrite:
-            return None
-        is_same = values_match(decode_sample_digests(header["proofs"]), aligned.samples, job)
+        digests = decode_sample_digests(header["proofs"])
+        is_same = values_match(digests, aligned.samples, job, stamps, header["stamps"])
         return None if is_same else "the input values"
 
     def _sample_sets(self) -> list[str]:

@@ -11,7 +11,7 @@ from daskcca.arrays import Floats
 from daskcca.covariances.on_demand.saved.run import SCANS, Piece
 from daskcca.covariances.on_demand.saved.scan_key import ScanKey
 from daskcca.covariances.on_demand.saved.work import SavedWork
-from daskcca.covariances.on_demand.scan_progress import Frontier, ScanProgress
+from daskcca.covariances.scan_progress import Frontier, ScanProgress
 from daskcca.search.source import LowRank, Maxima
 
 _LEAST_SECONDS = 0.5  # between two saves

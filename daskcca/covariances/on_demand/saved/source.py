@@ -13,10 +13,9 @@ from daskcca.covariances.on_demand.saved.run import PASSES, Piece
 from daskcca.covariances.on_demand.saved.scan_key import ScanKey
 from daskcca.covariances.on_demand.saved.scans import SavedScans
 from daskcca.covariances.on_demand.saved.work import SavedWork
-from daskcca.covariances.on_demand.scan_progress import ScanProgress
 from daskcca.covariances.on_demand.source import OnDemandSource
 from daskcca.covariances.planning.cross_scan import CrossScanPlan
-from daskcca.covariances.screening import screened_strengths
+from daskcca.covariances.scan_progress import ScanProgress
 from daskcca.data.samples import Samples
 from daskcca.search.source import Guess, LowRank, Maxima, X
 from daskcca.storage.pieces import digest, json_digest
@@ -67,12 +66,9 @@ class SavedPair(OnDemandPair):
 
     whole: SavedSource
 
-    def strengths(self, scale: Floats, term: LowRank | None = None) -> Floats:
-        if self._passes.is_sparse:
-            return self._scan(scale, term, "float64")
-        strengths = screened_strengths(self, self._scan, self.whole.scans.depth, scale, term)
-        self._require_unchanged()
-        return strengths
+    @property
+    def _float32_depth(self) -> int:
+        return self.whole.scans.depth
 
     def _scan(self, scale: Floats, term: LowRank | None, precision: str) -> Floats:
         views, scans = self.views_in_whole, self.whole.scans
