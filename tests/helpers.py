@@ -80,7 +80,7 @@ def from_joint(sigma, n_x):
 
 
 def whole(cov):
-    return cov.rows(np.arange(cov.n_x + cov.n_y))
+    return cov.rows(np.arange(sum(cov.views.values())))
 
 
 def to_zarr(path, values, chunks, **options):

@@ -18,7 +18,6 @@ from distributed import Client
 from zarr.storage import LocalStore, MemoryStore
 
 import daskcca
-from daskcca.covariances.summing.sums import BlockSums
 from tests import oracle
 from tests.helpers import (
     STRATEGIES,
@@ -94,13 +93,6 @@ def driver(folder):
     for process in started:
         process.kill()
         process.communicate()
-
-
-@pytest.fixture
-def slabs_added(monkeypatch):
-    calls, add = [], BlockSums.add
-    monkeypatch.setattr(BlockSums, "add", lambda *arguments: (calls.append(1), add(*arguments)))
-    return calls
 
 
 @pytest.mark.slow

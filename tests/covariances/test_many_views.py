@@ -19,7 +19,7 @@ from daskcca.covariances.sources import MemoryTiles, Pooled
 from daskcca.data.aligned_views import InputOptions, open_aligned
 from daskcca.execution.active import active_executor
 from daskcca.search.source import LowRank
-from tests.helpers import STRATEGIES, assert_same_model, linked, taking, to_zarr
+from tests.helpers import STRATEGIES, assert_same_model, linked, taking, to_zarr, whole
 
 SIZES = {"mrna": 21, "mirna": 5, "protein": 12, "age": 1}
 VALUES, COVARIATES = linked(samples=90, n_x=sum(SIZES.values()), n_y=2)
@@ -45,10 +45,6 @@ def residuals(values, confounds=None, center=True):
 
 def moments(values):
     return values.T @ values / len(values)
-
-
-def everything(cov):
-    return cov.rows(np.arange(sum(cov.views.values())))
 
 
 def assert_close(found, expected):
@@ -79,7 +75,7 @@ def test_sigma_and_its_pairs_equal_numpy(strategy, confounds, center, small_bloc
     with taking(strategy):
         cov = daskcca.covariance(VIEWS, strategy=strategy, confounds=confounds, center=center)
     assert (cov.views, cov.n_samples, cov.n_x, cov.n_y) == (SIZES, 90, None, None)
-    assert_close(everything(cov), moments(residuals(VALUES, confounds, center)))
+    assert_close(whole(cov), moments(residuals(VALUES, confounds, center)))
     for names in ("mrna", "protein"), ("protein", "mirna"), ("age", "mrna"):
         x, y = (residuals(VIEWS[name], confounds, center) for name in names)
         assert_pair(cov.pair(*names)._sigma.source, x, y, rng)
@@ -95,7 +91,7 @@ def test_mixed_inputs_on_a_cluster(strategy, client, tmp_path, rng):
     }
     with taking(strategy), get_task_stream() as stream:
         cov = daskcca.covariance(views, strategy=strategy, sample_dim={"mirna": 1})
-        assert_close(everything(cov), moments(residuals(VALUES)))
+        assert_close(whole(cov), moments(residuals(VALUES)))
         x, y = residuals(VIEWS["protein"]), residuals(VIEWS["mirna"])
         assert_pair(cov.pair("protein", "mirna")._sigma.source, x, y, rng)
     assert stream.data
@@ -208,7 +204,7 @@ def test_missing_values_in_later_views(strategy, tmp_path):
     with taking(strategy), pytest.warns(daskcca.DaskCCAWarning, match=r"\('7'\).*protein\[2\]"):
         cov = daskcca.covariance(views, strategy=strategy, missing="mean")
     kept = pd.DataFrame(np.hstack(list(views.values()))).drop(7)
-    assert_close(everything(cov), moments(residuals(kept.fillna(kept.mean()).fillna(0).values)))
+    assert_close(whole(cov), moments(residuals(kept.fillna(kept.mean()).fillna(0).values)))
     model = daskcca.SparseCCA(1, 1).fit_covariance(cov.pair("age", "protein"))
     model.save(tmp_path / "model.zarr")
     loaded = daskcca.load(tmp_path / "model.zarr")

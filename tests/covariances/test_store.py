@@ -16,7 +16,7 @@ from zarr.storage import LocalStore, MemoryStore
 import daskcca
 from tests import oracle
 from tests.faulty_stores import files
-from tests.helpers import linked, to_zarr, whole
+from tests.helpers import counted, linked, to_zarr, whole
 from tests.hooked_arrays import hooked
 
 X, Y = linked(samples=300, n_x=30, n_y=26)
@@ -54,14 +54,13 @@ def test_zarr_stores_and_urls_serve_as_stores(make, tmp_path):
     np.testing.assert_allclose(whole(daskcca.open_covariance(store)), SIGMA, atol=1e-13)
 
 
-def test_a_finished_store_is_reused_untouched(store, tmp_path):
+def test_a_finished_store_is_reused_untouched(store):
     before = files(store)
     assert daskcca.covariance(X, Y, store).io.data_passes == 0
     # The same values in another container are recognised by reading them once.
-    assert daskcca.covariance(to_zarr(tmp_path / "x", X, (70, 30)), Y, store).io.data_passes in (
-        1,
-        2,
-    )
+    x, reads = counted(X, (300, 30))
+    daskcca.covariance(x, Y, store)
+    assert reads == {"c/0/0": 1}
     assert files(store) == before
 
 
@@ -198,7 +197,7 @@ def test_kinds_of_store_are_not_confused(store, tmp_path):
         daskcca.open_covariance(tmp_path / "absent")
 
 
-def test_a_store_holds_no_pickle_and_no_path(store, tmp_path):
+def test_a_store_holds_no_pickle_and_no_path(tmp_path):
     daskcca.covariance(to_zarr(tmp_path / "x", X, (70, 30)), Y, other := tmp_path / "other")
     for content in files(other).values():
         assert str(tmp_path).encode() not in content

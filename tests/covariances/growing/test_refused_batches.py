@@ -7,7 +7,6 @@ import pytest
 import xarray as xr
 
 import daskcca
-from daskcca.covariances.summing.sums import BlockSums
 from daskcca.storage.lease import Lease
 from daskcca.storage.location import StoreLocation
 from tests import oracle
@@ -255,19 +254,17 @@ def killed(store, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_kill_at_any_write_leaves_the_old_or_the_new_and_the_call_resumes(killed, monkeypatch):
-    steps, add = [], BlockSums.add
-    monkeypatch.setattr(BlockSums, "add", lambda *arguments: (steps.append(1), add(*arguments)))
+def test_a_kill_at_any_write_leaves_the_old_or_the_new_and_the_call_resumes(killed, slabs_added):
     steps_left = []
     for copy in killed:
-        steps.clear()
+        slabs_added.clear()
         found = daskcca.open_covariance(copy)
         n = found.n_samples
         assert n in (60, 90)
         np.testing.assert_allclose(whole(found), oracle.covariance(X[:n], Y[:n]), atol=1e-12)
         if n == 60:
             found = daskcca.covariance(X[NEW], Y[NEW], copy, append=True)
-            steps_left.append(len(steps))
+            steps_left.append(len(slabs_added))
         else:
             with pytest.raises(daskcca.StoreError, match="in the store already"):
                 daskcca.covariance(X[NEW], Y[NEW], copy, append=True)

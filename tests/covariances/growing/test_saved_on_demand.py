@@ -1,7 +1,6 @@
 """An on-demand job with a store: the same results, and no work done twice."""
 
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import dask
@@ -12,7 +11,6 @@ from click.testing import CliRunner
 
 import daskcca
 from daskcca.cli import main
-from daskcca.covariances.job import Job
 from daskcca.covariances.on_demand import products
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.on_demand.saved.scan_key import ScanKey
@@ -34,21 +32,13 @@ def set_side(monkeypatch, side):
 
 
 @pytest.fixture(autouse=True)
-def tasks(monkeypatch):
-    """Counts the tasks that read samples, by name. A scan has 3 × 3 of them."""
+def small_blocks_saved_at_once(monkeypatch):
+    """A scan has 3 × 3 blocks."""
     set_side(monkeypatch, 10)
     monkeypatch.setattr(cross_scan, "_LEAST_HELD_SIDE", 1)
     monkeypatch.setattr("daskcca.covariances.on_demand.saved.scans._LEAST_SECONDS", 0)
     monkeypatch.setattr("daskcca.covariances.on_demand.saved.scans._SAVING_SHARE", np.inf)
     monkeypatch.setattr("daskcca.storage.lease._SETTLE_SECONDS", 0)
-    counts, task = Counter(), Job.task
-
-    def counting(job, name, *arguments, **options):
-        counts[name] += 1
-        return task(job, name, *arguments, **options)
-
-    monkeypatch.setattr(Job, "task", counting)
-    return counts
 
 
 @pytest.fixture

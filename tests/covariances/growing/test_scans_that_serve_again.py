@@ -1,13 +1,10 @@
 """A saved scan serves a fit with slightly other scales, and one of sparse samples resumes."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 import scipy.sparse
 
 import daskcca
-from daskcca.covariances.job import Job
 from daskcca.covariances.on_demand.pair import OnDemandPair
 from tests import oracle
 from tests.helpers import assert_same_model, linked
@@ -16,17 +13,9 @@ X, Y = linked(samples=60, n_x=200, n_y=160)
 
 
 @pytest.fixture(autouse=True)
-def tasks(monkeypatch):
+def rescoring_of_few_rows(monkeypatch):
     monkeypatch.setattr("daskcca.covariances.on_demand.saved.rescoring._LEAST_ROWS", 1)
     monkeypatch.setattr("daskcca.storage.lease._SETTLE_SECONDS", 0)
-    counts, task = Counter(), Job.task
-
-    def counting(job, name, *arguments, **options):
-        counts[name] += 1
-        return task(job, name, *arguments, **options)
-
-    monkeypatch.setattr(Job, "task", counting)
-    return counts
 
 
 def source_of(store, x, y, **options):
