@@ -6,31 +6,37 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import daskcca
-from daskcca.search.refinement import walks
+from daskcca.search.refinement import bans
 from tests import oracle
 from tests.helpers import chosen, from_joint, linked, wishart
 
 
+def optima_missed(covs, k):
+    found = [daskcca.SparseCCA(k, k).fit_covariance(cov).correlations_[0] for cov in covs]
+    best = [daskcca.certify(cov, k, k).correlation.item() for cov in covs]
+    return np.count_nonzero(np.subtract(best, found) > 1e-9)
+
+
 @pytest.mark.slow
-def test_refinement_finds_the_optimum_of_at_least_95_percent_of_wishart_matrices():
-    hits = 0
-    for seed in range(200):
-        cov = from_joint(wishart(seed), 7)
-        found = daskcca.SparseCCA(3, 3).fit_covariance(cov).correlations_[0]
-        hits += found > float(daskcca.exhaustive(cov, 3, 3).correlation[0]) - 1e-9
-    assert hits >= 190
+def test_refinement_finds_the_optimum_of_99_percent_of_wishart_matrices():
+    assert optima_missed([from_joint(wishart(seed), 7) for seed in range(200)], 3) <= 2
 
 
-def test_short_bans_find_more_among_few_features(monkeypatch):
-    covs = [from_joint(wishart(seed, 32, 32), 16) for seed in range(100, 115)]
+def test_short_bans_find_optima_that_long_ones_force_the_walks_past(monkeypatch):
+    covs = [from_joint(wishart(seed), 7) for seed in (43, 67, 101, 110, 170)]
+    assert optima_missed(covs, 3) == 0
+    monkeypatch.setattr(bans, "_STAYS_OUT", ((7, 7),))
+    monkeypatch.setattr(bans, "_STAYS_IN", ((2, 2),))
+    assert optima_missed(covs, 3) > 0
 
-    def found():
-        return [daskcca.SparseCCA(8, 8).fit_covariance(cov).correlations_[0] for cov in covs]
 
-    short = found()
-    monkeypatch.setattr(walks, "_MOST_BARRED", 1)
-    gains = np.subtract(short, found())
-    assert (gains > 1e-9).sum() > (gains < -1e-9).sum()
+@pytest.mark.parametrize(("k", "n_walks"), [(3, 3 * 16 + 2), (10, 16 + 2)])
+def test_only_cheap_problems_get_further_starts(k, n_walks, monkeypatch):
+    counts = []
+    of = bans.Bans.of
+    monkeypatch.setattr(bans.Bans, "of", lambda own: counts.append(len(own.members)) or of(own))
+    daskcca.SparseCCA(k, k).fit_covariance(from_joint(wishart(0, 80, 200), 40))
+    assert counts == [n_walks]
 
 
 @given(st.integers(0, 10**6), st.sampled_from([{}, {"ridge": 0.3}, {"model": "pls"}]))

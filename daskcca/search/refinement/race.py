@@ -26,6 +26,9 @@ _FEWEST_STEPS_A_VARIABLE = 1.25  # a greedy support takes about one swap a varia
 # Operations for each start that was asked for, about a tenth of a second. A problem that would take
 # more gets fewer steps, and then fewer walks.
 _WORK_A_START = 4e9
+# Operations in one walk's step. Below this, the calls to NumPy cost more than their arithmetic, so
+# further starts are nearly free, and they find more optima than further steps do.
+_CHEAP_STEP, _MOST_FOR_CHEAP = 1e5, 3
 _DECOMPOSITION_COST = 25  # a step's factors and eigenvectors, in units of variables³ operations
 _MOST_LAST_POOLS = 3  # the winner rarely finds anything in a further one
 
@@ -42,6 +45,8 @@ def plan_effort(chooser: PoolChooser, n_starts: int, n_paths: int) -> Effort:
     """For ``n_starts`` grown starts beside ``n_paths`` greedy ones, as far as the work allows."""
     size = sum(chooser.sizes)
     step_cost = size**2 * (chooser.pool_size + _DECOMPOSITION_COST * size)
+    if chooser.takes_all:  # or more walks would fetch more rows
+        n_starts = int(n_starts * np.clip(_CHEAP_STEP / step_cost, 1, _MOST_FOR_CHEAP))
     affordable = _WORK_A_START * n_starts / step_cost / np.mean(_SHARES)  # walks times steps
     movable = sum(k for k, count in zip(chooser.sizes, chooser.counts, strict=True) if count > k)
     n_features = sum(chooser.counts)

@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from daskcca.arrays import Ints
+from daskcca.search.refinement.bans import Bans
 from daskcca.search.refinement.moves import best_swaps, open_views, swap
 from daskcca.search.refinement.pool import Pool
 from daskcca.search.refinement.solutions import Solutions, Whitening
@@ -15,20 +16,6 @@ from daskcca.search.ties import TIE, ranking
 # Swaps are scored only for this many candidates, those with the best bounds. Scoring all of them
 # finds no better answers.
 _SHORTLIST = 32
-# For so many of its view's turns, a variable that left may not return and one that entered may not
-# leave. Otherwise a walk would go straight back up the hill that it came down.
-_STAYS_OUT = 7
-_STAYS_IN = 2
-_MOST_BARRED = 1 / 4  # of the spare features; see `_turns_out`
-
-
-def _turns_out(supports: Supports) -> int:
-    """`_STAYS_OUT`, or fewer where that would bar most features and so force a walk's moves.
-
-    If it bars them all, a walk takes each in turn, and that is left as it is.
-    """
-    spare = int(np.subtract(supports.pool.counts, supports.sizes).max())
-    return _STAYS_OUT if spare <= _STAYS_OUT else min(int(_MOST_BARRED * spare), _STAYS_OUT)
 
 
 class Walks:
@@ -41,7 +28,7 @@ class Walks:
         self._best_members = supports.members.copy()
         views = open_views(supports)
         self._views = cycle(views)
-        self._stays_out = _turns_out(supports)
+        self._bans = Bans.of(supports)
         self._turns = [0] * len(supports.sizes)  # that each view has had
         self._may_enter_at = np.zeros((count, len(supports.pool.features)), np.int32)
         self._may_leave_at = np.zeros(supports.members.shape, np.int32)
@@ -73,8 +60,9 @@ class Walks:
         which = goes.nonzero()[0]
         if len(which):
             slots = swaps.slots[which]
-            self._may_enter_at[which, supports.members[which, slots]] = turn + 1 + self._stays_out
-            self._may_leave_at[which, slots] = turn + 1 + _STAYS_IN
+            leaving = supports.members[which, slots]
+            self._may_enter_at[which, leaving] = turn + 1 + self._bans.stays_out[which, view]
+            self._may_leave_at[which, slots] = turn + 1 + self._bans.stays_in[which, view]
             swap(supports, which, swaps)
 
     def present(self) -> Ints:
@@ -107,6 +95,7 @@ class Walks:
         self._supports = self._supports.take(which)
         self.best_squares = self.best_squares[which]
         self._best_members = self._best_members[which]
+        self._bans = self._bans.take(which)
         self._may_enter_at = self._may_enter_at[which]
         self._may_leave_at = self._may_leave_at[which]
         self._rival_scores = [scores[which] for scores in self._rival_scores]
