@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import click
+import numpy as np
 
 import daskcca
 from daskcca.cli.by_view import Options, is_given, with_views
@@ -18,14 +19,14 @@ from daskcca.cli.documents import (
     significance_table,
 )
 from daskcca.cli.inputs import COLUMN_FLAGS, opened_data, saved_model
-from daskcca.cli.messages import in_flags
 from daskcca.cli.outputs import Outputs
 from daskcca.cli.permutation_file import read_permutations
+from daskcca.cli.spelling import facts_in_flags, in_flags
 from daskcca.cli.views import views_of
 from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.store.format import is_on_demand
 from daskcca.display import as_text
-from daskcca.errors import InputError
+from daskcca.errors import InputError, warn
 from daskcca.estimators.procedure import plan_fit, search_settings
 from daskcca.storage.container import Container, stored_kind
 from daskcca.storage.location import StoreLocation
@@ -46,11 +47,17 @@ def new_estimator(options: Options, is_tuned: bool = False) -> Any:
         estimator_type = daskcca.MultiSparseCCACV if is_tuned else daskcca.MultiSparseCCA
     model = estimator_type(**accepted(estimator_type, options))
     search_settings(model, views.names)  # bad values are refused before any cluster starts
+    if is_given("n_starts") and not model.refine:
+        warn("--n-starts has no effect without --refine.")
     return model
 
 
 def show_plan(plan: Any, options: Options) -> None:
-    click.echo(json.dumps(asdict(plan)) if options.get("as_json") else repr(plan))
+    click.echo(json.dumps(asdict(plan)) if options.get("as_json") else in_flags(repr(plan)))
+
+
+def _summary(result: Any) -> str:
+    return as_text(facts_in_flags(result._facts()))
 
 
 def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
@@ -65,7 +72,7 @@ def _fit(model: Any, options: Options, plot: Callable[[Any], Any]) -> None:
 
 def deliver_model(model: Any, outputs: Outputs, plot: Callable[[Any], Any]) -> None:
     outputs.deliver(
-        text=model.summary(),
+        text=_summary(model),
         document=model_json(model),
         table=model.to_frame(),
         draw=partial(plot, model),
@@ -95,6 +102,8 @@ def _tuned_estimator(options: Options) -> Any:
 
 def cross_validate(options: Options) -> None:
     options = with_views(options, views_of(options))
+    if is_given("random_state") and not (options["shuffle"] or options["n_repeats"] > 1):
+        warn("--random-state has no effect without --shuffle or --n-repeats.")
     _fit(_tuned_estimator(options), options, daskcca.plot.cross_validation)
 
 
@@ -113,7 +122,7 @@ def info(options: Options) -> None:
     store, storage_options = options["store"], options["storage_options"]
     location = StoreLocation(store, storage_options)
     if stored_kind(location) == "model":
-        click.echo(daskcca.load(store, storage_options=storage_options).summary())
+        click.echo(_summary(daskcca.load(store, storage_options=storage_options)))
     elif is_on_demand(location, name := Container(location, "covariance").finished_run()):
         run = OnDemandRun(location=location, name=name)
         if options["verify"]:
@@ -128,19 +137,21 @@ def info(options: Options) -> None:
         click.echo("\nVerified: every piece is whole.")
 
 
-def _test(test: Any, model: Any, options: Options, n_fits: int) -> None:
+def _test(test: Any, model: Any, options: Options, refits: bool) -> None:
     outputs = Outputs(options, takes_models=False)
-    arguments = accepted(test, options, "model")
+    arguments, n_draws = accepted(test, options, "model"), options["n_permutations"]
     if (path := options["permutations"]) is not None:
         arguments["permutations"] = read_permutations(path, options["storage_options"])
-    with opened_data(options, n_fits) as data:
+        n_draws = len(np.atleast_1d(arguments["permutations"]))
+    with opened_data(options, n_fits=n_draws if refits else 1) as data:
         result = test(model, **data, **arguments)
-    result = replace(result, notes=tuple(map(in_flags, result.notes)))
+    # The saved result keeps Python's words, since a report from either side may show it.
+    shown = replace(result, notes=tuple(map(in_flags, result.notes)))
     outputs.deliver(
-        text=repr(result),
-        document=significance_json(result),
-        table=significance_table(result),
-        draw=partial(daskcca.plot.significance, result),
+        text=repr(shown),
+        document=significance_json(shown),
+        table=significance_table(shown),
+        draw=partial(daskcca.plot.significance, shown),
         result=result,
     )
 
@@ -161,12 +172,12 @@ def _model_to_test(options: Options) -> Any:
 def permutation_test(options: Options) -> None:
     options = with_views(options, views_of(options))
     model = _model_to_test(options)
-    _test(daskcca.permutation_test, model, options, n_fits=options["n_permutations"])
+    _test(daskcca.permutation_test, model, options, refits=True)
 
 
 def holdout_test(options: Options) -> None:
     model, options = saved_model(options)
-    _test(daskcca.holdout_test, model, options, n_fits=1)
+    _test(daskcca.holdout_test, model, options, refits=False)
 
 
 def stability(options: Options) -> None:

@@ -6,11 +6,10 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from daskcca.cli import flags
-from daskcca.cli.messages import as_flag, speak_of_named_views
+from daskcca.cli.flags.values import DEFAULT_SIZE, number_from, sample_dim_from, size_from
+from daskcca.cli.spelling import as_flag, speak_of_named_views
 from daskcca.cli.views import Views
 from daskcca.data.view_names import listed
-from daskcca.errors import InputError
 
 Options = dict[str, Any]
 
@@ -46,13 +45,15 @@ def with_views(options: Options, views: Views, names: Sequence[str] | None = Non
 
 def _for_x_and_y(options: Options) -> Options:
     for name in filter(is_given, _ONLY_NAMED):
-        raise InputError(
+        raise click.UsageError(
             f"{as_flag(name)} is for more than two views, or for views given as NAME=PATH. X and Y "
             f"take {_ONLY_NAMED[name]}."
         )
     ridges = [options.get("ridge"), *options.get("ridge_grid", ())]
     if any(isinstance(ridge, str) and "=" in ridge for ridge in ridges):
-        raise InputError("X and Y have no names to give a ridge by. Give theirs in order: 0.1,0.3.")
+        raise click.UsageError(
+            "X and Y have no names to give a ridge by. Give theirs in order: 0.1,0.3."
+        )
     turned = options["features_in_rows"]
     if turned not in (None, "x", "y", "both", "all"):
         hint = "'--features-in-rows'"
@@ -65,13 +66,14 @@ def _for_x_and_y(options: Options) -> Options:
 
 def _for_named(options: Options, names: Sequence[str]) -> Options:
     speak_of_named_views()
+    or_two = ", or choose two with --pair" if "pair" in options else ""
     for name in filter(is_given, _ONLY_X_AND_Y):
-        raise InputError(
+        raise click.UsageError(
             f"{as_flag(name)} is for two views, X and Y, but the views are {listed(names)}. Use "
-            f"{_ONLY_X_AND_Y[name]}."
+            f"{_ONLY_X_AND_Y[name]}{or_two}."
         )
     if options.get("direction") == "backward":
-        raise InputError("--direction backward is for two views, X and Y. Leave it out.")
+        raise click.UsageError("--direction backward is for two views, X and Y. Leave it out.")
     own: Options = {
         "turned": _turned(options["features_in_rows"], names),
         "variables": _variables(options["var"], names),
@@ -81,7 +83,7 @@ def _for_named(options: Options, names: Sequence[str]) -> Options:
         if "=" in text:
             own["sample_dim"] = _by_name("--sample-dim", text, names, _one_views_dims)
     if "k" in options:
-        own["k"] = _sizes(options["k"] or [flags.DEFAULT_SIZE], names)
+        own["k"] = _sizes(options["k"] or [DEFAULT_SIZE], names)
         own["connections"] = _connections(options["connections"], names)
         own["ridge"] = _ridges("--ridge", options["ridge"], names)
         own["ridge_grid"] = [
@@ -92,15 +94,15 @@ def _for_named(options: Options, names: Sequence[str]) -> Options:
 
 def _known(flag: str, name: str, names: Sequence[str]) -> str:
     if name not in names:
-        raise InputError(f"{flag} names '{name}', but the views are {listed(names)}.")
+        raise click.UsageError(f"{flag} names '{name}', but the views are {listed(names)}.")
     return name
 
 
 def _parsed(flag: str, text: str, parse: Callable[[str], Any]) -> Any:
     try:
         return parse(text)
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is no valid value.", param_hint=f"'{flag}'") from None
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint=f"'{flag}'") from None
 
 
 def _by_name(
@@ -113,10 +115,10 @@ def _by_name(
         if "=" in word:
             name, _, word = word.partition("=")
             if _known(flag, name, names) in values:
-                raise InputError(f"{flag} names '{name}' twice. Give each view one value.")
+                raise click.UsageError(f"{flag} names '{name}' twice. Give each view one value.")
         values.setdefault(name, []).append(word)
     if None not in values and (absent := [name for name in names if name not in values]):
-        raise InputError(
+        raise click.UsageError(
             f"{flag} has no value for {listed(absent)}. Name every view, or start with a value for "
             f"the rest, as in {flag} VALUE,{text}."
         )
@@ -125,17 +127,17 @@ def _by_name(
 
 
 def _one_views_dims(text: str) -> Any:
-    return flags.sample_dim_from(text.replace(",", "+"))
+    return sample_dim_from(text.replace(",", "+"))
 
 
 def _sizes(given: Sequence[str], names: Sequence[str]) -> Any:
     # A repeated --k may have the value for the rest in any place.
     text = ",".join(sorted(given, key=lambda own: "=" in own.partition(",")[0]))
     if "=" in text:
-        return _by_name("--k", text, names, flags.size_from)
-    sizes = _parsed("--k", text, flags.size_from)
+        return _by_name("--k", text, names, size_from)
+    sizes = _parsed("--k", text, size_from)
     if isinstance(sizes, tuple) and len(sizes) != len(names):
-        raise InputError(
+        raise click.UsageError(
             f"--k has {len(sizes)} sizes, but the views are {listed(names)}. Give one for all or "
             f"one for each. Sizes for each component follow a name: --k {names[0]}={text}."
         )
@@ -146,10 +148,10 @@ def _ridges(flag: str, given: Any, names: Sequence[str]) -> Any:
     if not (isinstance(given, str) and "=" in given):
         return given
     if "auto" in [word.rpartition("=")[2] for word in given.split(",")]:
-        raise InputError(
+        raise click.UsageError(
             f"'auto' chooses the ridges of all views together, so {flag} cannot mix it with names."
         )
-    return _by_name(flag, given, names, float)
+    return _by_name(flag, given, names, number_from)
 
 
 def _connections(given: Sequence[str], names: Sequence[str]) -> dict[tuple[str, ...], float] | None:
@@ -164,8 +166,8 @@ def _connections(given: Sequence[str], names: Sequence[str]) -> dict[tuple[str, 
             )
         pair = tuple(_known("--connections", name, names) for name in views.split(":"))
         if pair in weights:
-            raise InputError(f"--connections has {views} twice. Give each pair once.")
-        weights[pair] = _parsed("--connections", weight, float) if has_weight else 1.0
+            raise click.UsageError(f"--connections has {views} twice. Give each pair once.")
+        weights[pair] = _parsed("--connections", weight, number_from) if has_weight else 1.0
     return weights or None
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import daskcca
 from daskcca.cli.by_view import Options, is_given, with_views
 from daskcca.cli.cluster import cluster_for
-from daskcca.cli.messages import as_flag
 from daskcca.cli.pieces import refuse_pieces
+from daskcca.cli.spelling import as_flag
 from daskcca.cli.views import Views, views_for
-from daskcca.errors import InputError
+from daskcca.errors import InputError, warn
 from daskcca.estimators.base import fit_of
 from daskcca.readers import File, Opened, SideTable, read_side_table, to_fields
 
@@ -65,6 +65,8 @@ def _side_table(options: Options, name: str) -> SideTable | None:
     if path is None:
         if columns or categorical:
             raise InputError(f"Columns of {as_flag(name)} were named, but no table was given.")
+        if name == "confounds" and is_given("missing_confounds"):
+            warn("--missing-confounds has no effect without --confounds.")
         return None
     return read_side_table(_file(options, path, columns), name, categorical=categorical)
 

@@ -106,6 +106,12 @@ def require_new_output(path: str, options: dict[str, Any]) -> None:
     require_new_file(path, options["overwrite"], options["storage_options"])
 
 
+def require_new_table(path: str, options: dict[str, Any]) -> None:
+    if not _is_table(path):
+        raise InputError(f"-o takes a .csv file, not {redact(path)}.")
+    require_new_output(path, options)
+
+
 def _require_writable(location: StoreLocation) -> None:
     """The nearest folder above a local path that exists must take new files."""
     if location.local_path is None:

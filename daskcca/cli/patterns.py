@@ -27,8 +27,16 @@ class HintingCommand(click.Command):
             return super().invoke(ctx)
         except SystemExit as stop:
             if stop.code == 1 and ctx.meta[_SUSPECTS]:
-                say(f"Each path is a view of its own. {hint_instead(*ctx.meta[_SUSPECTS])}")
+                say(_hint(ctx))
             raise
+        except click.UsageError as error:
+            if ctx.meta[_SUSPECTS]:
+                raise click.UsageError(f"{error.format_message()}\n{_hint(ctx)}", ctx) from None
+            raise
+
+
+def _hint(ctx: click.Context) -> str:
+    return f"Each path is a view of its own. {hint_instead(*ctx.meta[_SUSPECTS])}"
 
 
 def may_be_matches(first: str, second: str) -> bool:

@@ -1,8 +1,9 @@
 """Telling views from the pieces of one view, which a shell leaves when it expands a pattern."""
 
+import click
+
 from daskcca.cli.patterns import hint_instead, may_be_matches
 from daskcca.cli.views import ViewPath
-from daskcca.errors import InputError
 from daskcca.readers import Field, Opened, labels_along
 from daskcca.storage.urls import redact
 
@@ -33,7 +34,7 @@ def refuse_pieces(paths: list[ViewPath], views: list[Opened], has_samples_first:
     if len(one) == len(other) and all(
         _have_same_features(*fields, has_samples_first) for fields in zip(one, other, strict=True)
     ):
-        raise InputError(
+        raise click.UsageError(
             f"{first} and {second} hold the same features. {hint_instead(first, second)} If they "
             "are views of their own, give each a name, as NAME=PATH."
         )

@@ -7,8 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import click
+
 from daskcca.data.view_names import X_AND_Y, listed
-from daskcca.errors import InputError, a_few
+from daskcca.errors import a_few
 from daskcca.storage.urls import is_url, redact
 
 _NAMED_PATH = re.compile(r"(\w[\w. -]*)=(.+)", re.DOTALL)
@@ -73,7 +75,7 @@ def _with_distinct_names(paths: list[ViewPath]) -> Views:
     for name, count in Counter(view.name for view in paths).items():
         if count > 1:
             namesakes = [redact(view.path) for view in paths if view.name == name]
-            raise InputError(
+            raise click.UsageError(
                 f"{a_few(namesakes)} would share the name '{name}'. Give each view its own, as "
                 "NAME=PATH. For files that are parts of one view, put their pattern in quotes."
             )
@@ -96,16 +98,18 @@ def views_for(options: dict[str, Any], names: Sequence[str] | None) -> Views:
     paths = given_paths(options)
     if names is None:
         if len(paths) > 2 or any(view.is_chosen for view in paths):
-            raise InputError("This model has two views, X and Y. Give their paths, without names.")
+            raise click.UsageError(
+                "This model has two views, X and Y. Give their paths, without names."
+            )
         return _as_x_and_y(paths)
     if unknown := [view.name for view in paths if view.is_chosen and view.name not in names]:
-        raise InputError(f"The model has no view {a_few(unknown)}. It has {listed(names)}.")
+        raise click.UsageError(f"The model has no view {a_few(unknown)}. It has {listed(names)}.")
     paths = [view._replace(is_chosen=view.name in names) for view in paths]
     if all(view.is_chosen for view in paths):
         return _with_distinct_names(paths)
     places = list(zip(paths, names, strict=False))
     if len(paths) != len(names) or any(v.is_chosen and v.name != name for v, name in places):
-        raise InputError(
+        raise click.UsageError(
             f"The model has the views {listed(names)}. Give a path for each in that order, or say "
             "which is which, as NAME=PATH."
         )

@@ -1,7 +1,8 @@
 """The report: its sections in order, and the file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from daskcca.data.view_names import listed
@@ -79,35 +80,73 @@ def report(
     >>> "Permutation test" in pathlib.Path("report.html").read_text("utf-8")
     True
     """
-    fitted, storage_options = fit_of(model), storage_options or model.storage_options
+    fit_of(model)  # raises unless it is a fitted model
+    storage_options = storage_options or model.storage_options
     require_page_name(path)
     require_new_file(path, overwrite, storage_options)
+    page = page_of(
+        model,
+        X,
+        Y,
+        results=results,
+        confounds=confounds,
+        classes=classes,
+        title=title,
+        storage_options=storage_options,
+    )
+    write_file(path, page.encode(), overwrite, storage_options)
+
+
+def page_of(
+    model: Any,
+    X: Any,
+    Y: Any,
+    *,
+    results: Any,
+    confounds: Any,
+    classes: Any,
+    title: str | None,
+    storage_options: Mapping[str, Any] | None,
+    respell: Callable[[str], str] = str,
+) -> str:
+    """The HTML of `report`. The command line has the advice in it ``respell``ed as flags."""
+    fitted = fit_of(model)
     has_views = X is not None and (Y is not None or fitted.is_multi)
     if not has_views and any(given is not None for given in (X, Y, confounds, classes)):
         views = "all the views" if fitted.is_multi else "both X and Y"
         raise InputError(f"To plot samples, with any confounds and classes, give {views}.")
     evidence = Evidence.of(model, () if results is None else results, storage_options)
+    tests = [replace(test, notes=tuple(map(respell, test.notes))) for test in evidence.tests]
+    evidence = replace(evidence, tests=tests)  # their pictures show the notes too
     painter = Painter()
     # First, so that a fault in the data stops the work early.
     samples = [] if X is None else [sample_section(model, X, Y, confounds, classes, painter)]
     cautions = [*model_sections.cautions(model), *evidence.cautions()]
     if not painter.can_draw:
         cautions.append(Paragraph(NO_MATPLOTLIB))
-    page = rendered(
+    sections = [
+        Section("Cautions", cautions),
+        model_sections.data(fitted),
+        model_sections.choices(model),
+        model_sections.overview(model, painter),
+        *model_sections.components(model, evidence.frequencies, painter),
+        *samples,
+        *evidence.sections(painter),
+    ]
+    return rendered(
         title=_TITLE if title is None else str(title),
         subtitle=_subtitle(fitted),
         headlines=[*model_sections.headlines(fitted), *evidence.headlines()],
-        sections=[
-            Section("Cautions", cautions),
-            model_sections.data(fitted),
-            model_sections.choices(model),
-            model_sections.overview(model, painter),
-            *model_sections.components(model, evidence.frequencies, painter),
-            *samples,
-            *evidence.sections(painter),
-        ],
+        sections=[_respelled(section, respell) for section in sections],
     )
-    write_file(path, page.encode(), overwrite, storage_options)
+
+
+def _respelled(section: Section, respell: Callable[[str], str]) -> Section:
+    blocks = [
+        block._replace(text=respell(block.text)) if isinstance(block, Paragraph) else block
+        for block in section.blocks
+    ]
+    return section._replace(blocks=blocks)
 
 
 def _subtitle(fitted: FittedModel) -> str:

@@ -114,18 +114,27 @@ def test_the_name_of_a_path(argument, name, path):
         (f"{THREE} --k mrna=2", "no value for mirna and protein"),
         (f"{THREE} --k 2,rna=2", "--k names 'rna'"),
         (f"{THREE} --k 2,mrna=2,mrna=3", "twice"),
-        (f"{THREE} --k 2,mirna=50", "--k mirna=50 is more than the 7"),
         (f"{THREE} --ridge auto,mrna=1", "all views together"),
-        (f"{THREE} --connections mrna:mirna", "to view 'protein'"),
-        (f"{THREE} --var mrna=b1", "(var, --var)"),
-        ("mrna.csv mirna.csv a=protein.csv -o protein.csv --overwrite", "protein.csv"),
         ("mrna.csv mirna.csv mrna.csv", "would share the name 'mrna'"),
         ("mrna.csv mirna.csv --k 2", "X and Y take --k-x and --k-y"),
         ("mrna.csv mirna.csv --connections x:y", "is for more than two views"),
         ("mrna.csv mirna.csv --ridge x=1,y=2", "in order"),
     ],
 )
-def test_flags_that_do_not_suit_the_views(line, message):
+def test_flags_that_do_not_suit_the_views_are_usage_errors(line, message):
+    assert message in run(f"fit {line}", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"{THREE} --k 2,mirna=50", "--k mirna=50 is more than the 7"),
+        (f"{THREE} --connections mrna:mirna", "to view 'protein'"),
+        (f"{THREE} --var mrna=b1", "no variable 'b1' (--var)"),
+        ("mrna.csv mirna.csv a=protein.csv -o protein.csv --overwrite", "protein.csv"),
+    ],
+)
+def test_the_librarys_errors_name_the_flags_of_named_views(line, message):
     assert message in run(f"fit {line}", code=1).stderr
 
 
@@ -139,7 +148,7 @@ def test_pieces_of_one_view_are_not_taken_for_views(ends):
     paths = [f"sst_{end}.nc" for end in ends]
     for path, piece in zip(paths, np.split(VIEWS["mrna"].values, 3), strict=True):
         xr.DataArray(piece, dims=("time", "cell"), name="sst").to_netcdf(path)
-    message = run(f"fit {' '.join(paths)} --k 1", code=1).stderr
+    message = run(f"fit {' '.join(paths)} --k 1", code=2).stderr
     assert "hold the same features" in message and message.count("in quotes") == 1
     assert as_json("fit a={} b={} c={} --k 1".format(*paths))["view_names"] == ["a", "b", "c"]
 
@@ -175,9 +184,10 @@ def test_a_saved_model_finds_its_views_by_name_or_else_by_order():
         assert list(table) == [f"{name}_0" for name in names] and table.index.equals(IDS)
         assert_allclose(table, np.hstack([scores[name] for name in names]))
     for paths in "new.csv", "protein.csv new.csv mrna.csv":
-        assert "which is which" in run(f"transform model {paths} -o s.csv", code=1).stderr
+        assert "which is which" in run(f"transform model {paths} -o s.csv", code=2).stderr
     run("fit mrna.csv mirna.csv --k-x 1 --k-y 1 -o pair")
-    assert "has two views" in run(f"transform pair {THREE} -o s.csv", code=1).stderr
+    for line in f"transform pair {THREE} -o s.csv", f"holdout-test pair {THREE}":
+        assert "has two views" in run(line, code=2).stderr
 
 
 @pytest.mark.filterwarnings("ignore:Cross-validation chose the edge")
@@ -233,6 +243,7 @@ def test_a_store_of_batches_is_searched_whole_or_by_pair():
     (found,) = as_json("search sigma --pair protein mrna --k-x 2 --k-y 1")["components"]
     of_two = daskcca.SparseCCA(2, 1).fit(views["protein"], views["mrna"])
     assert found["correlation"] == pytest.approx(of_two.correlations_[0]) and len(found["x"]) == 2
+    assert "or choose two with --pair" in run("search sigma --k-x 2", 2).stderr
     assert "no view 'diet'" in run("search sigma --pair diet mrna", 1).stderr
     run("covariance mrna.csv mirna.csv --store two")
     assert len(as_json("search two --k-x 1 --k-y 2 --no-refine")["components"][0]["y"]) == 2

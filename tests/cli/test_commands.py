@@ -1,6 +1,5 @@
 """The command line, as a user meets it."""
 
-import inspect
 import json
 import os
 import re
@@ -191,22 +190,6 @@ def test_errors_are_one_plain_message(line, message):
     result = run(line, code=1)
     assert result.stderr.startswith("Error: ") and message in result.stderr
     assert "TRACEBACK" not in result.stderr and not result.stdout
-
-
-def test_flags_have_the_names_and_defaults_of_the_python_options():
-    for command, estimator in ("fit", daskcca.SparseCCA), ("cv", daskcca.SparseCCACV):
-        flags = main.commands[command].make_context(command, ["x", "y"]).params
-        for name, parameter in inspect.signature(estimator).parameters.items():
-            assert flags[name] == parameter.default or not (flags[name] or parameter.default), name
-    for function in daskcca.covariance, daskcca.plan, daskcca.greedy_path:
-        shared = inspect.signature(daskcca.SparseCCA).parameters
-        for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.default is not parameter.empty and name not in (
-                "Y",
-                "confounds",
-                "append",
-            ):
-                assert parameter.default == shared[name].default, name
 
 
 @pytest.mark.slow

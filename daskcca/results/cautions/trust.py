@@ -7,10 +7,7 @@ from daskcca.results.cautions.bystanders import bystanders
 from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
 
-_ADVICE = (
-    "Check it with {}SparseCCACV, permutation_test and stability (on the command line: "
-    "daskcca cv, permutation-test and stability)."
-)
+_ADVICE = "Check it with {}SparseCCACV, permutation_test and stability."
 _USUALLY_LOWER = "The correlations are training figures; on new samples they are usually lower."
 
 
