@@ -10,7 +10,6 @@ import pandas as pd
 
 import daskcca
 from benchmarks.harness import (
-    GIB,
     PLANTED,
     Folders,
     blas_seconds,
@@ -18,6 +17,7 @@ from benchmarks.harness import (
     measured,
     planted_columns,
     report,
+    report_planted_fit,
 )
 
 PEOPLE, VARIANTS, TRAITS, CONFOUNDS = 20_000, 200_000, 50, 10
@@ -41,63 +41,58 @@ class _Fit(NamedTuple):
     rows: int  # of Σ
 
 
-def genotypes(folders: Folders, people: int = PEOPLE, variants: int = VARIANTS) -> None:
+def genotypes(folders: Folders) -> None:
     """Default and unrefined fits against BLAS, and the memory for a tenth of the people."""
     warnings.filterwarnings("ignore", "Missing values: filled")
-    small, large = (_write_study(folders.scratch, n, variants) for n in (people // 10, people))
-    floor = _product_seconds(TRAITS + CONFOUNDS, people, variants)
+    small, large = (_write_study(folders.scratch, people) for people in (PEOPLE // 10, PEOPLE))
+    floor = _product_seconds(TRAITS + CONFOUNDS)
     report("BLAS: the variants times the traits and confounds", floor, "s")
-    tenth = _fit(f"default fit, {people // 10:,} people", small, variants)
+    tenth = _fit(f"default fit, {PEOPLE // 10:,} people", small)
     for name, refine in ("unrefined", False), ("default", True):
-        fit = _fit(f"{name} fit, {people:,} people", large, variants, refine)
+        fit = _fit(f"{name} fit, {PEOPLE:,} people", large, refine)
         report("  over BLAS", fit.seconds / floor, "×")
-        own_floor = _product_seconds(fit.rows, people, variants)
+        own_floor = _product_seconds(fit.rows)
         report(
             f"  over BLAS for its {fit.rows} rows ({own_floor:.1f} s)", fit.seconds / own_floor, "×"
         )
     report("memory for ten times the people", fit.peak_bytes / tenth.peak_bytes, "×", "<= 1.25")
 
 
-def _fit(title: str, study: _Study, variants: int, refine: bool = True) -> _Fit:
+def _fit(title: str, study: _Study, refine: bool = True) -> _Fit:
     """Run and report a fit from the files, on a new cluster."""
-    with cluster(memory_limit="2GiB") as client, measured() as cost:
-        before = set(client.nthreads())
+    with cluster(memory_limit="2GiB") as client, measured(client) as cost:
         cov = daskcca.covariance(study.bed, study.traits, confounds=study.confounds, missing="mean")
         model = daskcca.SparseCCA(PLANTED, PLANTED, refine=refine).fit_covariance(cov)
-        io, restarts = cov.io, len(before - set(client.nthreads()))
+        io = cov.io
         del cov
-    found = np.count_nonzero(model.x_weights_[planted_columns(variants)])
-    found += np.count_nonzero(model.y_weights_[planted_columns(TRAITS)])
     report(title, cost.seconds, "s")
-    report("  planted variables found", found, "", f">= {2 * PLANTED}")
     report("  passes over the data", io.data_passes)
-    report("  worker restarts", restarts, "", "<= 0")
-    report("  peak RSS of all processes", cost.peak_bytes / GIB, "GiB")
+    report_planted_fit(model, cost)
     return _Fit(seconds=cost.seconds, peak_bytes=cost.peak_bytes, rows=io.rows_fetched)
 
 
-def _product_seconds(rows: int, people: int, variants: int) -> float:
+def _product_seconds(rows: int) -> float:
     """Of that many rows of Σ in float64, from values in memory: a tenth of them, times ten."""
     generator = np.random.default_rng(0)
-    left, right = generator.random((rows, people)), generator.random((_FLOOR_VARIANTS, people))
-    repeats = max(1, variants // (10 * _FLOOR_VARIANTS))
+    left, right = generator.random((rows, PEOPLE)), generator.random((_FLOOR_VARIANTS, PEOPLE))
+    repeats = max(1, VARIANTS // (10 * _FLOOR_VARIANTS))
     seconds = blas_seconds(lambda: [right @ left.T for _ in range(repeats)])
-    return seconds * variants / (repeats * _FLOOR_VARIANTS)
+    return seconds * VARIANTS / (repeats * _FLOOR_VARIANTS)
 
 
-def _write_study(folder: Path, people: int, variants: int) -> _Study:
+def _write_study(folder: Path, people: int) -> _Study:
     """The planted variants add up to a factor of the planted traits. The tables are shuffled."""
-    paths = (folder / f"study-{people}x{variants}.{end}" for end in ("bed", "pheno", "cov"))
+    paths = (folder / f"study-{people}x{VARIANTS}.{end}" for end in ("bed", "pheno", "cov"))
     study = _Study(*paths)
     generator = np.random.default_rng(0)
-    _write_calls(study.bed, people, variants, generator)
+    _write_calls(study.bed, people, generator)
     ids = [f"p{at}" for at in range(people)]
     study.bed.with_suffix(".fam").write_text("".join(f"{own} {own} 0 0 0 -9\n" for own in ids))
-    lines = (f"1\trs{at}\t0\t{at + 1}\tA\tG\n" for at in range(variants))
+    lines = (f"1\trs{at}\t0\t{at + 1}\tA\tG\n" for at in range(VARIANTS))
     study.bed.with_suffix(".bim").write_text("".join(lines))
 
-    bed = bed_reader.open_bed(study.bed, iid_count=people, sid_count=variants)
-    calls = bed.read(np.s_[:, [_DECOY, *planted_columns(variants)]], dtype="float64")
+    bed = bed_reader.open_bed(study.bed, iid_count=people, sid_count=VARIANTS)
+    calls = bed.read(np.s_[:, [_DECOY, *planted_columns(VARIANTS)]], dtype="float64")
     calls = np.nan_to_num((calls - np.nanmean(calls, axis=0)) / np.nanstd(calls, axis=0))
     confounds = generator.standard_normal((people, CONFOUNDS))
     confounds[:, 0] += calls[:, 0]
@@ -111,7 +106,7 @@ def _write_study(folder: Path, people: int, variants: int) -> _Study:
     return study
 
 
-def _write_calls(path: Path, people: int, variants: int, generator: np.random.Generator) -> None:
+def _write_calls(path: Path, people: int, generator: np.random.Generator) -> None:
     """Each byte of four calls is drawn from a stock of 65,536, which is far quicker."""
     stocks = []
     for frequency in _FREQUENCIES:
@@ -120,6 +115,6 @@ def _write_calls(path: Path, people: int, variants: int, generator: np.random.Ge
         stocks.append((_BED_CODES[calls] @ [1, 4, 16, 64]).astype(np.uint8))
     with open(path, "wb") as file:
         file.write(b"\x6c\x1b\x01")
-        for _ in range(variants // _WRITTEN_AT_ONCE):
+        for _ in range(VARIANTS // _WRITTEN_AT_ONCE):
             draws = generator.integers(2**16, size=_WRITTEN_AT_ONCE * people // 4, dtype=np.uint16)
             file.write(stocks[generator.integers(len(stocks))].take(draws))

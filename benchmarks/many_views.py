@@ -32,8 +32,7 @@ def _training_and_held_out(case: splits.Case, k: int, ridge: Any) -> np.ndarray:
 
 def many_views(folders: Folders) -> None:
     """Prints a Markdown table of training / held-out correlations."""
-    if folders.data is None:
-        print("  This needs --data.")
+    if folders.lacks_data():
         return
     warnings.simplefilter("ignore")
     names = "mrna", "mirna", "protein"

@@ -7,7 +7,16 @@ import zarr
 from zarr.codecs import BloscCodec
 
 import daskcca
-from benchmarks.harness import GIB, PLANTED, Folders, cluster, measured, planted_columns, report
+from benchmarks.harness import (
+    GIB,
+    PLANTED,
+    Folders,
+    cluster,
+    measured,
+    planted_columns,
+    report,
+    report_planted_fit,
+)
 
 FEATURES, CHUNK_ROWS = 128, 2**16
 SAMPLES = 32 * GIB // (2 * FEATURES)
@@ -33,7 +42,8 @@ def _write_genotypes(start: int, arrays: list[zarr.Array]) -> None:
 
 def out_of_core(folders: Folders) -> None:
     """A fit that must find the planted variables, with no worker running out of memory."""
-    paths = [folders.scratch / "genotypes" / f"{view}.zarr" for view in "xy"]
+    folder = folders.fresh("genotypes")
+    paths = [folder / f"{view}.zarr" for view in "xy"]
     codec = BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle")
     shape, chunks = (SAMPLES, FEATURES), (CHUNK_ROWS, FEATURES)
     arrays = [
@@ -44,17 +54,8 @@ def out_of_core(folders: Folders) -> None:
         client.gather(
             client.map(_write_genotypes, range(0, SAMPLES, _ROWS_PER_TASK), arrays=arrays)
         )
-    with cluster(memory_limit="1GiB") as client, measured() as cost:
-        before = set(client.nthreads())
-        model = daskcca.SparseCCA(
-            PLANTED, PLANTED, store=folders.scratch / "genotypes" / "sigma.zarr"
-        )
-        model.fit(*paths)
-        restarts = len(before - set(client.nthreads()))
-    shutil.rmtree(folders.scratch / "genotypes")
-    weights = model.x_weights_, model.y_weights_
-    found = sum(np.count_nonzero(own[planted_columns(FEATURES)]) for own in weights)
+    with cluster(memory_limit="1GiB") as client, measured(client) as cost:
+        model = daskcca.SparseCCA(PLANTED, PLANTED, store=folder / "sigma.zarr").fit(*paths)
+    shutil.rmtree(folder)
     report(f"fit on {SAMPLES:,} samples of {FEATURES} + {FEATURES}", cost.seconds, "s")
-    report("  planted variables found", found, "", f">= {2 * PLANTED}")
-    report("  worker restarts", restarts, "", "<= 0")
-    report("  peak RSS of all processes", cost.peak_bytes / GIB, "GiB")
+    report_planted_fit(model, cost)

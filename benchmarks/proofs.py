@@ -1,6 +1,5 @@
 """What `certify` finishes, and by its proofs, how often refinement finds the optimum."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import daskcca
-from benchmarks.harness import PLANTED, Folders, planted_columns, report, seconds
+from benchmarks.harness import PLANTED, Folders, planted_columns, report, seconds, timed
 from benchmarks.public_data import Pair, table
 
 _TIME_LIMIT = 30
@@ -82,9 +81,8 @@ def proofs(folders: Folders) -> None:
     longest = 0.0
     for case in _cases(folders.data):
         cov = daskcca.covariance(*case.pair)
-        started = time.perf_counter()
-        best = daskcca.certify(cov, case.k, case.k, time_limit=_TIME_LIMIT, **case.options)
-        took = time.perf_counter() - started
+        options = {"time_limit": _TIME_LIMIT, **case.options}
+        best, took = timed(daskcca.certify, cov, case.k, case.k, **options)
         longest = max(longest, took)
         what = f"{case.name}: {case.k}+{case.k} among {cov.n_x}+{cov.n_y} {case.options or ''}"
         report(what, took if best.attrs["proved"] else np.inf, "s", case.target)

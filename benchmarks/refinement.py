@@ -69,14 +69,8 @@ def _real_sets(data: Path) -> dict[str, Pair]:
     }
 
 
-def _has_data(folders: Folders) -> bool:
-    if folders.data is None:
-        print("  Skipped: it needs the public data sets, given with --data.")
-    return folders.data is not None
-
-
 def refined_fits(folders: Folders) -> None:
-    if not _has_data(folders):
+    if folders.lacks_data():
         return
     print(f"\nMean seconds and correlation of 10+10 fits: {RELEASE}, then this checkout\n")
     results = []
@@ -92,7 +86,7 @@ def refined_fits(folders: Folders) -> None:
 
 
 def permutations(folders: Folders) -> None:
-    if not _has_data(folders):
+    if folders.lacks_data():
         return
     path = _saved(folders, _nutrimouse(folders.data))
     before, now = on_both(folders.scratch, _PERMUTATIONS, path)
@@ -121,7 +115,7 @@ def large_refinement(folders: Folders) -> None:
 
 def cold_start(folders: Folders) -> None:
     """`daskcca fit` on TCGA's tables, from the start of Python to its exit."""
-    if not _has_data(folders):
+    if folders.lacks_data():
         return
     tables = [
         folders.data.resolve() / f"breast_tcga/train_{name}.csv" for name in ("mrna", "mirna")

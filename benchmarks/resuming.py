@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import daskcca
-from benchmarks.harness import Folders, cluster, report, write_pair
+from benchmarks.harness import Folders, cluster, folder_bytes, report, write_pair
 
 _SAMPLES, _FEATURES, _CHUNK = 500, 48_000, 4_000
 _SIZE, _OTHER_SIZE = 10, 15
@@ -31,11 +31,11 @@ class _Fit(NamedTuple):
 def resuming(folders: Folders) -> None:
     """A default fit that is killed and run again, and a second fit of another size."""
     paths = write_pair(folders.scratch, _SAMPLES, _FEATURES, (_SAMPLES, _CHUNK))
-    store, killed = folders.scratch / "whole-run.zarr", folders.scratch / "killed-run.zarr"
+    store, killed = folders.fresh("whole-run.zarr"), folders.fresh("killed-run.zarr")
     with cluster():
         plain = _fit(paths, None)
         whole = _fit(paths, store)
-        size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+        size = folder_bytes(store)
         second = _fit(paths, store, _OTHER_SIZE)
         _kill_after(_KILLED_AT * whole.seconds, paths, killed)
         rerun = _fit(paths, killed)

@@ -36,8 +36,7 @@ def _held_out(case: splits.Case, k: int, ridge: Any, first_split: int = 0) -> fl
 
 def auto_ridge(folders: Folders) -> None:
     """Prints a Markdown table, then the same means on splits that played no part in the design."""
-    if folders.data is None:
-        print("  This needs --data.")
+    if folders.lacks_data():
         return
     warnings.simplefilter("ignore")
     cases = [(case, k) for case in splits.omics_cases(folders.data) for k in case.sizes]

@@ -1,13 +1,11 @@
 """The searches against solving every stage, or every candidate, from scratch. n = m = 1,000."""
 
-import time
-
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 from threadpoolctl import threadpool_limits
 
 import daskcca
-from benchmarks.harness import Folders, report, seconds
+from benchmarks.harness import Folders, report, timed
 
 FEATURES = 1_000
 
@@ -74,12 +72,9 @@ def _exact_path_by_candidate(sigma: np.ndarray, k: int) -> float:
 def full_path(_: Folders) -> None:
     """The bound path through every variable, against solving each stage from scratch."""
     sigma, cov = _wishart()
-    started = time.perf_counter()
-    path = daskcca.greedy_path(cov, FEATURES, FEATURES)
-    ours = time.perf_counter() - started
+    path, ours = timed(daskcca.greedy_path, cov, FEATURES, FEATURES)
     with threadpool_limits(1):  # its faster setting, as NumPy's and SciPy's threads compete
-        rho = _bound_path_from_scratch(sigma)
-    baseline = time.perf_counter() - started - ours
+        rho, baseline = timed(_bound_path_from_scratch, sigma)
     report("the full path of 1,999 stages", ours, "s")
     report("each stage from scratch", baseline, "s")
     report("  over daskcca", baseline / ours, "×", ">= 10")
@@ -89,11 +84,10 @@ def full_path(_: Folders) -> None:
 def exact_path(_: Folders) -> None:
     """The exact path to 50+50, against one CCA for each candidate."""
     sigma, cov = _wishart()
-    paths, found = [], []
-    ours = seconds(lambda: paths.append(daskcca.greedy_path(cov, 50, 50, method="exact")))
+    path, ours = timed(daskcca.greedy_path, cov, 50, 50, method="exact")
     with threadpool_limits(1):
-        baseline = seconds(lambda: found.append(_exact_path_by_candidate(sigma, 50)))
+        rho, baseline = timed(_exact_path_by_candidate, sigma, 50)
     report("exact greedy to 50+50", ours, "s")
     report("one CCA a candidate", baseline, "s")
     report("  over daskcca", baseline / ours, "×", ">= 50")
-    report("  difference in the last correlation", abs(found[0] - float(paths[0].correlation[-1])))
+    report("  difference in the last correlation", abs(rho - float(path.correlation[-1])))

@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import dask
@@ -20,7 +19,7 @@ PERMUTATIONS = 19  # the fewest that make a test of exactly that level; more add
 HOLDOUT_PERMUTATIONS = 99
 
 
-def both_tests(design: StudyDesign, seed: int, link: float, scheme: str) -> dict[str, Any]:
+def _both_tests(design: StudyDesign, seed: int, link: float, scheme: str) -> dict[str, Any]:
     """The permutation test is of all samples. The holdout test fits on half and tests the rest."""
     x, y = design.views(np.random.default_rng(seed), SAMPLES, FEATURES, link)
     confounds = design.confounds and design.confounds(SAMPLES)
@@ -48,7 +47,7 @@ def both_tests(design: StudyDesign, seed: int, link: float, scheme: str) -> dict
 
 
 def _rejections(design: StudyDesign, what: str, link: float, scheme: str, target: str = "") -> None:
-    results = [both_tests(design, seed, link, scheme) for seed in range(DATA_SETS)]
+    results = [_both_tests(design, seed, link, scheme) for seed in range(DATA_SETS)]
     for test in results[0]:
         rate = 100 * np.mean([result[test].pvalue <= LEVEL for result in results])
         schemes = Counter(result[test].scheme for result in results).most_common()
@@ -56,11 +55,10 @@ def _rejections(design: StudyDesign, what: str, link: float, scheme: str, target
         report(f"{test}, {what} ({used})", rate, "%", target)
 
 
-def error_rates(_folders: Folders | None = None, names: Iterable[str] = DESIGNS) -> None:
+def error_rates(_: Folders) -> None:
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.simplefilter("ignore", daskcca.DaskCCAWarning)  # free shuffles are often wrong
-        for name in names:
-            design = DESIGNS[name]
+        for name, design in DESIGNS.items():
             print(f" {name}", flush=True)
             _rejections(design, "false", 0.0, design.scheme, "<= 9")
             _rejections(design, "power", LINK, design.scheme)

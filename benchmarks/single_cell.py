@@ -1,7 +1,6 @@
 """Sparse single-cell counts against a panel of proteins, from .h5ad files, on small workers."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import anndata
 import h5py
@@ -11,14 +10,16 @@ from scipy.sparse import csr_array
 
 import daskcca
 from benchmarks.harness import (
-    GIB,
     PLANTED,
     Folders,
+    Measured,
     blas_seconds,
     cluster,
     measured,
     planted_columns,
     report,
+    report_planted_fit,
+    timed,
 )
 
 CELLS, GENES, PROTEINS = 200_000, 20_000, 200
@@ -28,13 +29,6 @@ _COUNTS = np.float32([1] * 8 + [2] * 4 + [3, 3, 4, 6])
 _ACTIVE_SHARE = 0.1  # of the cells
 _LIT_SHARE = 0.45  # of the active cells have a count for a planted gene, which keeps it near 5%
 _PROTEIN_SHIFT = 2.0  # in an active cell, beside noise of spread 1
-
-
-class _Fit(NamedTuple):
-    """What a fit took."""
-
-    seconds: float
-    peak_bytes: int
 
 
 def single_cell(folders: Folders) -> None:
@@ -48,28 +42,21 @@ def single_cell(folders: Folders) -> None:
     report("memory for ten times the cells", whole.peak_bytes / tenth.peak_bytes, "×", "<= 1.25")
 
 
-def _fit(paths: list[Path], n_cells: int) -> _Fit:
+def _fit(paths: list[Path], n_cells: int) -> Measured:
     """Run and report the default refined fit, on a new cluster."""
-    with cluster(memory_limit="2GiB") as client, measured() as cost:
-        before = set(client.nthreads())
-        with measured() as opening:
-            cov = daskcca.covariance(*paths)
-        with measured() as search:
-            daskcca.greedy_path(cov, PLANTED, PLANTED)
+    with cluster(memory_limit="2GiB") as client, measured(client) as cost:
+        cov, opening = timed(daskcca.covariance, *paths)
+        _, search = timed(daskcca.greedy_path, cov, PLANTED, PLANTED)
         path_passes = cov.io.data_passes
         model = daskcca.SparseCCA(PLANTED, PLANTED).fit_covariance(cov)
-        passes, restarts = cov.io.data_passes, len(before - set(client.nthreads()))
+        passes = cov.io.data_passes
         del cov
-    weights = model.x_weights_, model.y_weights_
-    found = sum(np.count_nonzero(own[planted_columns(len(own))]) for own in weights)
     report(f"refined fit on {n_cells:,} cells by {GENES:,} + {PROTEINS}", cost.seconds, "s")
     report("  passes over the data", passes)
-    report("  of which the plain path", opening.seconds + search.seconds, "s")
+    report("  of which the plain path", opening + search, "s")
     report("    passes over the data", path_passes)
-    report("  planted variables found", found, "", f">= {2 * PLANTED}")
-    report("  worker restarts", restarts, "", "<= 0")
-    report("  peak RSS of all processes", cost.peak_bytes / GIB, "GiB")
-    return _Fit(seconds=cost.seconds, peak_bytes=cost.peak_bytes)
+    report_planted_fit(model, cost)
+    return cost
 
 
 def _counts(is_active: np.ndarray, generator: np.random.Generator) -> csr_array:

@@ -10,13 +10,13 @@ import zarr
 
 import daskcca
 from benchmarks.harness import (
-    GIB,
     Folders,
     Measured,
     blas_seconds,
     cluster,
     measured,
     report,
+    report_memory,
     write_pair,
 )
 from benchmarks.releases import RELEASE, python_in, released_tree
@@ -97,7 +97,7 @@ def tall(folders: Folders) -> None:
     report("BLAS floor: float64 A.T @ A in memory", floor, "s")
     report("daskcca.covariance, store write included", floats, "s")
     report("  over the floor", floats / floor, "×", "<= 1.3")
-    report("  peak RSS of all processes", peak_bytes / GIB, "GiB", "<= 2.5")
+    report_memory(peak_bytes, "<= 2.5")
     report(RELEASE, before, "s")
     share = (floats - floor) / (before - floor)
     report("  our time above the floor, over its", share, "×", "<= 0.667")
@@ -117,11 +117,11 @@ def tall_variants(folders: Folders) -> None:
         expected = da.cov(da.hstack([da.from_zarr(p) for p in paths]), rowvar=False, bias=True)
         expected = expected.compute()
     report("daskcca.covariance", ours.seconds, "s")
-    report("  peak RSS of all processes", ours.peak_bytes / GIB, "GiB")
+    report_memory(ours.peak_bytes)
     report("  largest difference from dask.array.cov", np.abs(_whole(exact) - expected).max())
     report("dask.array.cov", peer.seconds, "s")
     report("  over daskcca", peer.seconds / ours.seconds, "×")
-    report("  peak RSS of all processes", peer.peak_bytes / GIB, "GiB")
+    report_memory(peer.peak_bytes)
     report("one worker", alone.seconds, "s")
     report("  over two workers", alone.seconds / ours.seconds, "×", ">= 1.7")
     report("precision='float32'", narrow.seconds, "s")

@@ -11,7 +11,18 @@ import numpy as np
 import zarr
 
 import daskcca
-from benchmarks.harness import GIB, Folders, blas_seconds, cluster, measured, report, write_pair
+from benchmarks.harness import (
+    GIB,
+    Folders,
+    blas_seconds,
+    cluster,
+    folder_bytes,
+    measured,
+    new_array,
+    report,
+    report_memory,
+    write_pair,
+)
 
 
 class _Shape(NamedTuple):
@@ -46,10 +57,10 @@ print(seconds, cov.io.bytes_read, peak)
 def stored_path(folders: Folders) -> None:
     """How much of a stored Σ a short path reads, and the memory that it takes."""
     paths = write_pair(folders.scratch, samples=500, features=10_000, chunks=(500, 2_000))
-    store = folders.scratch / "wide.zarr"
+    store = folders.fresh("wide.zarr")
     with cluster(), measured() as cost:
         daskcca.covariance(*paths, store=store)
-    size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+    size = folder_bytes(store)
     output = subprocess.check_output([sys.executable, "-c", _PATH_FROM_STORE, store])
     seconds, read, kibibytes = map(float, output.split())
     report(f"storing Σ of 20,000 features ({size / GIB:.2f} GiB)", cost.seconds, "s")
@@ -73,7 +84,7 @@ def on_demand(folders: Folders) -> None:
         report(f"{name}: covariance and 25+25 path", cost.seconds, "s")
         report("  over BLAS", cost.seconds / floor, "×", "<= 1.0")
         report("  passes over the data", passes, "", "<= 12" if paths is planted else "")
-        report("  peak RSS of all processes", cost.peak_bytes / GIB, "GiB", "<= 4")
+        report_memory(cost.peak_bytes, "<= 4")
         report("  training correlation", float(path.correlation[-1]))
     refined = _fit("planted: default refined 25+25 fit", planted, size=25)
     report("  over BLAS", refined.seconds / floor, "×")
@@ -127,7 +138,7 @@ def _fit(
         del cov
     report(title, cost.seconds, "s")
     report("  passes over the data", passes)
-    report("  peak RSS of all processes", cost.peak_bytes / GIB, "GiB")
+    report_memory(cost.peak_bytes)
     report("  training correlation", model.correlations_[0])
     return _Fit(seconds=cost.seconds, correlation=model.correlations_[0])
 
@@ -161,7 +172,6 @@ def _write_factors(folder: Path, shape: _Shape, n_factors: int = 10) -> list[str
     paths = [folder / f"{view}-{shape.samples}x{shape.features}-{n_factors}.zarr" for view in "xy"]
     for view, path in enumerate(paths):
         if not path.exists():
-            array = zarr.create_array(path, shape=shape[:2], chunks=shape.chunks, dtype="float32")
-            with ThreadPoolExecutor(2) as pool:
+            with new_array(path, shape[:2], shape.chunks) as array, ThreadPoolExecutor(2) as pool:
                 list(pool.map(partial(write, array, view), range(0, shape.features, width)))
     return list(map(str, paths))
