@@ -1,23 +1,21 @@
 """Array types, and small helpers on positions that every layer uses."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
-Indices = Sequence[int] | Ints
+Indices = Sequence[int] | Ints  # positions in any form
+Index = range | Ints  # from `as_index`: a range has the step 1, and stays small however long it is
 
 
 def inverse_root(variances: Floats) -> Floats:
     """1 / √variance, and 0 for the variables that are left out."""
     usable = variances > 0
     return usable / np.sqrt(np.where(usable, variances, 1.0))
-
-
-Index = range | Ints  # a range stays small however many samples there are
 
 
 def as_index(positions: Sequence[int] | Index) -> Index:
@@ -54,6 +52,28 @@ def spans(length: int, step: int) -> list[range]:
 def chunk_of(edges: Ints, positions: Any) -> Any:
     """The chunk that holds each position, where chunk i starts at ``edges[i]``."""
     return np.searchsorted(edges, positions, side="right") - 1
+
+
+class Overlap(NamedTuple):
+    """What a slice takes from one chunk of an axis."""
+
+    chunk: int
+    in_chunk: slice
+    in_result: slice
+
+
+def overlaps(edges: Ints, wanted: slice) -> list[Overlap]:
+    """The chunks that a slice meets. ``edges`` run from 0 to the axis' length."""
+    start, stop, _ = wanted.indices(int(edges[-1]))
+    first, last = chunk_of(edges, [start, stop - 1])
+    found = []
+    for chunk in range(first, last + 1):
+        edge = int(edges[chunk])
+        low, high = max(start, edge), min(stop, int(edges[chunk + 1]))
+        if high > low:
+            in_chunk, in_result = slice(low - edge, high - edge), slice(low - start, high - start)
+            found.append(Overlap(chunk=chunk, in_chunk=in_chunk, in_result=in_result))
+    return found
 
 
 def grouped(labels: Ints) -> list[Ints]:

@@ -19,6 +19,13 @@ _TYPING_NOISE = re.compile(r"[\s\u200b-\u200d]|\x1b\[[\d;]*m|[.,;]\s*$")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d\b")
 
 
+class Confound(NamedTuple):
+    """How one column is coded: by its sorted `levels`, or as a number or time if they are None."""
+
+    name: str
+    levels: list[str] | None
+
+
 def _require_complete(table: pd.DataFrame, name: str) -> None:
     is_missing = table.isna() | table.isin([np.inf, -np.inf])
     if is_missing.any(axis=None):
@@ -32,7 +39,7 @@ def _require_complete(table: pd.DataFrame, name: str) -> None:
         )
 
 
-def rows_with_confounds(table: pd.DataFrame, rows: Index, known: list["Confound"] | None) -> Index:
+def rows_with_confounds(table: pd.DataFrame, rows: Index, known: list[Confound] | None) -> Index:
     """The positions within ``rows`` that have every confound. A row of -1 is absent."""
     if known:
         table = _in_fitted_order(table, known)
@@ -66,13 +73,6 @@ def report_look_alikes(levels: list[str], what: str) -> None:
             f"{a_few(alike, most=6)}. They count as different levels. If they are the same, spell "
             "them alike."
         )
-
-
-class Confound(NamedTuple):
-    """How one column is coded: by its sorted `levels`, or as a number or time if they are None."""
-
-    name: str
-    levels: list[str] | None
 
 
 def describe_confounds(table: pd.DataFrame) -> list[Confound]:

@@ -17,7 +17,7 @@ from dask.core import flatten
 from dask.optimization import cull
 from distributed import Future
 
-from daskcca.arrays import Ints, chunk_of
+from daskcca.arrays import Ints, overlaps
 from daskcca.data.chunking import ChunkIndex
 from daskcca.data.graphs.orders import request_array
 from daskcca.data.graphs.pieces import plain_values
@@ -53,7 +53,7 @@ class ChunkReader:
         self.dtype = dtype
 
     def __getitem__(self, box: tuple[slice, ...]) -> np.ndarray:
-        by_axis = [_overlaps(edges, part) for edges, part in zip(self._edges, box, strict=True)]
+        by_axis = [overlaps(edges, part) for edges, part in zip(self._edges, box, strict=True)]
         out: np.ndarray | None = None
         for overlap in product(*by_axis):
             index, in_chunk, in_box = zip(*overlap, strict=True)
@@ -68,18 +68,6 @@ class ChunkReader:
             out[in_box] = values
         assert out is not None
         return out
-
-
-def _overlaps(edges: Ints, part: slice) -> list[tuple[int, slice, slice]]:
-    """Each chunk that ``part`` of an axis meets, and the overlap within it and within ``part``."""
-    first, last = chunk_of(edges, [part.start, part.stop - 1])
-    found = []
-    for chunk in range(first, last + 1):
-        start, stop = max(part.start, edges[chunk]), min(part.stop, edges[chunk + 1])
-        if stop > start:
-            in_chunk = slice(start - edges[chunk], stop - edges[chunk])
-            found.append((chunk, in_chunk, slice(start - part.start, stop - part.start)))
-    return found
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,17}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?")
 
 
-class Overlap(NamedTuple):
+class IdOverlap(NamedTuple):
     """How many of the ids that could be looked up were found."""
 
     found: int
@@ -48,14 +48,14 @@ class IdSketch(NamedTuple):
             distinct = np.partition(distinct, MOST_DIGESTS - 1)[:MOST_DIGESTS]
         return cls(digests=np.sort(distinct))
 
-    def overlap(self, aligned: AlignedViews, kept: Index) -> Overlap | None:
+    def overlap(self, aligned: AlignedViews, kept: Index) -> IdOverlap | None:
         """Of the kept samples with those of the sketch; None if they have no ids."""
         digests = _digests(aligned, kept)
         if digests is None:
             return None
         has_all = len(self.digests) < MOST_DIGESTS
         checked = digests if has_all else digests[digests <= self.digests[-1]]
-        return Overlap(
+        return IdOverlap(
             found=int(np.isin(checked, self.digests).sum()),
             checked=len(checked),
             is_complete=len(checked) == len(digests),

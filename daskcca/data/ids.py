@@ -139,7 +139,8 @@ def shared_ids(
     def precedence(pair: tuple[Ids, Ids]) -> tuple[int, bool, bool]:
         least_sure = max(ids.standing for ids in pair)
         is_namesake = pair[0].name is not None and pair[0].name == pair[1].name
-        return max(least_sure, Standing.ROW_NUMBERS), least_sure > Standing.INDEX, not is_namesake
+        doubt = max(least_sure, Standing.ROW_NUMBERS)  # up to those, all count as sure
+        return doubt, least_sure > Standing.INDEX, not is_namesake
 
     pairs = sorted(product(first.ids, second.ids), key=precedence)
     if (joint := _joint_ids(first, second)) is not None:

@@ -22,7 +22,7 @@ from daskcca.readers import Field, is_list_of_fields, open_side_table, to_fields
 
 @dataclass(frozen=True)
 class InputOptions:
-    """The user's choices on how inputs are opened and paired."""
+    """The public parameters of these names, and the opening of inputs as they say."""
 
     sample_dim: Any = None
     align: str = "exact"

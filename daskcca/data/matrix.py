@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import dask.array as da
 import numpy as np
@@ -20,7 +20,7 @@ from daskcca.data.visibility import with_probes
 from daskcca.errors import DaskCCAError, InputError
 from daskcca.execution.executor import Executor
 from daskcca.readers.field import ReadsInPlace
-from daskcca.readers.genetics.dosages import Dosages, PicksCells, as_floats
+from daskcca.readers.genetics.dosages import Dosages, PicksCells, as_dosages
 from daskcca.readers.paths.input_path import DECODING_ERRORS
 from daskcca.storage.retries import ServerFailure, ungrouped
 from daskcca.storage.urls import redact
@@ -49,6 +49,8 @@ class Matrix:
     chunking: Chunking | None
     rows: Index
     columns: Index
+
+    _chunk_reader: ClassVar[type[ChunkReader]] = ChunkReader  # what a task gets of a Dask array
 
     @classmethod
     def of(cls, array: Any, sample_axis: int = 0, chunks: Any = None) -> "Matrix":
@@ -130,7 +132,7 @@ class Matrix:
             return self, []  # a lazy reader pickles without its values
         indices = self.chunking.chunks_for(self.rows, self.columns)
         getters, needs = self.array.getters(indices, executor)
-        reader = ChunkReader(getters, self.chunking.edges, self.array.dtype)
+        reader = self._chunk_reader(getters, self.chunking.edges, self.array.dtype)
         return replace(self, array=reader), needs
 
     def reads(self, most_rows: int) -> Iterator[np.ndarray]:
@@ -142,7 +144,7 @@ class Matrix:
             yield self.array[outer_key(self.rows, self.columns)]
             return
         if (counts := self.counts) is not None:
-            yield from map(as_floats, counts.reads(most_rows))
+            yield from map(as_dosages, counts.reads(most_rows))
             return
         if self.picks_cells:
             for rows in spans(len(self.rows), most_rows):

@@ -7,19 +7,17 @@ import numpy as np
 from scipy.sparse import csr_array, hstack, issparse, vstack
 
 from daskcca.arrays import Index, Ints, as_array, as_index, chunk_of, grouped
-from daskcca.data.dask_chunks import Getters
+from daskcca.data.dask_chunks import ChunkReader, Getters
 from daskcca.data.graphs.pieces import plain_values
 from daskcca.readers.sparse.base import part_of
 from daskcca.storage.retries import retried
 
 
-class SparseChunkReader:
+class SparseChunkReader(ChunkReader):
     """Takes from some chunks of a 2-D array that has these ``edges``, as a `SparseArray` does."""
 
     def __init__(self, getters: Getters, edges: Sequence[Ints], dtype: np.dtype) -> None:
-        self._getters = getters
-        self._edges = edges
-        self.dtype = dtype
+        super().__init__(getters, edges, dtype)
         # The next read mostly goes on in the same row of chunks.
         self._latest: dict[tuple[int, int], csr_array] = {}
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from daskcca.arrays import Index, Ints, as_index, as_key, spans
 from daskcca.data.chunking import READ_CELLS, Chunking
-from daskcca.data.dask_chunks import ChunkGraph, HeldChunks
+from daskcca.data.dask_chunks import ChunkGraph
 from daskcca.data.graphs.pieces import has_sparse_chunks
 from daskcca.data.matrix import Matrix, reading_rows
 from daskcca.data.sparse_chunks import SparseChunkReader
@@ -63,6 +63,8 @@ class SparseMatrix(Matrix):
     chunking: Chunking
     density: float
 
+    _chunk_reader = SparseChunkReader
+
     @classmethod
     def over(
         cls, array: Any, shape: tuple[int, ...], sample_axis: int, chunks: Any, density: float
@@ -99,12 +101,7 @@ class SparseMatrix(Matrix):
         if isinstance(self.array, SparseInMemory) and not executor.shares_memory:
             values = SparseInMemory(self._take(self.rows))
             return self.over(values, self.shape, 0, None, self.density), []
-        if not isinstance(self.array, ChunkGraph | HeldChunks):
-            return self, []
-        indices = self.chunking.chunks_for(self.rows, self.columns)
-        getters, needs = self.array.getters(indices, executor)
-        reader = SparseChunkReader(getters, self.chunking.edges, self.array.dtype)
-        return replace(self, array=reader), needs
+        return super().for_task(executor)
 
     def _take(self, rows: Index) -> csr_array:
         with reading_rows(rows, is_computed=isinstance(self.array, SparseChunkReader)):

@@ -16,7 +16,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.tokenize import tokenize
 
-from daskcca.arrays import Index, Ints, as_index, chunk_of
+from daskcca.arrays import Index, Ints, as_index, overlaps
 from daskcca.readers.field import LazyArray
 
 Chunks = tuple[tuple[int, ...], ...]  # the chunks' sizes along each axis
@@ -61,7 +61,8 @@ def _boxes(start: int, stop: int, shape: list[int]) -> Iterator[list[range]]:
     inner = prod(shape[1:])
     while start < stop:
         at, offset = divmod(start, inner)
-        if whole := 0 if offset else (stop - start) // inner:
+        whole = (stop - start) // inner
+        if whole and not offset:
             yield [range(at, at + whole), *map(range, shape[1:])]
             start += whole * inner
         else:
@@ -91,14 +92,11 @@ class StackedArray:
     def _sample_boxes(self, rows: slice) -> Iterator[list[slice]]:
         sizes = reduce(np.multiply.outer, map(np.diff, self.edges))
         row_edges = np.append(0, sizes.cumsum())
-        first, last = chunk_of(row_edges, [rows.start, rows.stop - 1])
-        for chunk in range(first, last + 1):
+        for chunk, in_chunk, _ in overlaps(row_edges, rows):
             index = np.unravel_index(chunk, sizes.shape)
             by_axis = zip(self.edges, index, strict=True)
             ends = [edges[at : at + 2].tolist() for edges, at in by_axis]
-            start, stop = np.clip([rows.start, rows.stop], *row_edges[chunk : chunk + 2])
-            within = int(start - row_edges[chunk]), int(stop - row_edges[chunk])
-            for box in _boxes(*within, [high - low for low, high in ends]):
+            for box in _boxes(in_chunk.start, in_chunk.stop, [high - low for low, high in ends]):
                 along = zip(box, ends, strict=True)
                 yield [slice(low + own.start, low + own.stop) for own, (low, _) in along]
 

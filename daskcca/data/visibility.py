@@ -59,6 +59,7 @@ def _digest_now(path: str) -> str:
 
 @lru_cache(_REMEMBERED_FILES)
 def _digest(path: str, version: tuple[int, ...]) -> str:
+    """``version`` only tells the cache that the file has been written."""
     return excerpt_digest(path)
 
 

@@ -8,7 +8,7 @@ from daskcca.readers.field import Field, LazyArray, index_coordinates, labels_al
 from daskcca.readers.file import File
 from daskcca.readers.formats.netcdf_parts.reader import with_files_joined
 from daskcca.readers.members import is_list_of_fields
-from daskcca.readers.registry import Opened, as_file, open_file, read_frame, to_fields
+from daskcca.readers.registry import Opened, open_file, read_frame, to_fields
 from daskcca.readers.side_tables import SideTable, open_side_table, read_side_table
 
 __all__ = [
@@ -17,7 +17,6 @@ __all__ = [
     "LazyArray",
     "Opened",
     "SideTable",
-    "as_file",
     "index_coordinates",
     "is_list_of_fields",
     "labels_along",

@@ -19,6 +19,11 @@ def requested(var: str | Sequence[str] | None) -> list[str]:
     return texts
 
 
+def stays_inside(name: str) -> bool:
+    """Whether a path that comes from the user or from the data cannot lead out of its group."""
+    return {"", ".", ".."}.isdisjoint(name.replace("\\", "/").split("/"))
+
+
 def only_candidate(names: Sequence[str], where: str) -> str:
     """The variable to take when none is named. There must be just one."""
     if not names:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import dask.array as da
 import pandas as pd
 
+from daskcca.readers.id_columns import has_row_numbers
+
 
 @dataclass(frozen=True)
 class ComputedFrame:
@@ -23,7 +25,3 @@ class ComputedFrame:
     def is_numbered(self) -> bool:
         """Whether its index is only the rows' numbers."""
         return has_row_numbers(self.labels)
-
-
-def has_row_numbers(frame: pd.DataFrame) -> bool:
-    return frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))

@@ -14,6 +14,16 @@ from daskcca.readers.genetics import people
 GIVEN_NAME = "given_name"
 
 
+def has_row_numbers(frame: pd.DataFrame) -> bool:
+    """Whether its index is pandas' default: 0, 1, 2, … without a name."""
+    return frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
+
+
+def is_indexed_by_ids(frame: pd.DataFrame) -> bool:
+    """Whole numbers without a name may be what a selection left of the row numbers."""
+    return frame.index.name is not None or frame.index.inferred_type != "integer"
+
+
 def holds_labels(name: Hashable, values: pd.Index, *, is_first: bool, in_view: bool) -> bool:
     """Whether these are ids or dates of the samples, where no index has any.
 
@@ -31,7 +41,7 @@ def holds_labels(name: Hashable, values: pd.Index, *, is_first: bool, in_view: b
 
 def id_columns(frame: pd.DataFrame, variables: Container[Hashable], *, in_view: bool) -> list[int]:
     """The positions of the columns of ids. Those named in `variables` are known not to be."""
-    has_ids = frame.index.name is not None or frame.index.inferred_type != "integer"
+    has_ids = is_indexed_by_ids(frame)
     found = []
     for at, (name, dtype) in enumerate(frame.dtypes.items()):
         is_number = dtype.kind in "biufc"

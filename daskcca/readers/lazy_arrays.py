@@ -1,34 +1,12 @@
-"""`LazyArray`s that are made of others: joined end to end, transposed, or with a new axis."""
+"""`LazyArray`s that are made of others: joined, transposed, recoded, or with a new axis."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from daskcca.arrays import Ints, chunk_of
+from daskcca.arrays import Ints, overlaps
 from daskcca.readers.field import LazyArray
-
-
-class Overlap(NamedTuple):
-    """What a slice takes from one piece of an axis."""
-
-    piece: int
-    within: slice  # the piece
-    place: slice  # in the result
-
-
-def overlaps(edges: Ints, wanted: slice) -> Iterator[Overlap]:
-    """The pieces that a slice meets. `edges` run from 0 to the axis' length."""
-    start, stop, _ = wanted.indices(int(edges[-1]))
-    if stop <= start:
-        return
-    first, last = chunk_of(edges, [start, stop - 1])
-    for piece in range(first, last + 1):
-        edge = int(edges[piece])
-        low, high = max(start, edge), min(stop, int(edges[piece + 1]))
-        within, place = slice(low - edge, high - edge), slice(low - start, high - start)
-        yield Overlap(piece=piece, within=within, place=place)
 
 
 def sliced_shape(shape: tuple[int, ...], key: tuple[slice, ...]) -> tuple[int, ...]:
@@ -56,8 +34,9 @@ class JoinedArray:
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         out = np.empty(sliced_shape(self.shape, key), self.dtype)
         before, after = key[: self.axis], key[self.axis + 1 :]
-        for piece, within, place in overlaps(self.edges, key[self.axis]):
-            out[(*[slice(None)] * self.axis, place)] = self.parts[piece][(*before, within, *after)]
+        whole_axes = (slice(None),) * self.axis
+        for part, in_part, in_result in overlaps(self.edges, key[self.axis]):
+            out[*whole_axes, in_result] = self.parts[part][*before, in_part, *after]
         return out
 
 
@@ -96,3 +75,19 @@ class ArrayWithNewAxis:
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         return self.source[key[1:]][np.newaxis][key[0]]
+
+
+@dataclass(frozen=True, eq=False)
+class RecodedArray:
+    """The source's values through `recode`, which works cell by cell and gives this `dtype`."""
+
+    source: LazyArray
+    recode: Callable[[np.ndarray], np.ndarray]
+    dtype: np.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        return self.recode(self.source[key])

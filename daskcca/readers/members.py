@@ -85,7 +85,7 @@ def members_of(data: Any) -> list[tuple[str | None, Any]] | None:
     return None
 
 
-def joined(members: list[tuple[str | None, list[Field]]]) -> list[Field]:
+def named_fields(members: list[tuple[str | None, list[Field]]]) -> list[Field]:
     """The members' fields, numbered by member and each with a distinct name."""
     fields = []
     for at, (key, own) in enumerate(members):

@@ -75,7 +75,12 @@ class Opened:
 
 
 def as_file(data: Any, storage_options: Mapping[str, Any] | None) -> File | None:
-    """A path, URL or File as a File, whose own storage options come first. Otherwise None."""
+    """A path, URL, File or list of one table's parts as a File. Otherwise None.
+
+    A File's own storage options come first.
+    """
+    if isinstance(data, list | tuple):
+        return as_parts_of_one_table(data, storage_options)
     if isinstance(data, str | os.PathLike):
         data = File(data)
     if not isinstance(data, File) or is_annotated(data.path):
@@ -101,29 +106,27 @@ def to_fields(
     if isinstance(data, Opened):
         return data.fields
     request = ViewRequest(name=name, storage_options=storage_options, variables=variables)
-    file = as_file(data, storage_options) or as_parts_of_one_table(data, storage_options)
+    file = as_file(data, storage_options)
     if file is not None:
         fields = open_file(file, name, variables)
     else:
         reader = _reader_for(data)
         # A dict of plain columns has a reader, as a frame.
         if isinstance(reader, arrays.ArrayReader) and (parts := members.members_of(data)):
-            return members.joined(
-                [
-                    (key, _member_fields(part, key or at, request))
-                    for at, (key, part) in enumerate(parts)
-                ]
-            )
+            return _fields_of_members(parts, request)
         fields = reader.fields(data, request)
     if not fields:
         raise InputError(f"{name} has no data variables.")
     return [checked_field(field, name) for field in fields]
 
 
-def _member_fields(data: Any, key: str | int, request: ViewRequest) -> list[Field]:
-    name = f"{request.name}[{printable(key)}]"
-    fields = to_fields(data, name, request.storage_options, request.variables)
-    return [members.as_column(fields[0])] if members.is_series(data) else fields
+def _fields_of_members(parts: list[tuple[str | None, Any]], request: ViewRequest) -> list[Field]:
+    opened = []
+    for at, (key, data) in enumerate(parts):
+        name = f"{request.name}[{printable(key or at)}]"
+        fields = to_fields(data, name, request.storage_options, request.variables)
+        opened.append((key, [members.as_column(fields[0])] if members.is_series(data) else fields))
+    return members.named_fields(opened)
 
 
 def to_frame(data: Any, name: str) -> pd.DataFrame:

@@ -8,13 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from daskcca.errors import InputError, a_few
-from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.file import File
-from daskcca.readers.formats.columnar.reader import as_parts_of_one_table
 from daskcca.readers.formats.pandas_frames import with_plain_dtypes
 from daskcca.readers.formats.tables.dates import as_times
 from daskcca.readers.formats.xarrays import as_pandas, with_label_variables
-from daskcca.readers.id_columns import row_coordinates, split_ids
+from daskcca.readers.id_columns import has_row_numbers, row_coordinates, split_ids
 from daskcca.readers.registry import as_file, read_frame, to_frame
 from daskcca.storage.urls import redact
 
@@ -39,7 +37,7 @@ def open_side_table(
     """Whatever was passed as `name`. The columns named in `variables` are not taken for ids."""
     if isinstance(data, SideTable):
         return data
-    file = as_file(data, storage_options) or as_parts_of_one_table(data, storage_options)
+    file = as_file(data, storage_options)
     if file is not None:
         return read_side_table(file, name, variables=variables)
     if isinstance(data, xr.Dataset):

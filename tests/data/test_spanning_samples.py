@@ -18,6 +18,7 @@ from daskcca.cli import main
 from daskcca.data.graphs.purity import is_pure
 from daskcca.data.stacking import stacked_field
 from daskcca.readers import Field
+from tests.helpers import assert_same_model
 
 pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
 
@@ -48,8 +49,7 @@ def fit(x=SST, y=RAIN, confounds=None, sample_dim=BOTH, **options):
 
 
 def assert_same(model, expected=PLAIN):
-    np.testing.assert_allclose(model.x_weights_, expected.x_weights_, atol=1e-9)
-    np.testing.assert_allclose(model.y_weights_, expected.y_weights_, atol=1e-9)
+    assert_same_model(model, expected, tolerance=1e-11)
 
 
 @pytest.mark.parametrize("sample_dim", [BOTH, "time+member", ["member", "time"], (BOTH, BOTH)])

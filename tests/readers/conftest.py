@@ -20,3 +20,9 @@ def served(tmp_path):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """Makes tmp_path the working folder."""
+    monkeypatch.chdir(tmp_path)

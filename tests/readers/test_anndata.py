@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 import daskcca
 from daskcca import File, InputError
 from daskcca.cli import main
-from daskcca.readers import to_fields
 from daskcca.readers.sparse import stored
+from tests.fields import field_of, values_of
 from tests.helpers import assert_same_model, taking
 
 anndata, mudata, h5py = map(pytest.importorskip, ["anndata", "mudata", "h5py"])
@@ -101,10 +101,6 @@ def backed(folder):
         data.file.close()
 
 
-def values(field):
-    return np.asarray(field.array[tuple(slice(0, size) for size in field.array.shape)])
-
-
 HOLDERS = {
     "object": lambda *_: (cells(), ""),
     "dense object": lambda *_: (cells("dense"), ""),
@@ -124,12 +120,12 @@ HOLDERS = {
 def test_every_part_has_its_values_and_names(holder, folder, backed):
     data, prefix = HOLDERS[holder](folder, backed)
     for part, (expected, names) in PARTS.items():
-        (field,) = to_fields(File(data, var=prefix + (part or "") or None), "X", None)
-        np.testing.assert_array_equal(values(field), expected)
+        field = field_of(File(data, var=prefix + (part or "") or None))
+        np.testing.assert_array_equal(values_of(field), expected)
         assert list(field.coords["obs"].values) == list(CELLS)
         assert list(field.coords.indexes.get(field.dims[1], range(6))) == list(names)
-    (field,) = to_fields(File(data, var=prefix + "obs/depth"), "X", None)
-    np.testing.assert_array_equal(values(field), OBS["depth"])
+    field = field_of(File(data, var=prefix + "obs/depth"))
+    np.testing.assert_array_equal(values_of(field), OBS["depth"])
     assert list(field.coords["obs"].values) == list(CELLS)
 
 
@@ -168,7 +164,7 @@ def test_a_shuffled_file_as_y_when_nothing_is_held(layout, folder, monkeypatch):
     columns=st.lists(st.integers(0, 13), min_size=1, max_size=14) | st.just(range(14)),
 )
 def test_any_rows_and_columns_are_taken_piece_by_piece(folder, layout, rows, columns):
-    (field,) = to_fields(folder / f"{layout}.h5ad", "X", None)
+    field = field_of(folder / f"{layout}.h5ad")
     field.array.chunk_entries = 1
     key = [own if isinstance(own, range) else np.array(own) for own in (rows, columns)]
     with pytest.MonkeyPatch.context() as patch:
@@ -186,8 +182,8 @@ def test_a_backed_view_gives_its_own_cells_and_genes(layout, backed):
         model = fit(x, SHUFFLED_Y.iloc[89::-1])
         assert_same_model(model, expected)
         np.testing.assert_allclose(model.transform(x), model.transform(cells())[rows])
-    (raw,) = to_fields(File(view, var="raw"), "X", None)
-    np.testing.assert_array_equal(values(raw), PARTS["raw"][0][rows])
+    raw = field_of(File(view, var="raw"))
+    np.testing.assert_array_equal(values_of(raw), PARTS["raw"][0][rows])
 
 
 @pytest.mark.parametrize("names", ["new" + CELLS, CELLS[::-1]], ids=["renamed", "permuted"])
@@ -195,9 +191,9 @@ def test_a_backed_view_gives_its_own_cells_and_genes(layout, backed):
 def test_a_views_values_do_not_depend_on_its_names(file, names, backed):
     data = backed(file)
     data.obs_names, data.var_names = names, GENES[::-1]
-    (field,) = to_fields(data[5:9, [3, 1]], "X", None)
+    field = field_of(data[5:9, [3, 1]])
     assert list(field.coords["obs"].values) == list(names[5:9])
-    np.testing.assert_array_equal(values(field), X[5:9, [3, 1]])
+    np.testing.assert_array_equal(values_of(field), X[5:9, [3, 1]])
     assert set(data.obsm) == {"few", "table"} and not data.varm
 
 
@@ -217,10 +213,10 @@ def test_unsaved_writes_and_replaced_files(tmp_path):
     data = anndata.read_h5ad(path, backed="r+")
     data.X[:] = X + 1
     for x in data, path:
-        np.testing.assert_array_equal(values(*to_fields(x, "X", None)), X + 1)
+        np.testing.assert_array_equal(values_of(field_of(x)), X + 1)
     cells().write_h5ad(tmp_path / "b.h5ad")
     os.replace(tmp_path / "b.h5ad", path)
-    np.testing.assert_array_equal(values(*to_fields(data, "X", None)), X + 1)
+    np.testing.assert_array_equal(values_of(field_of(data)), X + 1)
     data.file.close()
 
 
@@ -381,10 +377,10 @@ def test_a_store_of_anndata_0_7(real_data):
     with zarr.storage.ZipStore(path) as store:
         expected = anndata.read_zarr(store)
     for var, matrix in (None, expected.X), ("layers/sparse", expected.layers["sparse"]):
-        (field,) = to_fields(File(path, var=var), "X", None)
-        np.testing.assert_array_equal(values(field), matrix.toarray())
+        field = field_of(File(path, var=var))
+        np.testing.assert_array_equal(values_of(field), matrix.toarray())
         assert list(field.coords["var"].values) == list(expected.var_names)
-    (loadings,) = to_fields(File(path, var="varm/array"), "X", None)
-    np.testing.assert_array_equal(values(loadings), expected.varm["array"])
+    loadings = field_of(File(path, var="varm/array"))
+    np.testing.assert_array_equal(values_of(loadings), expected.varm["array"])
     table = daskcca.readers.read_frame(File(path, var="obs_cat"))
     assert list(table["obs_cat"]) == list(expected.obs["obs_cat"])

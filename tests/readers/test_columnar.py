@@ -21,24 +21,18 @@ import daskcca
 from daskcca import File, InputError
 from daskcca.readers import open_side_table, to_fields
 from daskcca.readers.formats.columnar import objects, values
+from tests.fields import field_of
 from tests.helpers import assert_same_model, linked
 
-pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning"),
+    pytest.mark.usefixtures("here"),
+]
 
 X, Y = linked(samples=30, n_x=4)
 IDS = pd.Index([f"s{at}" for at in range(30)], name="sample_id")
 FRAME = pd.DataFrame(X, IDS, list("abcd"))
 SITES = np.repeat(["new york", "oslo", "perth"], 10)
-
-
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def field_of(data):
-    (field,) = to_fields(data, "X", None)
-    return field
 
 
 def read(data):

@@ -35,23 +35,6 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.fixture
-def bucket(folder, monkeypatch):
-    """A file system and the options for it, with the folder's files in s3://data."""
-    moto, s3fs = pytest.importorskip("moto.server"), pytest.importorskip("s3fs")
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    options = {"key": "dummy", "secret": "dummy", "endpoint_url": endpoint}
-    fs = s3fs.S3FileSystem(**options)
-    fs.mkdir("data")
-    fs.put(f"{folder}/", "data", recursive=True)
-    yield fs, options
-    fs.rm("data", recursive=True)
-    server.stop()
-
-
 def in_threads(array):
     with ThreadPoolExecutor(4) as pool:
         return np.vstack(list(pool.map(lambda i: array[i : i + 2, :], range(0, 16, 2))))
@@ -71,26 +54,28 @@ def test_lazy_arrays_work_in_threads_and_in_another_process(folder, monkeypatch)
     assert list(map(float, printed.split())) == [DATA[3, 2]] * len(LAZY)
 
 
-def test_s3(bucket):
-    fs, options = bucket
+def test_s3(folder, s3):
+    bucket, options = s3.bucket(), s3.options
+    fs = pytest.importorskip("s3fs").S3FileSystem(**options)
+    fs.put(f"{folder}/", bucket, recursive=True)
     for name in [*LAZY, "a.zarr.zip/v", "a.csv"]:
-        (field,) = open_file(File(f"s3://data/{name}", storage_options=options))
+        (field,) = open_file(File(f"{bucket}/{name}", storage_options=options))
         np.testing.assert_array_equal(in_threads(pickle.loads(pickle.dumps(field.array))), DATA)
-        assert field.address.startswith(f"s3://data/{name}")
+        assert field.address.startswith(f"{bucket}/{name}")
         assert name == "a.csv" or field.stamp() is not None
         assert name in ("a.csv", "a.npy") or field.coords["t"].size == 16
 
-    array = zarr.open_array("s3://data/a.zarr/v", storage_options=options)
+    array = zarr.open_array(f"{bucket}/a.zarr/v", storage_options=options)
     field = zarr_field(array)
     before = field.stamp()
     array[:2] = array.fill_value
-    assert field.address == "s3://data/a.zarr/v"
+    assert field.address == f"{bucket}/a.zarr/v"
     assert field.stamp() != before
-    fs.rm("data/a.zarr/v/c/1/0")
+    fs.rm(f"{bucket}/a.zarr/v/c/1/0")
     with pytest.warns(DaskCCAWarning, match="1 of its 2 shards.*1 of the chunks"):
-        open_file(File("s3://data/a.zarr", storage_options=options))
+        open_file(File(f"{bucket}/a.zarr", storage_options=options))
     with pytest.raises(InputError, match="does not exist"):
-        open_file(File("s3://data/b.zarr", storage_options=options))
+        open_file(File(f"{bucket}/b.zarr", storage_options=options))
 
 
 def test_http(folder, served):

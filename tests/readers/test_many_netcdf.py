@@ -12,7 +12,10 @@ from daskcca.data.view import view_of
 from daskcca.readers import to_fields
 from tests.helpers import assert_same_model, linked
 
-pytestmark = pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::daskcca.DaskCCAWarning"),
+    pytest.mark.usefixtures("here"),
+]
 
 X, Y = linked(samples=36, n_x=6)
 MONTHS = pd.date_range("2000", periods=36, freq="MS", name="time")
@@ -20,11 +23,6 @@ GRID = {"time": MONTHS, "lat": [0.1, 9.1], "lon": [1, 2, 3]}
 SST = xr.DataArray(X.reshape(36, 2, 3), GRID, name="sst", attrs={"units": "K"})
 A, B, C = SST[:12], SST[12:24], SST[24:]
 RAIN = pd.DataFrame(Y, MONTHS)[::-1]
-
-
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def written(*parts):

@@ -14,7 +14,8 @@ import daskcca
 from daskcca import DaskCCAWarning, File, InputError
 from daskcca.cli import main
 from daskcca.data.visibility import probes_of
-from daskcca.readers import open_side_table, to_fields
+from daskcca.readers import open_side_table
+from tests.fields import field_of
 from tests.genotype_files import cohort, vcf_dataset, write_bed
 from tests.helpers import assert_same_model
 
@@ -30,33 +31,30 @@ def fit(x, y, **tables):
     return daskcca.SparseCCA(2, 2, missing="mean", refine=False).fit(x, y, **tables)
 
 
-def opened(data):
-    (field,) = to_fields(data, "X", None)
-    return field
-
-
 @pytest.fixture
 def bed(tmp_path):
     return write_bed(tmp_path / "g.bed", DOSAGES)
 
 
 def test_the_first_allele_is_counted_and_results_name_it(bed):
-    np.testing.assert_array_equal(opened(bed).array[:, :], DOSAGES)
+    np.testing.assert_array_equal(field_of(bed).array[:, :], DOSAGES)
     first = fit(bed, TRAITS).to_frame().query("label == 'rs7'").iloc[0]
     assert (first.counted_allele, first.other_allele, first.base_pair) == ("A", "G", 800)
 
 
 def test_an_open_bed_keeps_its_choice_of_allele_and_its_labels(bed):
     names = [f"v{at}" for at in range(30)]
-    field = opened(bed_reader.open_bed(bed, count_A1=False, properties={"sid": names, "fid": None}))
+    field = field_of(
+        bed_reader.open_bed(bed, count_A1=False, properties={"sid": names, "fid": None})
+    )
     np.testing.assert_array_equal(field.array[:, :], 2 - DOSAGES)
     assert list(field.coords.variants) == names and set(field.coords.counted_allele.values) == {"G"}
-    assert field.stamp() != opened(bed).stamp()
+    assert field.stamp() != field_of(bed).stamp()
 
 
 def test_a_file_that_is_ordered_by_sample(tmp_path):
     bed_reader.to_bed(tmp_path / "g.bed", np.array(DOSAGES), major="individual")
-    np.testing.assert_array_equal(opened(tmp_path / "g.bed").array[:, :], DOSAGES)
+    np.testing.assert_array_equal(field_of(tmp_path / "g.bed").array[:, :], DOSAGES)
 
 
 def test_a_file_at_a_url(bed, s3):
@@ -65,12 +63,12 @@ def test_a_file_at_a_url(bed, s3):
     bucket = s3.bucket()
     for file in bed.parent.iterdir():
         s3fs.S3FileSystem(**s3.options).put(str(file), f"{bucket}/{file.name}")
-    field = opened(File(f"{bucket}/g.bed", storage_options=s3.options))
+    field = field_of(File(f"{bucket}/g.bed", storage_options=s3.options))
     np.testing.assert_array_equal(field.array[:, :], DOSAGES)
 
 
 def test_workers_read_the_file_and_must_see_it(bed):
-    field = opened(bed)
+    field = field_of(bed)
     assert bed.read_bytes()[3:40] not in pickle.dumps(field.array)
     assert [probe.path for probe in probes_of([field])] == [str(bed)]
     before = field.stamp()
@@ -130,13 +128,13 @@ def test_files_that_do_not_belong_together(bed, suffix, change, message):
     file = bed.with_suffix(suffix)
     file.write_bytes(change(file.read_bytes())) if change else file.unlink()
     with pytest.raises(InputError, match=message):
-        opened(bed)
+        field_of(bed)
 
 
 def test_a_missing_extra_is_named(bed, monkeypatch):
     monkeypatch.setitem(sys.modules, "bed_reader", None)
     with pytest.raises(InputError, match="'plink' extra"):
-        opened(bed)
+        field_of(bed)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +153,7 @@ def test_a_missing_extra_is_named(bed, monkeypatch):
 def test_tables_as_views_and_side_tables(tmp_path, name, text):
     path = tmp_path / name
     path.write_bytes(gzip.compress(text.encode()) if name.endswith("gz") else text.encode())
-    field, table = opened(path), open_side_table(path, "confounds", None)
+    field, table = field_of(path), open_side_table(path, "confounds", None)
     for values, coords in (field.array, field.coords), (table.frame, table.coords):
         np.testing.assert_array_equal(values, [[1.5, np.nan], [np.nan, 2], [np.nan, -90]])
         assert list(coords["sample"]) == ["01", "02", "03"]
@@ -186,7 +184,7 @@ def test_minus_nine_is_missing_and_ids_are_no_traits(tmp_path, kind):
 def test_minus_nine_among_measurements_like_it_is_reported(tmp_path):
     (tmp_path / "t.txt").write_text("FID IID change\n1 1 -9\n2 2 -8\n3 3 4\n")
     with pytest.warns(DaskCCAWarning, match="'change' has other values close"):
-        opened(tmp_path / "t.txt")
+        field_of(tmp_path / "t.txt")
 
 
 def test_the_command_line_with_confounds_and_families(tmp_path, monkeypatch):

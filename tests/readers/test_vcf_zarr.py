@@ -8,7 +8,7 @@ import zarr
 import daskcca
 from daskcca import DaskCCAWarning, File
 from daskcca.data.graphs.purity import is_pure
-from daskcca.readers import to_fields
+from tests.fields import field_of, values_of
 from tests.genotype_files import cohort, vcf_dataset, write_vcz
 from tests.helpers import assert_same_model
 
@@ -37,14 +37,8 @@ WAYS = {
 }
 
 
-def opened(data):
-    (field,) = to_fields(data, "X", None)
-    return field
-
-
 def values(data):
-    array = opened(data).array
-    return np.asarray(array[tuple(slice(0, size) for size in array.shape)]).astype(float)
+    return values_of(field_of(data)).astype(float)
 
 
 def awkward():
@@ -98,8 +92,8 @@ def test_variants_without_distinct_ids_get_names(tmp_path):
     dataset.variant_position[4] = 200
     names = ["rs1", "1:200:G:A", "rs2:1:300:G:A", "rs2:1:400:G:A", "1:200:G:A #4"]
     for data in dataset, write_vcz(tmp_path, dataset):
-        assert list(opened(data).coords.variants) == names
-    assert opened(dataset.drop_vars("variant_id")).coords.variants[0] == "1:100:G:A"
+        assert list(field_of(data).coords.variants) == names
+    assert field_of(dataset.drop_vars("variant_id")).coords.variants[0] == "1:100:G:A"
 
 
 def test_a_dataset_of_other_fields_gives_those():
@@ -111,7 +105,7 @@ def test_a_dataset_of_other_fields_gives_those():
 
 def test_a_data_array_has_only_the_ids_among_its_coordinates(tmp_path):
     dataset = lazy(write_vcz(tmp_path, vcf_dataset(DOSAGES)))
-    assert is_pure(opened(dataset.call_genotype).array)
+    assert is_pure(field_of(dataset.call_genotype).array)
     with pytest.warns(DaskCCAWarning, match="paired by position"):
         daskcca.covariance(dataset.call_genotype, TRAITS)
     calls = dataset.set_coords("sample_id").call_genotype
@@ -124,13 +118,13 @@ def test_summed_calls_get_a_warning_even_where_no_code_shows():
     calls[0, 0] = [-1, 1]
     for summed in calls.sum("ploidy"), calls.where(calls >= 0).chunk().sum("ploidy"):
         with pytest.warns(DaskCCAWarning, match="added as numbers.*Pass its Dataset"):
-            np.testing.assert_array_equal(opened(summed).array, summed)
+            np.testing.assert_array_equal(field_of(summed).array, summed)
 
 
 def test_ids_that_the_user_changed_are_used(tmp_path):
     dataset = lazy(write_vcz(tmp_path, vcf_dataset(DOSAGES)))
     dataset["sample_id"] = "samples", TRAITS.index[::-1].to_numpy(object)
-    assert list(opened(dataset).coords.sample_id) == list(TRAITS.index[::-1])
+    assert list(field_of(dataset).coords.sample_id) == list(TRAITS.index[::-1])
 
 
 def test_sgkits_example(real_data):
@@ -139,4 +133,4 @@ def test_sgkits_example(real_data):
         calls = zarr.open_group(store, mode="r")["call_genotype"][:]
     expected = np.where((calls < 0).any(axis=2), nan, calls.sum(axis=2))
     np.testing.assert_array_equal(values(path), expected)
-    assert opened(path).coords.indexes["variants"].is_unique
+    assert field_of(path).coords.indexes["variants"].is_unique

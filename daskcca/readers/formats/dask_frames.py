@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from daskcca.readers.checks import is_numeric
-from daskcca.readers.computed_frame import ComputedFrame, has_row_numbers
+from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.formats.pandas_frames import PandasReader
 from daskcca.readers.genetics import people
+from daskcca.readers.id_columns import has_row_numbers
 from daskcca.readers.id_names import is_id_name
 from daskcca.readers.protocol import Reader, ViewRequest
 
@@ -36,7 +37,7 @@ class DaskFrameReader(Reader[Any]):
         features = index_coordinates(data.columns[is_feature], feature_dim)
         values = data.values if is_feature.all() else data.values[:, np.flatnonzero(is_feature)]
         if people.is_people_frame(data.columns):
-            values = np.where(values == people.MISSING, np.nan, values)
+            values = people.without_code(values)
         coords = narrow.coords.drop_dims(feature_dim).assign_coords(features)
         return [replace(narrow, array=values.rechunk({1: -1}, method="tasks"), coords=coords)]
 
@@ -56,8 +57,10 @@ def label_columns(frame: Any) -> list[Any]:
     if people.is_people_frame(frame.columns):
         may_be_ids[:2] = True
         may_be_ids |= frame.columns.isin(people.OTHER_IDS)
-    may_be_ids[np.flatnonzero(~may_be_ids)[:1]] = may_be_ids[:1] = True
-    return list(frame.columns[may_be_ids].unique())
+    is_taken = may_be_ids.copy()
+    is_taken[:1] = True
+    is_taken[np.flatnonzero(~may_be_ids)[:1]] = True
+    return list(frame.columns[is_taken].unique())
 
 
 def common_dtype(dtypes: pd.Series) -> np.dtype:

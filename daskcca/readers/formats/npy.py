@@ -9,7 +9,7 @@ from daskcca.readers.checks import check_values
 from daskcca.readers.choices import requested
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.paths.downloads import LocalFile
-from daskcca.readers.paths.input_path import reading
+from daskcca.readers.paths.input_path import changed_while_read, reading
 from daskcca.readers.paths.located import LocatedFile
 from daskcca.readers.protocol import Reader, ViewRequest
 
@@ -26,9 +26,7 @@ class LazyNpyArray:
         with reading(self.file.input_path.address):
             mapped = _mapped(self.file)
             if mapped.shape != self.shape:
-                raise InputError(
-                    f"{self.file.input_path} changed while it was being read. Run again."
-                )
+                raise changed_while_read(self.file.input_path)
             return np.array(mapped[key], dtype=self.dtype)
 
 

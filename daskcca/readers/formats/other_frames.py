@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError
-from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.field import Field
 from daskcca.readers.formats.pandas_frames import frame_field, with_plain_dtypes
+from daskcca.readers.id_columns import has_row_numbers
 from daskcca.readers.protocol import Reader, ViewRequest
 
 

@@ -37,9 +37,9 @@ class Dosages:
         return np.dtype(np.float32)
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
-        return as_floats(self.counts[key])
+        return as_dosages(self.counts[key])
 
 
-def as_floats(counts: Any) -> Any:
+def as_dosages(counts: Any) -> Any:
     """NumPy or Dask counts as float32, with NaN for the missing ones."""
     return np.where(counts < 0, np.float32(np.nan), counts.astype(np.float32))

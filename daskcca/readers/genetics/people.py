@@ -54,6 +54,11 @@ def indexed_by_people(frame: pd.DataFrame) -> pd.DataFrame:
     return with_missing_values(values.set_axis(index))
 
 
+def without_code(values: Any) -> Any:
+    """NumPy or Dask values, with NaN for −9."""
+    return np.where(values == MISSING, np.nan, values)
+
+
 def with_missing_values(values: pd.DataFrame) -> pd.DataFrame:
     """The variables of a PLINK table, with NaN for −9."""
     values = values.copy(deep=False)

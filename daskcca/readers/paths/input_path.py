@@ -214,6 +214,10 @@ def _remote_entry(info: Mapping[str, Any]) -> Entry:
     return Entry(size=info.get("size"), version=version)
 
 
+def changed_while_read(input_path: InputPath) -> InputError:
+    return InputError(f"{input_path} changed while it was being read. Run again.")
+
+
 @contextmanager
 def reading(address: str) -> Iterator[None]:
     """Turn whatever a file system or decoder raises into an InputError free of credentials."""

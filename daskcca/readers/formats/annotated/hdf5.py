@@ -12,7 +12,7 @@ from daskcca.readers.checks import check_values
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.formats.annotated.hdf5_file import Hdf5File, LazyHdf5Array
 from daskcca.readers.formats.annotated.side_tables import obs_table
-from daskcca.readers.formats.annotated.stored import Node, StoredParts
+from daskcca.readers.formats.annotated.stored import NodeMetadata, StoredParts
 from daskcca.readers.formats.annotated.views import view_fields
 from daskcca.readers.paths.input_path import InputPath
 from daskcca.readers.paths.located import LocatedFile
@@ -58,13 +58,13 @@ class Hdf5Parts(StoredParts):
         self._input_path = input_path
         self._hdf5 = Hdf5File.at(input_path)
 
-    def node(self, path: str) -> Node | None:
+    def node(self, path: str) -> NodeMetadata | None:
         with self._hdf5.opened(path) as node:
             if node is None:
                 return None
             attrs = {name: node.attrs[name] for name in _TELLING_ATTRIBUTES if name in node.attrs}
             texts = {name: text.decode() for name, text in attrs.items() if isinstance(text, bytes)}
-            return Node(is_array=hasattr(node, "dtype"), attrs=attrs | texts)
+            return NodeMetadata(is_array=hasattr(node, "dtype"), attrs=attrs | texts)
 
     def members(self, path: str) -> list[str]:
         with self._hdf5.opened(path) as node:

@@ -17,7 +17,7 @@ from daskcca.errors import InputError, printable
 from daskcca.readers.extras import optional_library
 from daskcca.readers.formats.netcdf_file import xarray_lock
 from daskcca.readers.paths.downloads import LocalFile
-from daskcca.readers.paths.input_path import InputPath, reading
+from daskcca.readers.paths.input_path import InputPath, changed_while_read, reading
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,7 @@ class LazyHdf5Array:
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         with self.hdf5.opened(self.path) as dataset:
             if getattr(dataset, "shape", None) != self.shape:
-                raise InputError(
-                    f"{self.hdf5.file.input_path} changed while it was being read. Run again."
-                )
+                raise changed_while_read(self.hdf5.file.input_path)
             self.hdf5.require_filters(dataset)
             return dataset[key].astype(self.dtype, copy=False)
 

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from daskcca.errors import InputError, printable
+from daskcca.readers.choices import stays_inside
 from daskcca.readers.extras import optional_library
 from daskcca.readers.field import Field, axis_names, plain_index
 from daskcca.readers.formats.annotated.parts import Kind, Parts
+from daskcca.readers.paths.parts import joint_stamp
 from daskcca.readers.sparse.stored import StoredSparse
 
 MAJOR_AXES = {"csr_matrix": 0, "csc_matrix": 1}  # by the encoding type of a sparse matrix
 
 
-class Node(NamedTuple):
+class NodeMetadata(NamedTuple):
     """An array or a group, as far as its metadata tells."""
 
     is_array: bool
@@ -33,7 +35,7 @@ class StoredParts(Parts):
     """Matrices and names are read without the anndata package, so workers need not have it."""
 
     @abstractmethod
-    def node(self, path: str) -> Node | None:
+    def node(self, path: str) -> NodeMetadata | None:
         """None if there is none."""
 
     @abstractmethod
@@ -49,9 +51,7 @@ class StoredParts(Parts):
         """``decode`` of the library's own object for this node."""
 
     def kind(self, path: str) -> Kind | None:
-        # A path comes from the user or from the data, and must not lead out of the store.
-        is_plain = not {"", ".", ".."} & set(path.replace("\\", "/").split("/"))
-        node = self.node(path) if is_plain else None
+        node = self.node(path) if stays_inside(path) else None
         if node is None:
             return None
         if node.is_array:
@@ -67,7 +67,7 @@ class StoredParts(Parts):
         assert node is not None
         return self.array(path) if node.is_array else self._sparse(path, node)
 
-    def _sparse(self, path: str, node: Node) -> Field:
+    def _sparse(self, path: str, node: NodeMetadata) -> Field:
         where = f"'{printable(path)}' in {self.where}"
         paths = [f"{path}/{name}" for name in ("data", "indices", "indptr")]
         shape = np.asarray(node.attrs.get("shape"))
@@ -88,7 +88,7 @@ class StoredParts(Parts):
             array=array,
             dims=axis_names(None, 2),
             address=data.address and data.address.removesuffix("/data"),
-            stamp=partial(_joint_stamp, node.encoding, [own.stamp for own in arrays]),
+            stamp=partial(joint_stamp, [own.stamp for own in arrays], node.encoding),
         )
 
     def row_names(self, path: str) -> pd.Index | None:
@@ -112,8 +112,3 @@ class StoredParts(Parts):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", anndata.OldFormatWarning)
             return self.decoded(path, anndata.io.read_elem)
-
-
-def _joint_stamp(encoding: str, stamps: list[Callable[[], str | None] | None]) -> str | None:
-    found = [stamp and stamp() for stamp in stamps]
-    return " ".join([encoding, *map(str, found)]) if all(found) else None

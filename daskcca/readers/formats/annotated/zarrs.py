@@ -8,12 +8,12 @@ import zarr
 from zarr.storage import StorePath
 
 from daskcca.readers.field import Field
-from daskcca.readers.formats.annotated.stored import Node, StoredParts
+from daskcca.readers.formats.annotated.stored import NodeMetadata, StoredParts
 from daskcca.readers.formats.zarrs import stores
 from daskcca.readers.formats.zarrs.arrays import zarr_field
 from daskcca.readers.formats.zarrs.codecs import check_codecs
 from daskcca.readers.formats.zarrs.labels import whole_values
-from daskcca.readers.formats.zarrs.stores import describe, members_of, open_node
+from daskcca.readers.formats.zarrs.stores import describe, nodes_in, open_node
 
 
 class ZarrParts(StoredParts):
@@ -43,15 +43,15 @@ class ZarrParts(StoredParts):
     def _open(self, path: str) -> Any:
         return open_node(self._root / path)
 
-    def node(self, path: str) -> Node | None:
+    def node(self, path: str) -> NodeMetadata | None:
         node = self._open(path)
         if node is None:
             return None
-        return Node(is_array=isinstance(node, zarr.Array), attrs=node.attrs.asdict())
+        return NodeMetadata(is_array=isinstance(node, zarr.Array), attrs=node.attrs.asdict())
 
     def members(self, path: str) -> list[str]:
         group = self._open(path)
-        return sorted(dict(members_of(group))) if isinstance(group, zarr.Group) else []
+        return sorted(dict(nodes_in(group))) if isinstance(group, zarr.Group) else []
 
     def array(self, path: str) -> Field:
         return self._to_field(self._open(path))
@@ -70,5 +70,5 @@ def _require_safe_codecs(node: zarr.Array | zarr.Group) -> None:
     if isinstance(node, zarr.Array):
         check_codecs(node, describe(node.store_path))
         return
-    for _, member in members_of(node):
+    for _, member in nodes_in(node):
         _require_safe_codecs(member)

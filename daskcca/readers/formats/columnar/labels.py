@@ -11,15 +11,20 @@ import xarray as xr
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import memory
 from daskcca.readers.choices import requested
-from daskcca.readers.computed_frame import has_row_numbers
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.file import File
 from daskcca.readers.formats.columnar import plink
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.columnar.values import LazyColumns
-from daskcca.readers.formats.tables.ids import ID_OPTIONS
+from daskcca.readers.formats.tables.ids import ID_OPTIONS, no_such_id_column
 from daskcca.readers.formats.tables.values import PICK_COLUMNS
-from daskcca.readers.id_columns import id_columns, row_coordinates, with_columns
+from daskcca.readers.id_columns import (
+    has_row_numbers,
+    id_columns,
+    is_indexed_by_ids,
+    row_coordinates,
+    with_columns,
+)
 from daskcca.readers.id_names import is_id_name, is_whole
 from daskcca.readers.lazy_arrays import TransposedArray
 from daskcca.readers.paths.parts import joint_stamp
@@ -111,8 +116,7 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
     remedy = "Pick the columns to use with daskcca.File(path, var=[...]), --confound or --group."
     memory.require_room(needed, memory.available_memory(), table.where, remedy)
     frame, ids = _labels(table, options, wanted, (), in_view=False, loaded=wanted or every)
-    has_ids = frame.index.name is not None or frame.index.inferred_type != "integer"
-    if ids and not has_ids:
+    if ids and not is_indexed_by_ids(frame):
         frame = frame.set_index(ids[0], drop=False)
     return frame[wanted or [name for name in frame if name not in ids]]
 
@@ -152,10 +156,7 @@ def _labels(
         return frame.reset_index(drop=True), []
     if given is not None and given not in frame.index.names:
         if given not in frame:
-            raise InputError(
-                f"{table.where} has no column '{printable(given)}' (id_column, --id-column). "
-                f"Its columns are {a_few(list(table.dtypes), most=8)}."
-            )
+            raise no_such_id_column(given, list(table.dtypes), table.where)
         frame = frame.set_index(given)
     # An unread column stands for the others: the first is special, and some must be left over.
     padded = frame.copy(deep=False)

@@ -1,35 +1,16 @@
 """A table that was converted from PLINK's text, and still begins with the columns FID and IID."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from daskcca.readers.field import Field, LazyArray
+from daskcca.readers.field import Field
 from daskcca.readers.file import File
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.tables.plink import may_apply
 from daskcca.readers.genetics import people
 from daskcca.readers.id_columns import row_coordinates
-
-
-@dataclass(frozen=True, eq=False)
-class LazyTraits:
-    """A `LazyArray` of floats, with NaN for PLINK's −9."""
-
-    stored: LazyArray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.stored.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.stored.dtype
-
-    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
-        values = self.stored[key]
-        return np.where(values == people.MISSING, np.nan, values)
+from daskcca.readers.lazy_arrays import RecodedArray
 
 
 def without_ids(table: ColumnarTable, options: File) -> File | None:
@@ -43,7 +24,8 @@ def without_ids(table: ColumnarTable, options: File) -> File | None:
 
 def field_with_people(field: Field, table: ColumnarTable) -> Field:
     coords = field.coords.assign_coords(row_coordinates(_people(table), field.dims[0]).coords)
-    return replace(field, array=LazyTraits(field.array), coords=coords)
+    array = RecodedArray(source=field.array, recode=people.without_code, dtype=field.array.dtype)
+    return replace(field, array=array, coords=coords)
 
 
 def frame_with_people(frame: pd.DataFrame, table: ColumnarTable) -> pd.DataFrame:

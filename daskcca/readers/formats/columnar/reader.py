@@ -1,6 +1,7 @@
 """Parquet and Arrow files, by their paths."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -37,8 +38,9 @@ class ColumnarReader(Reader[Located]):
         if data.kind == "folder":
             return holds_parts(data.input_path)
         # A table of text may begin with PAR1 too, but the next byte of Parquet is never text.
-        is_parquet = data.signature.startswith(PARQUET) and data.signature[4:5] < b" "
-        is_parquet &= data.signature[4:5] not in b"\t\r\n"
+        next_byte = data.signature[4:5]
+        is_binary = next_byte < b" " and next_byte not in b"\t\r\n"
+        is_parquet = data.signature.startswith(PARQUET) and is_binary
         return is_parquet or data.signature.startswith(ARROW_FILE + b"\0") or _is_stream(data)
 
     def fields(self, data: Located, request: ViewRequest) -> list[Field]:
@@ -67,9 +69,9 @@ def _table(data: Located) -> tuple[ColumnarTable, Spool | None]:
     return ColumnarTable.of(files_in(given), str(data)), None
 
 
-def as_parts_of_one_table(data: Any, storage_options: Any) -> File | None:
+def as_parts_of_one_table(data: Sequence[Any], storage_options: Any) -> File | None:
     """A list of paths as one `File`, if they have the same columns for different samples."""
-    if not isinstance(data, list | tuple) or len(data) < 2:
+    if len(data) < 2:
         return None
     if not all(isinstance(path, str | os.PathLike) and _has_suffix(path) for path in data):
         return None

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from daskcca.arrays import Ints, as_key, spans
-from daskcca.errors import InputError
+from daskcca.arrays import Ints, as_key, overlaps, spans
 from daskcca.readers.formats.columnar.files import ColumnarFile, GroupReader, pyarrow
 from daskcca.readers.formats.columnar.table import ColumnarTable
-from daskcca.readers.lazy_arrays import overlaps, sliced_shape
+from daskcca.readers.lazy_arrays import sliced_shape
+from daskcca.readers.paths.input_path import changed_while_read
 
 _MOST_CHUNK_CELLS = 2**21  # decoded at once, unless one column of a group is larger: 16 MiB
 # Each read opens the file, at a cost that grows with its width. So the columns are cut into few
@@ -79,7 +79,7 @@ class LazyColumns:
         names = self.names[key[1]]
         out = np.empty(sliced_shape(self.shape, key), self.dtype, order="F")
         met = overlaps(self.edges, key[0])
-        for at, pieces in groupby(met, lambda overlap: self.groups[overlap.piece, 0]):
+        for at, pieces in groupby(met, lambda overlap: self.groups[overlap.chunk, 0]):
             with self.files[at].opened() as read:
                 for piece, within, place in pieces:
                     self._fill(out[place], read, piece, within.start, names)
@@ -95,7 +95,7 @@ class LazyColumns:
         for some in spans(len(names), max(1, _MOST_CHUNK_CELLS // height)):
             table = read(group, names[as_key(some)])
             if table.shape != (height, len(some)):
-                raise InputError(f"{self.files[at]} changed while it was being read. Run again.")
+                raise changed_while_read(self.files[at].file.input_path)
             for place, column in zip(some, table.slice(start, len(out)).columns, strict=True):
                 if column.type != floats:
                     column = column.cast(floats, safe=False)

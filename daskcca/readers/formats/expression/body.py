@@ -50,7 +50,7 @@ def read_body(
     body = Body(labels=pd.concat(labels, ignore_index=True), values=matrix)
     # As in any table, a blank id and a last row of totals are refused.
     starts = zip(wanted, body.labels[0], matrix[0], strict=True)
-    rows = [Row(line=at + 1, joined=f"{name}\0{value}") for at, name, value in starts]
+    rows = [Row.of(at + 1, [name, str(value)]) for at, name, value in starts]
     read_ids(0, layout.header[0], rows, where)
     return body
 
@@ -106,7 +106,7 @@ def _parsed_with_care(
 ) -> pd.DataFrame:
     """As in any other table: unusual spellings are read, and a cell that is no number is named."""
     cells = [checked_cells(lines, at, layout, where) for at in wanted]
-    rows = [Row(line=at + 1, joined="\0".join(own)) for at, own in zip(wanted, cells, strict=True)]
+    rows = [Row.of(at + 1, own) for at, own in zip(wanted, cells, strict=True)]
     table = TableLayout(names=dict(enumerate(layout.header)), rows=rows, has_header=True)
     samples = list(range(layout.first_sample, len(layout.header)))
     matrix = values.read_matrix(table, samples, values.notation_of(table, samples, decimal), where)

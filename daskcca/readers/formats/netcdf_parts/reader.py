@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -71,13 +71,9 @@ def _unjoined(fields: list[Field]) -> Field:
 
 
 def _parts_of(fields: list[Field]) -> list[Part]:
-    parts = [
-        part
-        for field in fields
-        for part in (
-            field.array.parts if isinstance(field.array, UnjoinedFiles) else [Part.of(field)]
-        )
-    ]
+    parts = []
+    for field in fields:
+        parts += field.array.parts if isinstance(field.array, UnjoinedFiles) else [Part.of(field)]
     return agreement.in_one_layout(with_dates_as_a_dimension(parts))
 
 
@@ -130,9 +126,8 @@ def _whole(parts: list[Part], dims: tuple[str, ...]) -> Field:
 def _continued(fields: list[Field], places: list[int], sample_dims: SampleDims) -> Field | None:
     """Members of a list with one variable, joined; None if they are fields of the same samples."""
     own = [fields[at] for at in places]
-    name, _ = _shared_variable(own[0]) or ("", None)
-    parts = _parts_of(own)
-    parts = [replace(part, field=replace(part.field, name=name)) for part in parts]
+    name = cast(UnjoinedFiles | LazyNetCDFArray, own[0].array).variable
+    parts = [replace(part, field=replace(part.field, name=name)) for part in _parts_of(own)]
     dims = _dims_for(fields, places[0], parts[0], sample_dims)
     addresses = [field.address for field in own]
     # Each member is represented by its first file.

@@ -37,14 +37,18 @@ def split_columns(
     elif id_column is not None:
         found = next((i for i in names if names[i] == str(id_column).strip()), None)
         if found is None:
-            raise InputError(
-                f"{where} has no column '{printable(id_column)}' (id_column, --id-column). "
-                f"Its columns are {a_few(list(names.values()), most=8)}."
-            )
+            raise no_such_id_column(id_column, list(names.values()), where)
     else:
         free = {i: name for i, name in names.items() if name not in picked}
         found = _recognise(free, rows, first, where) if len(names) > 1 else None
     return found, [i for i in others if i != found]
+
+
+def no_such_id_column(name: str, names: list[str], where: str) -> InputError:
+    return InputError(
+        f"{where} has no column '{printable(name)}' (id_column, --id-column). "
+        f"Its columns are {a_few(names, most=8)}."
+    )
 
 
 def _recognise(names: Mapping[int, str], rows: list[Row], first: int, where: str) -> int | None:

@@ -93,7 +93,7 @@ def _with_missing_marked(layout: TableLayout, columns: list[int]) -> TableLayout
                 if _MISSING.fullmatch(cells[at]):
                     cells[at] = "NA"
                     marked.add(at)
-            row = Row(line=row.line, joined="\0".join(cells))
+            row = Row.of(row.line, cells)
         rows.append(row)
     for at in sorted(marked):
         negative = [cell for row in rows if (cell := row.cell(at)).startswith("-")]

@@ -195,9 +195,7 @@ def _annotations(table: _Table) -> pd.DataFrame:
 def _transposed(table: _Table) -> _Table:
     rows = table.layout.rows
     cells = [row.cells() for row in rows]
-    turned = [
-        Row(line=rows[0].line, joined="\0".join(row[i] for row in cells)) for i in table.columns
-    ]
+    turned = [Row.of(rows[0].line, (row[i] for row in cells)) for i in table.columns]
     names = dict(enumerate(table.ids or map(str, range(len(rows)))))
     ids = table.names if table.layout.has_header else None
     layout = TableLayout(names=names, rows=turned, has_header=table.ids is not None)

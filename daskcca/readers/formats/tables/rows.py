@@ -36,6 +36,10 @@ class Row(NamedTuple):
     line: int
     joined: str
 
+    @classmethod
+    def of(cls, line: int, cells: Iterable[str]) -> "Row":
+        return cls(line=line, joined="\0".join(cells))
+
     @property
     def width(self) -> int:
         return self.joined.count("\0") + 1
@@ -108,7 +112,7 @@ def _rows(lines: list[str], delimiter: str, where: str) -> Iterator[Row]:
             raise InputError(
                 f'{where}, line {number}: a quote (") is opened and not closed. Close or remove it.'
             ) from None
-        yield Row(line=number, joined="\0".join(cells))
+        yield Row.of(number, cells)
 
 
 def _unclosed() -> Iterator[str]:

@@ -55,7 +55,7 @@ def read_matrix(
     return matrix
 
 
-def read_column(cells: Sequence[str], notation: Notation) -> pd.Series | int:
+def _read_column(cells: Sequence[str], notation: Notation) -> pd.Series | int:
     """Numbers or labels; or else the position of a cell that spoils a column of measurements."""
     values = [notation.number(cell) for cell in cells]
     spoilt = [i for i, value in enumerate(values) if value is None or math.isinf(value)]
@@ -81,7 +81,7 @@ def read_columns(
     series = {}
     by_column = zip(*_cells(layout.rows, columns), strict=True)
     for position, cells in zip(columns, by_column, strict=True):
-        column = read_column([cell.strip() for cell in cells], notation)
+        column = _read_column([cell.strip() for cell in cells], notation)
         if isinstance(column, int):
             raise _not_a_number(layout, layout.rows[column], position, where)
         series[layout.names[position]] = column

@@ -9,7 +9,8 @@ import dask.array as da
 import numpy as np
 
 from daskcca.readers.field import Field, LazyArray
-from daskcca.readers.genetics.dosages import SAMPLES, VARIANTS, Dosages, as_floats
+from daskcca.readers.genetics.dosages import SAMPLES, VARIANTS, Dosages, as_dosages
+from daskcca.readers.lazy_arrays import RecodedArray
 
 GENOTYPES, PLOIDY = "call_genotype", "ploidy"
 # In every field of integers, for a missing value and for the padding of a shorter entry. Floats
@@ -32,7 +33,7 @@ def is_vcf_field(name: Any, dims: tuple[Any, ...], dtype: np.dtype) -> bool:
     return is_about_variants or is_genotypes(name, dims, dtype)
 
 
-def count_alternates(calls: Any, axis: int) -> Any:
+def _count_alternates(calls: Any, axis: int) -> Any:
     """NumPy or Dask calls, with the ploidy along `axis`, as the int8 counts of `Dosages`.
 
     A call that lacks any of its alleles is missing. Padding adds nothing, so haploids count to 1.
@@ -48,7 +49,7 @@ def count_alternates(calls: Any, axis: int) -> Any:
     return counts | -reduce(operator.or_, gaps).astype(np.int8)
 
 
-def without_codes(values: Any) -> Any:
+def _without_codes(values: Any) -> Any:
     """NumPy or Dask values as floats with plain NaNs: a signalling one makes NumPy warn."""
     if values.dtype.kind == "f":
         return np.where(np.isnan(values), values.dtype.type(np.nan), values)
@@ -63,7 +64,7 @@ def _decoded_dtype(stored: np.dtype) -> np.dtype:
 
 @dataclass(frozen=True, eq=False)
 class LazyCounts:
-    """A `LazyArray`: `count_alternates` of stored calls."""
+    """A `LazyArray`: `_count_alternates` of stored calls."""
 
     calls: LazyArray
     axis: int
@@ -79,25 +80,7 @@ class LazyCounts:
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         every_allele = slice(0, self.calls.shape[self.axis])
         calls = self.calls[(*key[: self.axis], every_allele, *key[self.axis :])]
-        return count_alternates(calls, self.axis)
-
-
-@dataclass(frozen=True, eq=False)
-class LazyWithoutCodes:
-    """A `LazyArray`: `without_codes` of a stored field."""
-
-    stored: LazyArray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.stored.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return _decoded_dtype(self.stored.dtype)
-
-    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
-        return without_codes(self.stored[key])
+        return _count_alternates(calls, self.axis)
 
 
 def decoded(field: Field, name: str) -> Field:
@@ -111,7 +94,7 @@ def decoded(field: Field, name: str) -> Field:
             array=(
                 Dosages(LazyCounts(calls=array, axis=axis))
                 if is_lazy
-                else as_floats(count_alternates(array, axis))
+                else as_dosages(_count_alternates(array, axis))
             ),
             dims=_without(field.dims, axis),
             coords=field.coords.drop_dims(PLOIDY, errors="ignore"),
@@ -119,7 +102,10 @@ def decoded(field: Field, name: str) -> Field:
         )
     if array.dtype.kind not in "if":
         return field
-    return replace(field, array=LazyWithoutCodes(array) if is_lazy else without_codes(array))
+    if not is_lazy:
+        return replace(field, array=_without_codes(array))
+    dtype = _decoded_dtype(array.dtype)
+    return replace(field, array=RecodedArray(source=array, recode=_without_codes, dtype=dtype))
 
 
 def _without(items: tuple[Any, ...], axis: int) -> tuple[Any, ...]:

@@ -55,10 +55,8 @@ def _sample_ids(siblings: Siblings, count: int) -> Any:
     if ids is None:
         return {}
     ids = ids if ids.dtype.kind in "iu" else as_text(ids)
-    if (
-        len(set(ids)) < count
-        and (families := siblings.along("sample_family_id", count)) is not None
-    ):
+    families = siblings.along("sample_family_id", count) if len(set(ids)) < count else None
+    if families is not None:
         return row_coordinates(people_index(families, ids), SAMPLES).coords
     return {"sample_id": (SAMPLES, ids)}
 

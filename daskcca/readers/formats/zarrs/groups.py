@@ -18,7 +18,7 @@ from daskcca.readers.formats.vcf_zarr.calls import GENOTYPES
 from daskcca.readers.formats.zarrs import stores
 from daskcca.readers.formats.zarrs.arrays import audited_field, zarr_field
 from daskcca.readers.formats.zarrs.labels import outline_of
-from daskcca.readers.formats.zarrs.stores import Node, describe, members_of, open_node
+from daskcca.readers.formats.zarrs.stores import Node, describe, nodes_in, open_node
 from daskcca.readers.paths.input_path import InputPath, reading
 
 
@@ -114,8 +114,7 @@ def _chosen(root: StorePath, var: str | Sequence[str] | None) -> list[zarr.Array
         names = [GENOTYPES]
     arrays = []
     for name in names or [choices.only_candidate(_candidates(root), where)]:
-        has_dots = {".", ".."} & set(name.split("/"))
-        if not name or has_dots or open_node(root / name) is None:
+        if not choices.stays_inside(name) or open_node(root / name) is None:
             raise choices.no_such_variable(name, _candidates(root), where)
         arrays += _chosen(root / name, None)
     return arrays
@@ -134,7 +133,7 @@ def _candidates(root: StorePath) -> list[str]:
             pending += _child_nodes(root).items()
         elif not _is_annotation(path, node):
             coordinates += variables.names_in(node.attrs, "coordinates")
-            pending += [(posixpath.join(path, name), child) for name, child in members_of(node)]
+            pending += [(posixpath.join(path, name), child) for name, child in nodes_in(node)]
     # The arrays with most dimensions are the likeliest, and a message shows only the first few.
     names = variables.candidates(outlines, coordinates)
     return sorted(names, key=lambda name: (-len(outlines[name].shape), name))

@@ -18,6 +18,7 @@ from daskcca.readers.cf.coordinates import (
     with_sibling_labels,
 )
 from daskcca.readers.cf.variables import Outline
+from daskcca.readers.choices import stays_inside
 from daskcca.readers.field import axis_names
 from daskcca.readers.formats.vcf_zarr.labels import Siblings
 from daskcca.readers.formats.zarrs.codecs import check_codecs
@@ -55,9 +56,9 @@ def labels_of(array: zarr.Array, name: str, where: str) -> tuple[tuple[str, ...]
     stored = {}
     for label in wanted:
         node = _nearest(label, group) if label != name else None
-        if isinstance(node, zarr.Array) and is_coordinate_of(
-            label, outline_of(node), outline, where
-        ):
+        if not isinstance(node, zarr.Array):
+            continue
+        if is_coordinate_of(label, outline_of(node), outline, where):
             stored[label] = _stored(node)
 
     def sibling(label: str, bare: list[str]) -> xr.Variable | None:
@@ -116,9 +117,7 @@ def _ancestors(node: Node) -> Iterator[zarr.Group]:
 
 
 def _member(group: zarr.Group, name: str) -> Node | None:
-    """A group's node by a name that comes from the data, and so must not lead out of it."""
-    is_plain = not {".", ".."} & set(name.replace("\\", "/").split("/"))
-    return _relative(group.store_path / name, group) if is_plain else None
+    return _relative(group.store_path / name, group) if stays_inside(name.strip("/")) else None
 
 
 def _nearest(name: str, group: zarr.Group) -> Node | None:

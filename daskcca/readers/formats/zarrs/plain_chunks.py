@@ -15,6 +15,8 @@ import numpy as np
 import zarr
 from zarr.storage import LocalStore
 
+from daskcca.arrays import as_key, overlaps
+
 _SMALLEST_CHUNK = 2**20  # bytes; smaller buffers come from the heap, without page faults
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -86,7 +88,10 @@ class PlainChunks:
         chunk = np.empty(self.array.chunks, self.array.dtype)
         encoded = np.empty(2 * chunk.nbytes, np.uint8)  # no compressor doubles the size
         is_like_a_chunk = (out.shape, out.dtype) == (chunk.shape, chunk.dtype) and out.flags.carray
-        by_axis = [_overlaps(*axis) for axis in zip(box, chunk.shape, strict=True)]
+        by_axis = [
+            overlaps(np.arange(0, axis.stop + size, size), as_key(axis))
+            for axis, size in zip(box, chunk.shape, strict=True)
+        ]
         for overlap in product(*by_axis):
             index, in_chunk, in_box = zip(*overlap, strict=True)
             is_whole_box = is_like_a_chunk and chunk[in_chunk].shape == chunk.shape
@@ -112,13 +117,3 @@ class PlainChunks:
         except (OSError, ValueError, RuntimeError):
             return False
         return True
-
-
-def _overlaps(wanted: range, size: int) -> list[tuple[int, slice, slice]]:
-    """Along one axis: each chunk's number, its wanted part, and where that goes."""
-    overlaps = []
-    for number in range(wanted.start // size, (wanted.stop - 1) // size + 1):
-        start, stop = max(wanted.start, number * size), min(wanted.stop, (number + 1) * size)
-        in_chunk = slice(start - number * size, stop - number * size)
-        overlaps.append((number, in_chunk, slice(start - wanted.start, stop - wanted.start)))
-    return overlaps

@@ -160,7 +160,7 @@ def open_node(path: StorePath, formats: tuple[Any, ...] = (3, 2)) -> Node | None
     return None
 
 
-def members_of(group: zarr.Group) -> list[tuple[str, Node]]:
+def nodes_in(group: zarr.Group) -> list[tuple[str, Node]]:
     """A group's nodes with their names, each opened by its own metadata."""
     where = describe(group.store_path)
     with quietly(), explaining_codecs(f"An array in {where}"):
