@@ -15,7 +15,7 @@ from daskcca.estimators.cross_validation.uneven_folds import (
     warning_of_uneven_folds,
 )
 from daskcca.estimators.procedure import Outcome
-from daskcca.results.agreement import Tie, tie_in_words
+from daskcca.results.agreement import Bond, bond_in_words
 from daskcca.results.cautions.noise import Departures
 from daskcca.results.cautions.outliers import few_sample_cautions
 from daskcca.results.cautions.training_scores import read_training_scores
@@ -42,12 +42,14 @@ def examine(
     With ``has_labels``, uneven folds are no news: groups are meant to differ, and classes were
     checked against the folds before the fit.
     """
-    components, ties = outcome.found.components, outcome.agreement.ties()
-    scores = read_training_scores(components, ties, computed.sigma, computed.unfilled, job)
+    components, bonds = outcome.found.components, outcome.agreement.bonds()
+    scores = read_training_scores(components, bonds, computed.sigma, computed.unfilled, job)
     if scores is None:
         return Fragility()
-    correlations = np.abs([tie.correlation for tie in ties])
-    which = [tie_in_words(tie, len(components), names_in_messages(aligned.names)) for tie in ties]
+    correlations = np.abs([bond.correlation for bond in bonds])
+    which = [
+        bond_in_words(bond, len(components), names_in_messages(aligned.names)) for bond in bonds
+    ]
     kept = computed.missing_values.kept(aligned.samples.count)
     cautions = few_sample_cautions(
         scores,
@@ -59,7 +61,7 @@ def examine(
     is_dated = is_in_time_order(aligned, kept[: scores.head.shape[1]])
     departures = Departures.of(scores, correlations, is_dated)
     if splits is not None:
-        strongest = [_strongest(ties, component) for component in range(len(components))]
+        strongest = [_strongest(bonds, component) for component in range(len(components))]
         head = scores.head[:, :, strongest]
         of_folds = warning_of_mixed_series(splits, head, departures.inflation[strongest], is_dated)
         if of_folds is None and not has_labels:
@@ -68,8 +70,7 @@ def examine(
     return Fragility(cautions=tuple(cautions), departures=departures)
 
 
-def _strongest(ties: list[Tie], component: int) -> int:
-    """The place of a component's strongest tie."""
-    return first_best(
-        np.array([abs(t.correlation) if t.component == component else -1 for t in ties])
-    )
+def _strongest(bonds: list[Bond], component: int) -> int:
+    """The place of a component's strongest bond."""
+    sizes = [abs(bond.correlation) if bond.component == component else -1 for bond in bonds]
+    return first_best(np.array(sizes))

@@ -10,8 +10,8 @@ from daskcca.search.stages import Path
 from daskcca.search.ties import first_best
 
 
-class Tie(NamedTuple):
-    """Two connected views' variates in one component."""
+class Bond(NamedTuple):
+    """Two connected views' variates in one component, and their correlation."""
 
     component: int
     views: tuple[int, int]  # rising
@@ -53,23 +53,23 @@ class Agreement(NamedTuple):
         variances = np.einsum("ca,cab,cb->c", factors, self.correlations, factors)
         return factors * inverse_root(variances)[:, None]
 
-    def strongest_tie(self, component: int, view: int) -> Tie:
+    def strongest_bond(self, component: int, view: int) -> Bond:
         """Of a view with any that it is connected to."""
         correlations = self.correlations[component, view]
         other = first_best(np.where(self.connections[view] > 0, np.abs(correlations), -1.0))
         views = min(view, other), max(view, other)
-        return Tie(component=component, views=views, correlation=float(correlations[other]))
+        return Bond(component=component, views=views, correlation=float(correlations[other]))
 
-    def ties(self) -> list[Tie]:
+    def bonds(self) -> list[Bond]:
         """Each view's strongest, once; by component, and then by views. Two views have one."""
         n_components, n_views = self.shares.shape
-        return sorted({self.strongest_tie(*at) for at in np.ndindex(n_components, n_views)})
+        return sorted({self.strongest_bond(*at) for at in np.ndindex(n_components, n_views)})
 
 
-def tie_in_words(tie: Tie, n_components: int, names: tuple[str, ...]) -> str:
+def bond_in_words(bond: Bond, n_components: int, names: tuple[str, ...]) -> str:
     """What follows "the correlation" in a message. ``names`` are those that messages show."""
     if len(names) == 2:
-        return f" of component {tie.component}" if n_components > 1 else ""
-    first, second = (names[view] for view in tie.views)
-    where = f" in component {tie.component}" if n_components > 1 else ""
+        return f" of component {bond.component}" if n_components > 1 else ""
+    first, second = (names[view] for view in bond.views)
+    where = f" in component {bond.component}" if n_components > 1 else ""
     return f" of '{first}' and '{second}'{where}"

@@ -97,7 +97,7 @@ def _independent_samples(fitted: FittedModel, component: int, view: int) -> floa
     if (departures := fitted.departures) is None:
         return count
     agreement = fitted.agreement
-    at = agreement.ties().index(agreement.strongest_tie(component, view))
+    at = agreement.bonds().index(agreement.strongest_bond(component, view))
     return count / departures.inflation[at] if departures.is_series[at] else count
 
 

@@ -42,9 +42,9 @@ def noise_ceiling(n_samples: float, counts: tuple[int, int], sizes: tuple[int, i
 
 
 class Departures(NamedTuple):
-    """How each of the `Agreement.ties` departs from independent Gaussian samples.
+    """How each of the `Agreement.bonds` departs from independent Gaussian samples.
 
-    Shapes are (ties,), which for two views are the components. The names of the fields are part of
+    Shapes are (bonds,), which for two views are the components. The names of the fields are part of
     the model format.
     """
 
@@ -55,11 +55,11 @@ class Departures(NamedTuple):
     @classmethod
     def of(cls, scores: TrainingScores, correlations: Floats, is_dated: bool) -> Self:
         centred = scores.head - scores.head.mean(axis=1, keepdims=True)
-        by_tie = centred.transpose(2, 0, 1)
+        by_bond = centred.transpose(2, 0, 1)
         return cls(
             tamed=_tamed(scores, correlations),
-            inflation=np.array([_inflation(pair) for pair in by_tie]),
-            is_series=np.array([is_dated or _moves_as_series(pair) for pair in by_tie]),
+            inflation=np.array([_inflation(pair) for pair in by_bond]),
+            is_series=np.array([is_dated or _moves_as_series(pair) for pair in by_bond]),
         )
 
 

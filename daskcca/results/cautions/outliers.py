@@ -25,7 +25,7 @@ def few_sample_cautions(
     center: bool,
     name: Callable[[int], str],
 ) -> list[str]:
-    """One for each such tie. ``which`` has the ties in words, and ``name`` names a row's sample."""
+    """One for each such bond. ``which`` has them in words, and ``name`` names a row's sample."""
     if scores.extremes is None:
         return []
     count, cautions = scores.n_samples, []

@@ -1,6 +1,6 @@
 """A look at the variates in the samples that were fitted, at a bounded cost in reads and memory.
 
-It sees them as ties: pairs of variates u and v that correlate positively. Two views have one tie
+It sees them as bonds: pairs of variates u and v that correlate positively. Two views have one bond
 for each component.
 """
 
@@ -16,7 +16,7 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.planning.passes import plan_survey
 from daskcca.covariances.planning.task_sizes import fit_read_sizes
 from daskcca.data.samples import Samples, Window
-from daskcca.results.agreement import Tie
+from daskcca.results.agreement import Bond
 from daskcca.search.solver import stacked_views
 from daskcca.search.source import side_by_side
 from daskcca.search.stages import Path
@@ -35,13 +35,13 @@ _LARGE_SHARE = 0.5 / A_FEW  # of the covariance: the least that the largest of s
 class Extremes(NamedTuple):
     """What some samples' variates u and v show, in a form that adds up over samples."""
 
-    rows: Ints  # with the largest products u·v, the largest first; (up to A_FEW, ties)
-    scores: Floats  # u and v in those rows, shape (2, up to A_FEW, ties)
-    clipped: Floats  # the sum of the products of clipped variates, (ties,)
+    rows: Ints  # with the largest products u·v, the largest first; (up to A_FEW, bonds)
+    scores: Floats  # u and v in those rows, shape (2, up to A_FEW, bonds)
+    clipped: Floats  # the sum of the products of clipped variates, (bonds,)
 
     @classmethod
     def of(cls, scores: Floats, first_row: int) -> Self:
-        """``scores`` has shape (2, samples, ties)."""
+        """``scores`` has shape (2, samples, bonds)."""
         rows = np.broadcast_to(first_row + np.arange(scores.shape[1])[:, None], scores.shape[1:])
         clipped = scores.clip(-_CLIP, _CLIP).prod(axis=0).sum(axis=0)
         return cls(rows=rows, scores=scores, clipped=clipped)._largest()
@@ -65,7 +65,7 @@ class TrainingScores(NamedTuple):
     """Over all the samples, each variate has a mean square of 1."""
 
     n_samples: int
-    head: Floats  # u and v in the first samples, or in all; shape (2, those, ties)
+    head: Floats  # u and v in the first samples, or in all; shape (2, those, bonds)
     extremes: Extremes | None  # of all the samples; None if the head shows that there are none
 
 
@@ -73,7 +73,7 @@ class _Scorer(NamedTuple):
     """The variates as combinations of the chosen columns and the confounds."""
 
     origin: Floats  # (columns,)
-    weights: Floats  # (2, columns, ties)
+    weights: Floats  # (2, columns, bonds)
 
     def scores(self, window: Window) -> Floats:
         return np.hstack([(slab - self.origin) @ self.weights for (slab,) in window.slabs()])
@@ -89,16 +89,16 @@ class _Scorer(NamedTuple):
 
 
 def _columns_and_scorer(
-    components: list[Path], ties: list[Tie], sigma: AdjustedCovariance, center: bool
+    components: list[Path], bonds: list[Bond], sigma: AdjustedCovariance, center: bool
 ) -> tuple[Ints, _Scorer]:
     stacked = stacked_views(components)
     chosen = np.concatenate([positions for positions, _ in stacked])
     parts = side_by_side([len(positions) for positions, _ in stacked])
-    weights = np.zeros((2, len(chosen), len(ties)))
-    for at, tie in enumerate(ties):
-        for side, view in enumerate(tie.views):
-            weights[side, parts[view], at] = stacked[view][1][tie.component]
-        if tie.correlation < 0:
+    weights = np.zeros((2, len(chosen), len(bonds)))
+    for at, bond in enumerate(bonds):
+        for side, view in enumerate(bond.views):
+            weights[side, parts[view], at] = stacked[view][1][bond.component]
+        if bond.correlation < 0:
             weights[1, :, at] *= -1
     n_confounds, n_features = sigma.slopes.shape
     columns = np.concatenate([chosen, n_features + np.arange(n_confounds)])
@@ -107,13 +107,13 @@ def _columns_and_scorer(
 
 
 def read_training_scores(
-    components: list[Path], ties: list[Tie], sigma: AdjustedCovariance, samples: Samples, job: Job
+    components: list[Path], bonds: list[Bond], sigma: AdjustedCovariance, samples: Samples, job: Job
 ) -> TrainingScores | None:
     """Reads only the chosen variables. Of large data it reads the rest only if the head is odd.
 
     None if no task has the memory for all the chosen variables of a few samples.
     """
-    columns, scorer = _columns_and_scorer(components, ties, sigma, bool(job.options.center))
+    columns, scorer = _columns_and_scorer(components, bonds, sigma, bool(job.options.center))
     chosen = filled(samples, sigma).select(columns)
     spare = int(_MEMORY_SHARE * job.executor.task_memory)
     read_sizes = fit_read_sizes(chosen, chosen.width, spare, copies=1)
@@ -130,7 +130,7 @@ def read_training_scores(
     (scores,) = head_job.executor.map(None, [task], 1)
     if head.count == chosen.count:
         return TrainingScores(n_samples=chosen.count, head=scores, extremes=Extremes.of(scores, 0))
-    correlations = np.abs([tie.correlation for tie in ties])
+    correlations = np.abs([bond.correlation for bond in bonds])
     if _is_typical(scores, correlations, chosen.count):
         return TrainingScores(n_samples=chosen.count, head=scores, extremes=None)
 

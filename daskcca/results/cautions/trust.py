@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daskcca.results.agreement import Tie, tie_in_words
-from daskcca.results.cautions.bystanders import bystanders
+from daskcca.results.agreement import Bond, bond_in_words
+from daskcca.results.cautions.bystanders import is_bystander
 from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
 
@@ -16,7 +16,7 @@ def closing_remark(fitted: FittedModel) -> str:
     advice = _ADVICE.format("Multi" if fitted.is_multi else "")
     if fitted.data_info.n_samples is None:
         return f"The correlations are training figures, from an unknown number of samples. {advice}"
-    doubts = [_Doubts(fitted, tie) for tie in _claimed_ties(fitted)]
+    doubts = [_Doubts(fitted, bond) for bond in _claimed_bonds(fitted)]
     for doubt in doubts:
         if reason := doubt.reason():
             return (
@@ -41,28 +41,26 @@ def closing_remark(fitted: FittedModel) -> str:
     return _USUALLY_LOWER
 
 
-def _claimed_ties(fitted: FittedModel) -> list[Tie]:
+def _claimed_bonds(fitted: FittedModel) -> list[Bond]:
     """Each view's strongest, but for the views that are said to have no part."""
-    agreement = fitted.agreement
-    idle = {(own.component, own.view) for own in bystanders(fitted)}
-    others = set(np.ndindex(agreement.shares.shape)) - idle
-    return sorted({agreement.strongest_tie(*at) for at in others})
+    with_a_part = np.argwhere(~is_bystander(fitted)).tolist()
+    return sorted({fitted.agreement.strongest_bond(*at) for at in with_a_part})
 
 
 class _Doubts:
     """The ways in which noise could have reached the correlation of two variates."""
 
-    def __init__(self, fitted: FittedModel, tie: Tie) -> None:
+    def __init__(self, fitted: FittedModel, bond: Bond) -> None:
         assert fitted.data_info.n_samples is not None
-        self.correlation = abs(tie.correlation)
-        self.which = tie_in_words(tie, len(fitted.correlations), fitted.shown_names)
+        self.correlation = abs(bond.correlation)
+        self.which = bond_in_words(bond, fitted.n_components, fitted.shown_names)
         self._count, self._n_free = fitted.data_info.n_samples, fitted.n_free_samples
-        x, y = tie.views
+        x, y = bond.views
         self._features = fitted.data_info.sizes[x], fitted.data_info.sizes[y]
-        self._sizes = fitted.size(x, tie.component), fitted.size(y, tie.component)
+        self._sizes = fitted.size(x, bond.component), fitted.size(y, bond.component)
         self._tamed, self._inflation, self._is_series = self.correlation, 1.0, False
         if (departures := fitted.departures) is not None:
-            at = fitted.agreement.ties().index(tie)
+            at = fitted.agreement.bonds().index(bond)
             self._tamed, self._inflation = departures.tamed[at], departures.inflation[at]
             self._is_series = departures.is_series[at]
 
