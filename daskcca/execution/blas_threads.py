@@ -19,7 +19,10 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def limited_to(threads: int) -> AbstractContextManager[Any]:
-    return _thread_pools().limit(limits=threads, user_api="blas")
+    """At most ``threads``. A lower limit stays, since users set one to share a machine."""
+    pools = _thread_pools().select(user_api="blas")
+    present = [pool["num_threads"] for pool in pools.info()]
+    return pools.limit(limits=min([threads, *present]))
 
 
 class _SharedLimit:

@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import daskcca
 from daskcca.estimators.procedure import Procedure
-from daskcca.execution.blas_threads import threads_for_fit
+from daskcca.execution.blas_threads import limited_to, threads_for_fit
 
 
 def threads():
@@ -30,4 +30,11 @@ def test_fits_may_end_in_any_order_and_a_large_one_keeps_its_threads():
         first.__exit__(None, None, None)
         assert threads() == {1}
         second.__exit__(None, None, None)
+        assert threads() == {2}
+
+
+def test_a_users_lower_limit_is_never_raised():
+    with threadpool_limits(1), limited_to(2):
+        assert threads() == {1}
+    with threadpool_limits(3), limited_to(2):
         assert threads() == {2}
