@@ -48,7 +48,7 @@ class DataInfo:
     pairing
         How the samples were paired, in words. None where that is not known.
     timed_confounds
-        The names of the confounds that were dates or durations. None where that is not known.
+        The name and kind of each confound that was dates or durations. None where not known.
     names
         Of the views.
     taken_from
@@ -67,7 +67,7 @@ class DataInfo:
     dropped_samples: int = 0
     imputed: int = 0
     pairing: str | None = None
-    timed_confounds: list[str] | None = None
+    timed_confounds: list[tuple[str, str]] | None = None
     names: tuple[str, ...] = X_AND_Y
     taken_from: list[str] | None = None
     batches: list[tuple[int, str | None]] | None = None
@@ -89,7 +89,7 @@ class DataInfo:
             dropped_samples=dropped,
             imputed=missing_values.imputed,
             pairing=aligned.pairing,
-            timed_confounds=aligned.timed_confounds,
+            timed_confounds=list(aligned.timed_confounds.items()),
             names=aligned.names,
         )
 
@@ -155,7 +155,7 @@ class DataInfo:
         if confound.levels is not None:
             levels = a_few(confound.levels, _SHOWN_LEVELS)
             return f"{name} ({len(confound.levels):,} level(s): {levels})"
-        is_timed = confound.name in (self.timed_confounds or [])
+        is_timed = confound.name in dict(self.timed_confounds or [])
         return f"{name} (time, linear in days)" if is_timed else f"{name} (linear)"
 
     def encode(self) -> tuple[dict[str, Any], Arrays]:

@@ -58,9 +58,9 @@ class AlignedViews:
         return tuple(view.labels for view in self.views)
 
     @property
-    def timed_confounds(self) -> list[str]:
-        """The names of those that are dates or durations, which are coded in days."""
-        return [name for name, kind in self.confound_kinds.items() if kind not in PLAIN_KINDS]
+    def timed_confounds(self) -> dict[str, str]:
+        """The kinds of those that are dates or durations, which are coded in days."""
+        return {name: kind for name, kind in self.confound_kinds.items() if kind not in PLAIN_KINDS}
 
     @property
     def confound_values(self) -> Floats | None:

@@ -112,6 +112,43 @@ def _kind(column: pd.Series) -> str:
     return "numbers" if column.dtype.kind in "biuf" else "categories"
 
 
+def kinds_of(confounds: list[Confound], kinds: dict[str, str]) -> dict[str, str]:
+    """A table's `column_kinds`, for these confounds and under their names."""
+    names = [confound.name for confound in confounds]
+    if set(names) <= set(kinds):
+        return {name: kinds[name] for name in names}
+    return dict(zip(names, kinds.values(), strict=True))  # they were matched by position
+
+
+def require_same_dates(
+    timed: list[tuple[str, str]] | None, kinds: dict[str, str], *, may_shift: bool = False
+) -> None:
+    """Raises unless confounds of these ``kinds`` count their days as a fit's ``timed`` ones did.
+
+    ``timed`` has their names and kinds. With ``may_shift`` any calendar will do, since a
+    correlation does not see the origin.
+    """
+    if timed is None:  # as for a model of the first release
+        return
+    for name, kind in kinds.items():
+        fitted = dict(timed).get(name, "numbers")
+        origins = {_origin(fitted), _origin(kind)}
+        if len(origins) > 1 and (None in origins or not may_shift):
+            raise InputError(
+                f"The confound '{printable(name)}' held {printable(fitted)} in the fit, but holds "
+                f"{printable(kind)} here, so its days are not counted alike. Convert it to the "
+                "fit's kind; xarray's convert_calendar changes a calendar."
+            )
+
+
+def _origin(kind: str) -> str | None:
+    """The same for kinds of dates that `_numbers` counts from one day; None for any other kind."""
+    if not kind.startswith("dates"):
+        return None
+    # cftime counts Julian days in every real calendar, and pandas counts in UTC.
+    return re.sub("proleptic_gregorian|julian", "standard", kind).removesuffix(" with a time zone")
+
+
 def _numbers(column: pd.Series) -> Floats | None:
     """The values (samples,), with times in days; None for a category."""
     if column.dtype.kind in "biuf":

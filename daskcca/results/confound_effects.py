@@ -8,7 +8,14 @@ import numpy as np
 from daskcca.arrays import Floats, Index, as_array, as_key, subindex
 from daskcca.data.alignment import ids_to_pair_by, table_rows
 from daskcca.data.common_samples import surest_links
-from daskcca.data.confounds import Confound, encode_confounds, rows_with_confounds
+from daskcca.data.confounds import (
+    Confound,
+    column_kinds,
+    encode_confounds,
+    kinds_of,
+    require_same_dates,
+    rows_with_confounds,
+)
 from daskcca.data.ids import Axis
 from daskcca.data.input_options import InputOptions
 from daskcca.data.view import View
@@ -24,9 +31,16 @@ def confound_effect(fitted: FittedModel, at: int, confounds: Floats) -> Floats:
 
 
 def confounds_by_view(
-    known: list[Confound], views: list[View], options: InputOptions, confounds: object
+    known: list[Confound],
+    views: list[View],
+    options: InputOptions,
+    confounds: object,
+    timed: list[tuple[str, str]] | None = None,
 ) -> list[Floats]:
-    """The coded confounds of each view's samples; NaN for those that may lack them and do."""
+    """The coded confounds of each view's samples; NaN for those that may lack them and do.
+
+    ``timed`` is a fit's `DataInfo.timed_confounds`, which new dates must agree with.
+    """
     table, axis = options.open_table(confounds, "confounds", views, known)
     by_view = []
     for rows in _rows_by_view(axis, [view.axis for view in views], options):
@@ -35,7 +49,9 @@ def confounds_by_view(
         )
         coded = np.full((len(rows), len(_is_known(known, known))), np.nan)
         if len(kept):
-            coded[as_key(kept)] = encode_confounds(table.iloc[as_key(subindex(rows, kept))], known)
+            own = table.iloc[as_key(subindex(rows, kept))]
+            coded[as_key(kept)] = encode_confounds(own, known)
+            require_same_dates(timed, kinds_of(known, column_kinds(own)))
         by_view.append(coded)
     return by_view
 

@@ -15,6 +15,7 @@ from daskcca.covariances.job import CovarianceOptions, Job
 from daskcca.covariances.survey import empty_samples
 from daskcca.data.aligned_views import AlignedViews, open_aligned, require_samples
 from daskcca.data.common_samples import common_samples
+from daskcca.data.confounds import kinds_of, require_same_dates
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.graphs.spill import compute_within_memory
 from daskcca.data.input_options import InputOptions
@@ -66,8 +67,8 @@ def _score_each(
     views = {at: options.open(data, at, labels[at], fitted.names) for at, data in inputs.items()}
     effects: dict[int, Any] = dict.fromkeys(views, 0.0)
     if confounds is not None:
-        known = fitted.data_info.confounds
-        by_view = confounds_by_view(known, [*views.values()], options, confounds)
+        known, timed = fitted.data_info.confounds, fitted.data_info.timed_confounds
+        by_view = confounds_by_view(known, [*views.values()], options, confounds, timed)
         for (at, view), values in zip(views.items(), by_view, strict=True):
             effects[at] = confound_effect(fitted, at, values)
             if count := np.isnan(values[:, 0]).sum():
@@ -179,6 +180,8 @@ def paired_scores(
     *ready, confounds = ready_to_open([*inputs.values()], [confounds], is_used_twice=may_read_again)
     inputs = dict(zip(inputs, ready, strict=True))
     aligned = open_aligned(inputs, options, confounds, data_info.confounds, data_info.labels)
+    kinds = kinds_of(aligned.confounds, aligned.confound_kinds)
+    require_same_dates(data_info.timed_confounds, kinds, may_shift=data_info.center)
     lazy = [flagged_scores(fitted, at, view) for at, view in enumerate(aligned.views)]
     flagged = [
         values[as_key(rows)]

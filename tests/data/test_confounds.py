@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import daskcca
 from daskcca import InputError
 from daskcca.data.confounds import describe_confounds, encode_confounds
 from daskcca.readers import open_side_table
+from tests.helpers import linked
 
 TABLE = pd.DataFrame({"age": [30.0, 41, 52], "diet": ["sun", "fish", "sun"]}, ["a", "b", "c"])
 FITTED = describe_confounds(TABLE)
@@ -54,3 +56,21 @@ def test_new_columns_match_by_name_or_without_names_by_position(table):
 def test_new_columns_must_be_those_of_the_fit(table, message):
     with pytest.raises(InputError, match=message):
         encode_confounds(table, FITTED)
+
+
+def test_new_dates_must_be_counted_as_those_of_the_fit(tmp_path):
+    x, y = linked(samples=30)
+    days = pd.date_range("2001", periods=30)
+    noleap = {"day": xr.date_range("2001", periods=30, calendar="noleap")}
+    numbers = {"day": np.arange(30) / 365}
+    daskcca.SparseCCA(1, 1).fit(x, y, confounds={"day": days}).save(tmp_path / "model")
+    model = daskcca.load(tmp_path / "model")
+    with pytest.raises(InputError, match="held dates in the fit, but holds dates of the noleap"):
+        model.transform(x, confounds=noleap)
+    with pytest.raises(InputError, match="held dates in the fit, but holds numbers"):
+        model.score(x, y, confounds=numbers)
+    with pytest.raises(InputError, match="held numbers in the fit, but holds dates"):
+        daskcca.SparseCCA(1, 1).fit(x, y, confounds=numbers).predict(x, confounds={"day": days})
+    assert model.score(x, y, confounds=noleap) == pytest.approx(model.correlations_[0])
+    zoned = model.transform(x, confounds={"day": days.tz_localize("UTC")})
+    np.testing.assert_allclose(zoned, model.transform(x, confounds={"day": days}))

@@ -6,7 +6,7 @@ from daskcca.arrays import Floats, Ints
 from daskcca.covariances.data_info import DataInfo
 from daskcca.covariances.moments import ColumnMoments
 from daskcca.data.aligned_views import AlignedViews
-from daskcca.data.confounds import PLAIN_KINDS, Confound, by_confound, report_look_alikes
+from daskcca.data.confounds import PLAIN_KINDS, Confound, by_confound, kinds_of, report_look_alikes
 from daskcca.errors import InputError, a_few, printable, warn
 
 # Two ways of counting days differ by decades or by millennia, which is far beyond any spread.
@@ -29,10 +29,7 @@ def earlier_positions(info: DataInfo, aligned: AlignedViews) -> Ints:
 
 def batch_kinds(aligned: AlignedViews) -> dict[str, str]:
     """What each confound holds in the batch, under the store's names."""
-    names, kinds = [confound.name for confound in aligned.confounds], aligned.confound_kinds
-    if set(names) <= set(kinds):
-        return {name: kinds[name] for name in names}
-    return dict(zip(names, kinds.values(), strict=True))  # they were matched by position
+    return kinds_of(aligned.confounds, aligned.confound_kinds)
 
 
 def check_confounds(
