@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from daskcca.arrays import Floats
-from daskcca.data.serial import lag_one_correlations
 from daskcca.inference.evidence.lags import lags_of, run_lengths
 from daskcca.inference.evidence.rhythms import cycle_turns, trend_pvalue, with_peaks
 from daskcca.inference.evidence.series import Series
 from daskcca.inference.evidence.steps import sorted_classes
+from daskcca.results.serial import lag_one_correlations
 
 Views = tuple[Floats, Floats]  # centred, each of shape (samples, columns)
 

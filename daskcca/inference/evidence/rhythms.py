@@ -6,8 +6,8 @@ from scipy.ndimage import median_filter
 from scipy.special import fdtrc, gammaincinv
 
 from daskcca.arrays import Floats, inverse_root
-from daskcca.data.serial import lag_one_correlations
 from daskcca.inference.evidence.series import Series
+from daskcca.results.serial import lag_one_correlations
 
 _TREND_DEGREE = 3  # follows growth, saturation and most of a random walk
 _SAMPLES_A_TERM = 8  # a shorter series gets a lower degree

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from daskcca.arrays import Floats, inverse_root
-from daskcca.data.serial import variance_inflation
 from daskcca.results.cautions.training_scores import TrainingScores
+from daskcca.results.serial import variance_inflation
 from daskcca.search.auto_ridge import log_subsets
 
 _NOISE_LEVEL = 0.05  # the chance that pure noise may pass the ceiling
