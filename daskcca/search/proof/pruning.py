@@ -130,24 +130,23 @@ def _grown(
 ) -> tuple[np.ndarray, Floats]:
     """Variables that stay below the threshold even all together, and the others' harm beside them.
 
-    The set grows by the variable of least harm, for as long as one has a positive pivot.
+    The set grows by the variable that has the largest share of its own pivot to spare, for as long
+    as one has any. Growing the own factors too finds larger sets, but costs more than it saves.
     """
     steps = int(passes.sum(axis=1).max())
-    own = GrowingFactors(phase.side.within, nodes.own.columns(phase.variables), steps)
     test = GrowingFactors(phase.test, nodes.test, steps)
+    own_pivots = np.fmax(nodes.own.pivots[:, phase.variables], _TINY)
     each = np.arange(nodes.size)
     left, is_growing = passes.copy(), np.ones(nodes.size, bool)
-    ratios = np.empty(passes.shape)
+    last_pivots = np.empty(passes.shape)
     for _ in range(steps + 1):
         clock.tick()
-        spare = test.pivots / np.fmax(own.pivots, _TINY)
-        np.copyto(ratios, spare, where=is_growing[:, None])
-        spare = np.fmax(spare, 0.0) * left
+        np.copyto(last_pivots, test.pivots, where=is_growing[:, None])
+        spare = np.fmax(test.pivots, 0.0) * left / own_pivots
         entering = spare.argmax(axis=1)
         is_growing &= spare[each, entering] > 0
         if not is_growing.any():
             break
         left[each, entering] &= ~is_growing
-        own.extend(entering)
         test.extend(entering)
-    return passes & ~left, _harm_ratios(np.ones(1), ratios)
+    return passes & ~left, _harm_ratios(own_pivots, last_pivots)
