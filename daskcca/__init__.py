@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from daskcca.inference.stability import Stability, stability
     from daskcca.readers.file import File
     from daskcca.reporting.page import report
-    from daskcca.results.searches import certify, exhaustive, greedy_path
+    from daskcca.results.proofs import certify
+    from daskcca.results.searches import exhaustive, greedy_path
 
 __all__ = [
     "Covariance",
@@ -71,7 +72,8 @@ _HOMES = {
     "readers.file": ("File",),
     "estimators.sparse_cca": ("SparseCCA",),
     "reporting.page": ("report",),
-    "results.searches": ("certify", "exhaustive", "greedy_path"),
+    "results.proofs": ("certify",),
+    "results.searches": ("exhaustive", "greedy_path"),
 }
 
 

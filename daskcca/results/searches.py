@@ -6,16 +6,14 @@ from typing import Any
 import xarray as xr
 
 from daskcca.covariances.covariance import Covariance
+from daskcca.covariances.data_info import DataInfo
 from daskcca.data.feature_weights import resolve_feature_weights
 from daskcca.data.labels import FeatureLabels
 from daskcca.errors import InputError, a_few, check_count, warn
-from daskcca.execution.progress import GapProgress
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.path_dataset import path_dataset
 from daskcca.results.ridges import scale_cautions, settle_ridge_without_samples
 from daskcca.search.exhaustive import best_subset
-from daskcca.search.proof.certificate import Certificate, certified
-from daskcca.search.proof.clock import Clock
 from daskcca.search.settings import Settings, checked_model
 from daskcca.search.shortfalls import shortfall_notes
 from daskcca.search.solver import find_path
@@ -81,7 +79,7 @@ def path_attributes(settings: Settings) -> dict[str, Any]:
     return attributes
 
 
-def _ready(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
+def ready_settings(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
     """`for_covariance`, with the ridge settled and warned of."""
     settings = for_covariance(settings, cov, feature_weights)
     settings, notes = settle_ridge_without_samples(settings, cov._sigma, cov._data_info)
@@ -90,11 +88,11 @@ def _ready(settings: Settings, cov: Any, feature_weights: Any) -> Settings:
     return settings
 
 
-def _labelled(path: Path, cov: Covariance, attributes: dict[str, Any]) -> xr.Dataset:
+def labelled_path(path: Path, data_info: DataInfo, attributes: dict[str, Any]) -> xr.Dataset:
     """The path as users get it, after warning of whatever fell short."""
     for note in path.notes:
         warn(note)
-    return path_dataset(path, cov._data_info.labels, attributes)
+    return path_dataset(path, data_info.labels, attributes)
 
 
 @with_parameter_docs
@@ -149,9 +147,9 @@ def greedy_path(
         method=method,
         direction=direction,
     )
-    settings = _ready(settings, cov, feature_weights)
+    settings = ready_settings(settings, cov, feature_weights)
     path = find_path(settings.problem(cov._sigma.source), settings)
-    return _labelled(path, cov, path_attributes(settings))
+    return labelled_path(path, cov._data_info, path_attributes(settings))
 
 
 @with_parameter_docs
@@ -196,94 +194,10 @@ def exhaustive(
     """
     sizes = check_count("k_x", k_x), check_count("k_y", k_y)
     settings = Settings(k=sizes, model=checked_model(model, ridge, scale))
-    settings = _ready(settings, cov, feature_weights)
+    settings = ready_settings(settings, cov, feature_weights)
     problem = settings.problem(cov._sigma.source)
     path = best_subset(problem, sizes, check_count("max_subsets", max_subsets))
     path.notes = shortfall_notes(problem, path, sizes)
-    return _labelled(path, cov, {**path_attributes(settings), "method": "exhaustive"})
-
-
-@with_parameter_docs
-def certify(
-    cov: Covariance,
-    k_x: int,
-    k_y: int,
-    *,
-    time_limit: float = 60,
-    model: str = "cca",
-    ridge: float | tuple[float, float] | str = 0.0,
-    scale: bool = False,
-    feature_weights: Any = None,
-) -> xr.Dataset:
-    """Find the best `k_x` and `k_y` variables of all and prove it, by branch and bound.
-
-    It starts from the answer of `SparseCCA`. At the time limit, or at Ctrl-C, it warns and returns
-    the best answer so far, with a bound on how much better any other can be. It takes up to 4,096
-    features, and finishes soonest when the link is strong and the samples are many.
-
-    Parameters
-    ----------
-    <cov>
-    k_x, k_y : int
-        The number of variables from each view.
-    time_limit : float, default 60
-        In seconds from the call, or ``math.inf`` for none. The greedy paths are always finished,
-        and their refinement may take one second more.
-    <model>
-    <ridge>
-    <scale>
-    <feature_weights>
-
-    Returns
-    -------
-    xarray.Dataset
-        A path of one stage, with ``objective``, ``correlation``, ``x_weights`` and ``y_weights``.
-        No subset's ``objective`` exceeds ``attrs["upper_bound"]``. ``attrs["proved"]`` is 1 if none
-        exceeds this one's by more than one part in 10⁹, and otherwise 0. ``attrs["nodes"]`` counts
-        the nodes that were searched, and ``attrs["stopped_by"]`` is "end", "time" or "interrupt".
-
-    See Also
-    --------
-    exhaustive : Tries every subset.
-
-    Examples
-    --------
-    >>> import numpy as np, daskcca
-    >>> X, Y = np.random.default_rng(0).normal(size=(2, 2000, 40))
-    >>> Y[:, 7] += X[:, 3] - X[:, 5] + X[:, 30] - Y[:, 20]
-    >>> best = daskcca.certify(daskcca.covariance(X, Y), k_x=3, k_y=2)
-    >>> best.x_index.values, best.y_index.values
-    (array([ 3,  5, 30]), array([ 7, 20]))
-    >>> best.attrs["proved"], round(best.attrs["upper_bound"], 1)
-    (1, 0.9)
-    """
-    clock = Clock(time_limit)
-    sizes = check_count("k_x", k_x), check_count("k_y", k_y)
-    settings = Settings(k=sizes, model=checked_model(model, ridge, scale))
-    settings = _ready(settings, cov, feature_weights)
-    problem = settings.problem(cov._sigma.source)
-    with GapProgress("Proving") as progress:
-        certificate = certified(problem, settings, clock, progress.show)
-    if not certificate.proved:
-        warn(_not_proved(certificate))
-    attributes = path_attributes(settings) | {
-        "method": "branch-and-bound",
-        "proved": int(certificate.proved),
-        "upper_bound": certificate.upper_bound,
-        "nodes": certificate.nodes,
-        "stopped_by": certificate.stopped_by,
-    }
-    return _labelled(certificate.path, cov, attributes)
-
-
-def _not_proved(certificate: Certificate) -> str:
-    cause, remedy = {
-        "time": ("the time ran out", " Raise time_limit, or use a smaller k or fewer features."),
-        "interrupt": ("the search was interrupted", ""),
-        "end": ("a better subset is all but collinear", " Use ridge='auto' or a smaller k."),
-    }[certificate.stopped_by]
-    return (
-        f"This answer is not proved the best, since {cause}. Its objective is "
-        f"{certificate.path.objective[0]:.6g}, and none exceeds {certificate.upper_bound:.6g}."
-        + remedy
+    return labelled_path(
+        path, cov._data_info, {**path_attributes(settings), "method": "exhaustive"}
     )

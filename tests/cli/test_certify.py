@@ -1,6 +1,7 @@
 """`daskcca certify`."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 import daskcca
 from daskcca.cli import main
 from daskcca.search.proof.prover import Prover
+from tests.helpers import taking
 
 X, Y = np.random.default_rng(0).normal(size=(2, 60, 9))
 GENES, LIPIDS = pd.DataFrame(X).add_prefix("gene"), pd.DataFrame(Y).add_prefix("lipid")
@@ -48,6 +50,51 @@ def test_the_text_says_whether_it_is_proved():
     assert stopped.stdout.startswith("Not proved") and "Raise --time-limit" in stopped.stderr
 
 
+def test_the_text_says_when_the_bound_is_not_on_the_correlation():
+    remark = "the objective is not the correlation"
+    assert remark in " ".join(run(f"{PAIR} --ridge 1").stdout.split())
+    assert remark in " ".join(run(f"{PAIR} --model pls").stdout.split())
+    assert remark not in " ".join(run(PAIR).stdout.split())
+
+
+def test_an_automatic_ridge_is_that_of_a_fit():
+    x, y = X.copy(), Y.copy()
+    x[0, 0] = y[0, 0] = 40  # a link in one sample, which Σ alone does not show to be one
+    np.save("x.npy", x)
+    np.save("y.npy", y)
+    result = run("x.npy y.npy --k-x 1 --k-y 1 --ridge auto --json")
+    fitted = daskcca.SparseCCA(1, 1, ridge="auto").fit(x, y)
+    assert json.loads(result.stdout)["correlation"] == pytest.approx(fitted.correlations_[0])
+    assert fitted.correlations_[0] < 0.9 and not result.stderr
+
+
+def test_constant_features_do_not_count_towards_the_limit():
+    np.save("x.npy", np.hstack([np.ones((60, 4100)), X]))
+    np.save("y.npy", Y)
+    line = "x.npy y.npy --k-x 3 --k-y 2 --json"
+    with taking("on-demand"):
+        document = json.loads(run(line).stdout)
+    optimum = daskcca.exhaustive(daskcca.covariance(X, Y), 3, 2)
+    assert document["proved"] and document["objective"] == pytest.approx(optimum.objective.item())
+    planned = run(f"{line} --dry-run")
+    assert json.loads(planned.stdout)["strategy"] == "on-demand"
+    assert "Unless enough features prove constant" in planned.stderr
+
+
+def test_too_many_usable_features_are_refused_before_a_store_is_written():
+    np.save("wide.npy", np.random.default_rng(0).normal(size=(3, 2100)))
+    refused = run("wide.npy wide.npy --k-x 2 --k-y 2 --store sigma.zarr", code=1)
+    assert "limited to 4,096 usable features, but there are 4,200" in refused.stderr
+    assert not os.path.exists("sigma.zarr")
+
+
+def test_a_store_is_still_written_after_the_features_are_counted(monkeypatch):
+    monkeypatch.setattr("daskcca.search.proof.certificate.MAX_PROOF_FEATURES", 17)
+    GENES.assign(gene0=1.0).rename("s{}".format).to_csv("genes.csv")
+    assert run(f"{PAIR} --store sigma.zarr").stdout.startswith("Proved")
+    assert daskcca.open_covariance("sigma.zarr").views == {"x": 9, "y": 9}
+
+
 def test_ctrl_c_prints_the_answer_so_far(monkeypatch):
     def interrupt(self):
         raise KeyboardInterrupt
@@ -60,7 +107,6 @@ def test_ctrl_c_prints_the_answer_so_far(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("wide.npy wide.npy --k-x 2 --k-y 2", "limited to 4,096 features, but there are 4,200"),
         (f"{PAIR} wide.npy", "for two views"),
         (f"{PAIR} --time-limit -1", "--time-limit must be a number of seconds"),
         (f"{PAIR} --k-x 10", "--k-x 10 is more than the 9"),
@@ -70,5 +116,5 @@ def test_ctrl_c_prints_the_answer_so_far(monkeypatch):
 )
 def test_it_refuses_before_computing_anything(line, message, monkeypatch):
     np.save("wide.npy", np.ones((3, 2100)))
-    monkeypatch.setattr("daskcca.covariances.entry_points.build", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr("daskcca.estimators.proving.build", lambda *_: pytest.fail("it ran"))
     assert message in run(line, code=1).stderr

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from itertools import count
+from itertools import combinations, count, product
 
 import numpy as np
 import pytest
@@ -10,8 +10,10 @@ import xarray as xr
 
 import daskcca
 from daskcca.execution import progress
-from daskcca.results import searches
-from daskcca.search.proof import certificate, clock, pruning, rounds
+from daskcca.search.dense import read_usable
+from daskcca.search.problem import Problem
+from daskcca.search.proof import certificate, clock, pruning, rounds, sides
+from daskcca.search.settings import checked_model
 from tests import oracle
 from tests.helpers import from_joint, wishart
 
@@ -115,9 +117,75 @@ def test_the_bound_holds_wherever_it_stops(kind, weak_start, monkeypatch):
         assert best.attrs["proved"] and bounds == sorted(bounds, reverse=True)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"ridge": 2.0}, {"model": "pls"}, {"model": "dcca"}, {"model": "mlr"}]
+)
+@pytest.mark.parametrize("samples", [18, 400])
+def test_no_support_above_the_threshold_is_cut(options, samples, monkeypatch):
+    """Far stricter than finding the optimum, which a wrong bound would seldom happen to cut."""
+    sigma = wishart(samples, 14, samples)
+    sxx, syy, sxy = oracle.blocks(sigma, 7, **options)
+    values = {}
+    for x, y in product(combinations(range(7), 4), combinations(range(7), 3)):
+        left, right = (np.linalg.cholesky(s[np.ix_(i, i)]) for s, i in ((sxx, x), (syy, y)))
+        whitened = np.linalg.solve(right, np.linalg.solve(left, sxy[np.ix_(x, y)]).T)
+        values[frozenset([*x, *np.add(y, 7)])] = np.linalg.norm(whitened, 2)
+    threshold = sorted(values.values())[-40] * (1 - 1e-9)
+    model = checked_model(options.get("model", "cca"), options.get("ridge", 0), scale=False)
+    usable = read_usable(Problem(from_joint(sigma, 7)._sigma.source, model))
+    reached = []
+
+    def note(order, members):
+        outer, inner = np.split(members, [order.outer.size], axis=1)
+        supports = np.hstack([order.outer.indices[outer], order.inner.indices[inner]])
+        reached.extend(map(frozenset, supports))
+
+    monkeypatch.setattr(rounds, "_best_of", note)
+    both = sides.sides_of(usable, (4, 3), 1e-10, clock.Clock(math.inf))
+    for order in both, both.swapped():
+        reached.clear()
+        search = rounds.Round(order, threshold, clock.Clock(math.inf))
+        while not search.is_done:
+            search.advance()
+        assert len(reached) == 40 and min(values[support] for support in reached) > threshold
+
+
+@pytest.mark.parametrize("deviation", [1e-100, 1e-81, 1e30])
+def test_the_units_of_a_covariance_change_no_proof(deviation, weak_start):
+    x, y = np.random.default_rng(0).normal(size=(2, 30, 8))
+    optimum = daskcca.exhaustive(daskcca.covariance(x, y), 3, 3, model="pls")
+    best = daskcca.certify(daskcca.covariance(x * deviation, y * deviation), 3, 3, model="pls")
+    assert best.attrs["proved"] and best.attrs["nodes"]
+    assert best.attrs["upper_bound"] / deviation**2 == pytest.approx(optimum.objective.item())
+    assert (list(best.x_index), list(best.y_index)) == (
+        list(optimum.x_index),
+        list(optimum.y_index),
+    )
+
+
+def test_sigma_is_read_once_and_before_the_clock_starts(monkeypatch):
+    """Among more features than a proof takes, of which few are usable."""
+    x, y = np.random.default_rng(0).normal(size=(2, 30, 2100))
+    weights = np.arange(2100) % 300 == 7
+    optimum = daskcca.exhaustive(daskcca.covariance(x[:, weights], y[:, weights]), 3, 2)
+    cov = daskcca.covariance(x, y, strategy="on-demand")
+    events, source = [], cov._sigma.source
+
+    def noted(name, call):
+        return lambda *arguments: events.append(name) or call(*arguments)
+
+    for name in "rows", "block", "strengths":
+        monkeypatch.setattr(source, name, noted(name, getattr(source, name)))
+    monkeypatch.setattr(certificate, "Clock", noted("clock", clock.Clock))
+    best = daskcca.certify(cov, 3, 2, feature_weights=(weights * 1.0, weights * 1.0))
+    assert events == ["block", "clock"] and best.attrs["proved"]
+    assert list(best.y_index) == list(7 + 300 * optimum.y_index)
+    np.testing.assert_allclose(best.x_weights, optimum.x_weights)
+
+
 def test_the_gap_is_shown_closing_and_never_passes_the_optimum(weak_start, monkeypatch):
     shown = []
-    monkeypatch.setattr(searches.GapProgress, "show", lambda self, *gap: shown.append(gap))
+    monkeypatch.setattr(progress.GapProgress, "show", lambda self, *gap: shown.append(gap))
     cov = from_joint(wishart(3, 22, 60), 11)
     daskcca.certify(cov, 4, 4)
     optimum = daskcca.exhaustive(cov, 4, 4).objective.item()
@@ -210,11 +278,20 @@ def test_no_link_a_perfect_link_and_too_little_rank():
     assert (perfect.attrs["proved"], perfect.attrs["upper_bound"]) == (1, 1)
 
 
+def test_a_better_subset_that_cannot_be_solved_leaves_it_unproved():
+    x, y = np.random.default_rng(0).normal(size=(2, 2000, 6))
+    x[:, 1] = x[:, 0] + 0.7e-10**0.5 * y[:, 0]  # only just collinear, with the link in between
+    with pytest.warns(daskcca.DaskCCAWarning, match="a better subset is all but collinear"):
+        best = daskcca.certify(daskcca.covariance(x, y), 4, 1)
+    assert (best.attrs["proved"], best.attrs["stopped_by"]) == (0, "end")
+    assert best.objective.item() < 0.2 and best.attrs["upper_bound"] > 0.999
+
+
 def test_too_much_is_refused_before_any_row_is_read():
     x, y = np.random.default_rng(0).normal(size=(2, 4, 2100))
     cov = daskcca.covariance(x, y, strategy="on-demand")
     passes = cov.io.data_passes
-    with pytest.raises(daskcca.ResourceError, match="4,096 features, but there are 4,200. Keep"):
+    with pytest.raises(daskcca.ResourceError, match="usable features, but there are 4,200. Keep"):
         daskcca.certify(cov, 2, 2)
     assert cov.io.data_passes == passes
     with pytest.raises(daskcca.ResourceError, match="room for 183 variables in all, not 200"):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from daskcca.search.proof.clock import Clock, OutOfTimeError
 from daskcca.search.proof.prover import Prover
 from daskcca.search.proof.rounds import Found
 from daskcca.search.proof.sides import sides_of
+from daskcca.search.proof.usable import held_problem
 from daskcca.search.settings import Settings
 from daskcca.search.shortfalls import shortfall_notes
 from daskcca.search.solver import find_path, refined
@@ -36,11 +37,17 @@ class Certificate(NamedTuple):
     stopped_by: str  # "end", "time" or "interrupt"
 
 
+class GapDisplay(Protocol):
+    """Is told the best objective and the upper bound after each batch of nodes."""
+
+    def show(self, best: float, bound: float) -> None: ...
+
+
 def refuse_unprovable(features: int, sizes: tuple[int, ...]) -> None:
-    """Raise if a proof of these sizes among so many features would not fit in memory."""
+    """Raise if a proof of these sizes among so many usable features would not fit in memory."""
     if features > MAX_PROOF_FEATURES:
         raise ResourceError(
-            f"A proof needs all of Σ on the driver and is limited to {MAX_PROOF_FEATURES:,} "
+            f"A proof needs all of Σ on the driver and is limited to {MAX_PROOF_FEATURES:,} usable "
             f"features, but there are {features:,}. Keep fewer features, or fit without a proof."
         )
     if sum(sizes) ** 2 * features > _MOST_PATH_CELLS:
@@ -51,16 +58,35 @@ def refuse_unprovable(features: int, sizes: tuple[int, ...]) -> None:
         )
 
 
-def certified(
-    problem: Problem, settings: Settings, clock: Clock, show: Callable[[float, float], None]
-) -> Certificate:
-    """Search until the proof is done, the time is up or Ctrl-C comes.
-
-    ``show`` is told the best objective and the upper bound after each batch of nodes.
-    """
+def provable_sizes(problem: Problem, settings: Settings) -> tuple[int, ...]:
+    """The settings' sizes, as far as the samples allow. Raises if a proof has no room for them."""
     limits = [problem.rank_limit(view) for view in range(len(settings.k))]
     sizes = tuple(map(min, settings.sizes(*problem.sizes), limits))
     refuse_unprovable(int(np.count_nonzero(problem.diagonal())), sizes)
+    return sizes
+
+
+def certified(
+    problem: Problem,
+    settings: Settings,
+    seconds: float,
+    open_display: Callable[[], AbstractContextManager[GapDisplay]],
+) -> Certificate:
+    """Read Σ, and then search it until the proof is done, ``seconds`` are up or Ctrl-C comes."""
+    sizes = provable_sizes(problem, settings)
+    usable = np.flatnonzero(problem.diagonal())
+    held = held_problem(problem, settings, usable)
+    with open_display() as display:
+        certificate = _searched(held, replace(settings, k=sizes), Clock(seconds), display.show)
+    path = replace(certificate.path, index=tuple(usable[own] for own in certificate.path.index))
+    path.notes = shortfall_notes(problem, path, settings.k)
+    return certificate._replace(path=path)
+
+
+def _searched(
+    problem: Problem, settings: Settings, clock: Clock, show: Callable[[float, float], None]
+) -> Certificate:
+    """The greedy answer, then the refined one, then branch and bound, as far as time allows."""
     strengths = settings.strengths(problem)
     path = find_path(problem, settings, strengths).stage(-1)
     sizes = path.sizes()
@@ -95,7 +121,7 @@ def certified(
     bound = 1.0 if problem.is_perfect(bound) else max(bound, objective)
     show(objective, bound)
     return Certificate(
-        path=replace(path, notes=shortfall_notes(problem, path, settings.k)),
+        path=path,
         upper_bound=bound,
         proved=proved,
         nodes=0 if prover is None else prover.nodes,
@@ -121,11 +147,11 @@ def _ceiling(problem: Problem, sizes: tuple[int, ...]) -> float:
     if np.isfinite(problem.perfect):
         return 1.0
     variances = problem.inner.diagonal() * problem.pair_scale**2
-    square = 1 + problem.round_off
+    ceiling = 1 + problem.round_off
     for view, part in enumerate(problem.views):
         if problem.model.is_diagonal(view):
-            square *= np.sort(variances[part])[-sizes[view] :].sum()
-    return float(np.sqrt(square))
+            ceiling *= np.sqrt(np.sort(variances[part])[-sizes[view] :].sum())
+    return float(ceiling)
 
 
 class _Watch:

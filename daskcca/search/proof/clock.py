@@ -22,7 +22,7 @@ class Clock:
     """Runs from when it is made. ``ticks`` counts short steps of work, on whole arrays."""
 
     def __init__(self, seconds: float) -> None:
-        self._deadline = time.monotonic() + check_time_limit(seconds)
+        self._deadline = time.monotonic() + seconds
         self.ticks = 0
 
     @property

@@ -23,9 +23,7 @@ class Phase(NamedTuple):
 
     side: Side
     own: Floats  # (n, n or more): its covariance; for the outer view, Σxy / t follows it
-    test: (
-        Floats  # (n, n): what must be positive definite; for the outer view, with all of the inner
-    )
+    test: Floats  # (n, n): what must be definite; for the outer view, with all of the inner
     last_depth: int  # the variables of both views that are chosen when it ends
 
     @property
@@ -79,7 +77,7 @@ class Tree:
         if outer.explained is None or outer.size == len(outer.within):
             relaxed = np.broadcast_to(np.nan, outer.within.shape)  # which never passes
         else:
-            relaxed = outer.within - outer.explained / threshold**2
+            relaxed = outer.within - outer.explained / (threshold / sides.unit) ** 2
         joint = np.hstack([outer.within, sides.cross / threshold])
         self.depth = outer.size + inner.size
         self.outer = Phase(side=outer, own=joint, test=relaxed, last_depth=outer.size)

@@ -22,7 +22,9 @@ class Side(NamedTuple):
     size: int
     floors: Floats  # (n,): on any ``size`` variables, within − diag(floors) is semi-definite
     overlaps: Floats  # (size,): the median variable's sum of its 0, 1, ... largest |correlations|
-    explained: Floats | None  # (n, n): the covariance that the whole other view explains
+    explained: (
+        Floats | None
+    )  # (n, n): the covariance that the whole other view explains, over unit²
 
 
 class Sides(NamedTuple):
@@ -31,6 +33,7 @@ class Sides(NamedTuple):
     outer: Side
     inner: Side
     cross: Floats  # (outer, inner)
+    unit: float  # the largest |cross|; a square of the data's own units could overflow or vanish
     margin: float  # taken off a diagonal, it outweighs all round-off in a Cholesky factor
     collinear: float  # a pivot this small makes a subset one that `exhaustive` skips too
     round_off: float
@@ -45,6 +48,7 @@ def sides_of(usable: Subproblem, sizes: tuple[int, ...], round_off: float, clock
     # A computed factor of n variables is exact for a matrix whose entries are off by at most
     # (n + 1) eps / 2. On k variables, that moves an eigenvalue by k times as much.
     margin = 2 * float(np.finfo(float).eps) * sum(sizes) * sum(counts)
+    unit = float(np.abs(usable.cross).max())
     least_values = [0.0, 0.0]
     explained: list[Floats | None] = [None, None]
     for view, cross in (X, usable.cross.T), (Y, usable.cross):
@@ -52,7 +56,7 @@ def sides_of(usable: Subproblem, sizes: tuple[int, ...], round_off: float, clock
         if counts[view] ** 3 < _DECOMPOSITION_RATE * clock.seconds_left:
             values, vectors = np.linalg.eigh(usable.within[view])
             least_values[view] = values[0]
-            explained[1 - view] = _explained(cross, values, vectors, margin)
+            explained[1 - view] = _explained(cross / unit, values, vectors, margin)
 
     def side(view: int) -> Side:
         clock.tick()
@@ -74,6 +78,7 @@ def sides_of(usable: Subproblem, sizes: tuple[int, ...], round_off: float, clock
         outer=side(X),
         inner=side(Y),
         cross=usable.cross,
+        unit=unit,
         margin=margin,
         collinear=max(round_off / max(sizes) - 2 * margin, 0.0),
         round_off=round_off,
@@ -92,12 +97,13 @@ def _largest_sums(within: Floats, size: int) -> Floats:
 def _explained(cross: Floats, values: Floats, vectors: Floats, margin: float) -> Floats | None:
     """No less than Σxy Σy⁺ Σyx, from the eigenpairs of Σy. None if round-off hides it.
 
-    A direction is left out only if both its variance and its covariances are round-off, as for a
-    copy of a variable. The small difference of two near-copies could still explain anything.
+    The largest |``cross``| is 1. A direction is left out only if both its variance and its
+    covariances are round-off, as for a copy of a variable. The small difference of two near-copies
+    could still explain anything.
     """
     covariances = cross @ vectors
     is_null = values <= 2 * margin
-    if (np.abs(covariances[:, is_null]) > margin * np.abs(cross).max()).any():
+    if (np.abs(covariances[:, is_null]) > margin).any():
         return None
     whitened = covariances[:, ~is_null] / np.sqrt(values[~is_null] - margin)
     return whitened @ whitened.T
