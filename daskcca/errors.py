@@ -102,10 +102,11 @@ class ResourceError(DaskCCAError):
 
 
 class DaskCCAWarning(UserWarning):
-    """The result is right, but is not quite what was asked for.
+    """There is a result, but it is fragile or not quite what was asked for.
 
-    For instance, samples were left out, or fewer variables were chosen than were asked for. It is
-    a `UserWarning`; ``warnings.simplefilter("error", daskcca.DaskCCAWarning)`` makes it stop a job.
+    For instance, samples were left out, an option had no effect, or a correlation rests on a few
+    samples. It is a `UserWarning`; ``warnings.simplefilter("error", daskcca.DaskCCAWarning)``
+    makes it stop a job.
 
     See Also
     --------

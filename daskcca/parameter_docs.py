@@ -1,8 +1,12 @@
-"""The numpydoc text of parameters and attributes that public names share, written once."""
+"""The numpydoc text of parameters and attributes that public names share, written once.
+
+An entry such as "ridge/views" is a second text for ``ridge``. If it has only its first line, it
+takes the rest from the plain entry.
+"""
 
 import re
 from collections.abc import Callable
-from textwrap import dedent, indent
+from textwrap import indent
 from typing import Any, TypeVar
 
 Documented = TypeVar("Documented", bound=Callable[..., Any])
@@ -42,6 +46,8 @@ precision : {"float64", "float32"}, default "float64"
     Of the products that make Σ. Their sums are always float64.
 overwrite : bool, default False
     Replace a `store` that was made from other inputs or options.
+overwrite/file : bool, default False
+    Replace the file if it exists.
 append : bool, default False
     Add these samples to the Σ in `store`, which then equals that of all its batches together.
     Features are matched by label, and samples that the store holds already are refused. With
@@ -55,9 +61,9 @@ missing_confounds : {"error", "drop"}, default "error"
 storage_options : dict, optional
     Passed to fsspec for every URL. It is never saved or shown.
 start : {"exact", "sketch"}, default "exact"
-    How the strongest pairs are found. "exact" scans every pair of features. "sketch" takes time
-    linear in the features on wide data. It finds links that many features share, but can miss a
-    few linked variables among many unrelated ones.
+    How a forward search finds the strongest pairs. "exact" scans every pair of features. "sketch"
+    takes time linear in the features on wide data. It finds links that many features share, but
+    can miss a few linked variables among many unrelated ones.
 method : {"bound", "exact"}, default "bound"
     How the search scores a candidate: by the lower bound of the paper's Lemma 1, or by its true
     effect on the objective.
@@ -76,8 +82,12 @@ feature_weights : "sqrt-cos-lat" or (for_x, for_y), optional
     A factor for each feature: an array, a labelled array that broadcasts, a mapping by variable,
     or None. "sqrt-cos-lat" weights grid cells by their area. Factors affect only a ridge, "pls"
     and "mlr", except that 0 leaves a feature out of any model.
+refine : bool, default True
+    Improve on the greedy path by swapping variables.
 n_starts : int, default 16
-    The number of varied starts that refinement climbs from.
+    The number of varied starts that `refine` climbs from. Without it, this has no effect.
+model/refitted : SparseCCA, MultiSparseCCA, or either's CV form
+    Fitted or not. It is left unchanged.
 y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional
     scikit-learn's name for `Y`.
 n_permutations : int, default 999
@@ -119,6 +129,12 @@ correlations_ : ndarray of shape (components,)
     Of each pair of variates, in the training data.
 path_ : xarray.Dataset
     The unrefined greedy path of the first component, as `greedy_path` gives it.
+ridge_ : tuple of float
+    The ridge of each view. If it was "auto", it is a share of each feature's variance, and
+    `summary` tells how many features got more for their tails.
+ridge_/folds : tuple of float
+    The ridge of each view that was chosen. With "auto" it is the refit's, for the largest sizes;
+    each training set chose its own.
 n_features_in_ : int
     The number of features in X.
 feature_names_in_ : ndarray of str
@@ -142,9 +158,6 @@ model/views : {"cca", "pls", "dcca", "mlr"}, default "cca"
     What stands for each view's own covariance in the objective: itself ("cca"), the identity
     ("pls") or its diagonal ("dcca"). "mlr" takes two views, and the identity for the second.
 feature_weights/views : "sqrt-cos-lat", or a list or dict by view, optional
-    A factor for each feature: an array, a labelled array that broadcasts, a mapping by variable,
-    or None. "sqrt-cos-lat" weights grid cells by their area. Factors affect only a ridge, "pls"
-    and "mlr", except that 0 leaves a feature out of any model.
 view_names_ : list of str
     The views, in the order that the other attributes follow.
 weights_ : list of ndarray of shape (features, components)
@@ -171,7 +184,7 @@ shuffle : bool, default False
 n_repeats : int, default 1
     Repeat a number of folds this often, shuffled anew each time.
 random_state/folds : int, numpy.random.Generator, RandomState or None, default 0
-    For shuffled folds. None gives other folds in every fit.
+    The seed for `shuffle` and `n_repeats`. None gives other folds in every fit.
 rule : {"best", "one-se"}, default "best"
     Take the stage with the highest held-out correlation, or the sparsest within one standard
     error of it.
@@ -185,17 +198,21 @@ best_score_ : float
     A later component is scored without what the earlier ones explain.
 """
 
-_BY_NAME = {
-    entry.partition(" : ")[0]: entry for entry in re.split(r"\n(?=\S)", dedent(_ENTRIES).strip())
-}
+_BY_NAME = {entry.partition(" : ")[0]: entry for entry in re.split(r"\n(?=\S)", _ENTRIES.strip())}
 _PLACEHOLDER = re.compile(r"^( *)<([\w, /]+)>$", re.MULTILINE)
-_VARIANT = re.compile(r"^(\w+)/\w+")  # "ridge/views" is another entry for ``ridge``
+
+
+def _entry(key: str) -> str:
+    name = key.partition("/")[0]
+    heading, _, text = _BY_NAME[key].partition("\n")
+    text = text or _BY_NAME[name].partition("\n")[2]
+    return f"{name}{heading.removeprefix(key)}\n{text}"
 
 
 def with_parameter_docs(documented: Documented) -> Documented:
     """Replace each docstring line such as ``<ridge>`` by that parameter's entry."""
     if documented.__doc__ is not None:  # python -OO strips docstrings
         documented.__doc__ = _PLACEHOLDER.sub(
-            lambda line: indent(_VARIANT.sub(r"\1", _BY_NAME[line[2]]), line[1]), documented.__doc__
+            lambda line: indent(_entry(line[2]), line[1]), documented.__doc__
         )
     return documented

@@ -124,7 +124,7 @@ def covariance(
     Returns
     -------
     Covariance
-        For `greedy_path`, `exhaustive` and `SparseCCA.fit_covariance`.
+        For `greedy_path`, `exhaustive`, `certify`, and the estimators' ``fit_covariance``.
 
     Raises
     ------

@@ -135,8 +135,7 @@ class BaseCCA(BaseEstimator):
         ----------
         path : path or URL
             The file to write.
-        overwrite : bool, default False
-            Replace the file if it exists.
+        <overwrite/file>
         <storage_options>
 
         Examples

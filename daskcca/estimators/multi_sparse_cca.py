@@ -26,8 +26,7 @@ class MultiSparseCCA(BaseMultiSparseCCA):
         earlier ones out of its covariances with the others.
     <connections>
     <ridge/views>
-    refine : bool, default True
-        Improve on the greedy path by swapping variables.
+    <refine>
     <n_starts>
     <start>
     <method>
@@ -54,9 +53,7 @@ class MultiSparseCCA(BaseMultiSparseCCA):
     <shares_>
     <bystanders_>
     <path_/views>
-    ridge_ : tuple of float
-        The ridge of each view. If it was "auto", it is a share of each feature's variance, and
-        `summary` tells how many features got more for their tails.
+    <ridge_>
 
     See Also
     --------

@@ -54,14 +54,12 @@ class MultiSparseCCACV(BaseMultiSparseCCA):
     k_ : tuple
         The number of variables that was chosen for each view; for several components, a tuple of
         them. `MultiSparseCCA` takes it as its `k`.
-    ridge_ : tuple of float
-        The ridge of each view that was chosen. With "auto" it is the refit's, for the largest
-        sizes; each training set chose its own.
+    <ridge_/folds>
     <best_score_>
     cv_results_ : xarray.Dataset
         Training and held-out correlations over ``ridge``, ``fold`` and ``stage``, and any
-        ``component``. Along ``view`` it has ``k``, and ``view_score``: the view's mean held-out
-        correlation with those that it is connected to, at the chosen stage.
+        ``component``. Along ``view`` it has ``k``, ``ridge_value``, and ``view_score``: the view's
+        mean held-out correlation with those that it is connected to, at the chosen stage.
     <view_names_>
     <weights_>
     <correlations_/views>

@@ -113,6 +113,8 @@ def named_inputs(estimator: Any, X: Any, Y: Any) -> dict[str, Any]:
         refuse_second_input(Y)
         return named_views(X)
     refuse_vector(X)
+    if Y is None and isinstance(X, Mapping) and len(X) > 1:
+        raise InputError("Y is missing. Pass X and Y, or for a dict of views use MultiSparseCCA.")
     return dict(zip(X_AND_Y, (X, Y), strict=True))
 
 

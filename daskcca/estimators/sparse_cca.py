@@ -20,8 +20,7 @@ class SparseCCA(BaseSparseCCA):
         has one number for each component.
     n_components : int, default 1
         Pairs of variates. Later ones are found after projecting the earlier ones out of Σxy.
-    refine : bool, default True
-        Improve on the greedy path by swapping variables.
+    <refine>
     <n_starts>
     <start>
     <method>
@@ -46,9 +45,7 @@ class SparseCCA(BaseSparseCCA):
     <x_weights_, y_weights_>
     <correlations_>
     <path_>
-    ridge_ : (float, float)
-        The ridge of each view. If it was "auto", it is a share of each feature's variance, and
-        `summary` tells how many features got more for their tails.
+    <ridge_>
     <n_features_in_>
     <feature_names_in_>
 

@@ -48,9 +48,7 @@ class SparseCCACV(BaseSparseCCA):
     ----------
     k_x_, k_y_ : int, or tuple of int for several components
         The numbers of variables that were chosen.
-    ridge_ : (float, float)
-        The ridge of each view that was chosen. With "auto" it is the refit's, for the largest
-        sizes; each training set chose its own.
+    <ridge_/folds>
     <best_score_>
     cv_results_ : xarray.Dataset
         Training and held-out correlations over ``ridge``, ``fold`` and ``stage``; for several

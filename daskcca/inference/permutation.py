@@ -189,8 +189,7 @@ def permutation_test(
 
     Parameters
     ----------
-    model : SparseCCA, MultiSparseCCA, or either's CV form
-        Fitted or not. It is left unchanged.
+    <model/refitted>
     <X>
     <Y>
     <n_permutations>

@@ -217,8 +217,7 @@ def stability(
 
     Parameters
     ----------
-    model : SparseCCA, MultiSparseCCA, or either's CV form
-        Fitted or not. It is left unchanged.
+    <model/refitted>
     <X>
     <Y>
     n_resamples : int, default 100

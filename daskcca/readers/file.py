@@ -17,8 +17,9 @@ class File:
         A list, or a pattern such as ``"sst_*.nc"``, joins NetCDF, Parquet or Arrow files along the
         samples. An AnnData or MuData object may stand in for its file.
     var : str or sequence of str, optional
-        The array to take from a group or NetCDF file, or the columns to take from a table.
-        Several names make one view. By default it is the only array of data, or every column.
+        The array to take from a group or NetCDF file, or the features to take from a table: its
+        columns, or its rows if `features_in_rows` (where names of columns pick samples). Several
+        names make one view. By default it is the only array of data, or every feature.
         In AnnData it is X, or the likes of "layers/counts", "raw" or "obsm/X_pca", after any
         modality as in "rna/raw"; for confounds, groups or classes, the columns of obs.
     sheet : str, optional

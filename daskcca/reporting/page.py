@@ -65,8 +65,7 @@ def report(
     <classes>
     title : str, optional
         The page's heading.
-    overwrite : bool, default False
-        Replace the file if it exists.
+    <overwrite/file>
     <storage_options>
 
     Examples

@@ -164,6 +164,8 @@ def test_a_store_serves_plans_info_and_fits():
     assert "protein" in run(f"covariance {THREE} --store sigma --dry-run").stdout
     run(f"covariance {THREE} --store sigma")
     assert "protein" in run("info sigma --verify").stdout
+    refused = run("fit mrna.csv mirna.csv --k-x 1 --k-y 1 --store sigma", code=1)
+    assert "use daskcca search STORE --pair mrna mirna." in refused.stderr
     model = daskcca.MultiSparseCCA(1, refine=False).fit_covariance(daskcca.open_covariance("sigma"))
     assert_json_is(as_json(f"fit {QUICK} --store sigma"), model)
 

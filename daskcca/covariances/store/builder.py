@@ -20,6 +20,7 @@ from daskcca.covariances.store.earlier_sums import EarlierSums
 from daskcca.covariances.store.finished import StoredCovariance, finish_run, open_finished
 from daskcca.covariances.store.format import BlockRecord, Run, decode_moments, is_on_demand
 from daskcca.covariances.store.manifest import RunManifest, setup_difference, setup_of
+from daskcca.covariances.store.pair_hint import pair_hint
 from daskcca.covariances.store.sharing import require_shared
 from daskcca.covariances.store.tiles import matrix_metadata
 from daskcca.covariances.store.verification import SoundWork, find_sound_work
@@ -135,6 +136,7 @@ class StoreBuilder:
         raise StoreError(
             f"The store {self.location} was made from other inputs or options (what differs: "
             f"{difference}). Use another store, or overwrite=True to replace it."
+            + pair_hint(self.location, len(self.aligned.names))
         )
 
     def _restore_metadata(self, run: Run, manifest: RunManifest) -> None:

@@ -14,6 +14,7 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.on_demand.saved.run import OnDemandRun, Piece
 from daskcca.covariances.store.format import holds_sigma, is_on_demand
 from daskcca.covariances.store.manifest import setup_of
+from daskcca.covariances.store.pair_hint import pair_hint
 from daskcca.covariances.survey import SurveyResult
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import StoreError, warn
@@ -80,7 +81,8 @@ class Keeper:
                 if self._pointers.current:
                     warn(f"{location} has lost its record of the inputs, so its work starts anew.")
         if holds_sigma(location):
-            return "it holds a whole Σ. Use another store, or strategy='stored'."
+            hint = pair_hint(location, len(self._aligned.names))
+            return f"it holds a whole Σ. Use another store, or strategy='stored'.{hint}"
         if difference is not None and not self._job.options.overwrite:
             return (
                 f"it was made from other inputs or options (what differs: {difference}). Use "
