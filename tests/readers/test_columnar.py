@@ -15,11 +15,11 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import daskcca
 from daskcca import File, InputError
-from daskcca.readers import open_side_table, to_fields
+from daskcca.readers import labels_along, open_side_table, to_fields
 from daskcca.readers.formats.columnar import objects, values
 from tests.fields import field_of
 from tests.helpers import assert_same_model, linked
@@ -151,6 +151,25 @@ def test_text_beside_features_in_rows_describes_them():
     field = field_of(File("x.parquet", features_in_rows=True))
     assert_array_equal(field.array[3:9, 1:3], X[3:9, 1:3])
     assert field.coords["symbol"].values.tolist() == list("ABCD")
+
+
+@pytest.mark.parametrize("has_index", [True, False])
+def test_var_picks_features_in_rows_as_it_does_in_text(has_index):
+    turned = FRAME.T.rename_axis("Name")
+    turned.insert(0, "symbol", list("ABCD"))
+    turned.to_csv("x.csv")
+    (turned if has_index else turned.reset_index()).to_parquet("x.parquet", row_group_size=3)
+    features, samples = FRAME.columns[[3, 0]].tolist(), FRAME.index[[5, 2, 1]].tolist()
+    for path in "x.csv", "x.parquet":
+        for var, expected in (features, FRAME[features]), (samples, FRAME.loc[samples]):
+            field = field_of(File(path, var=var, features_in_rows=True))
+            assert_allclose(field.array[:, :], expected)
+            assert labels_along(field.coords, "feature").tolist() == expected.columns.tolist()
+        with pytest.raises(InputError, match=f"no variable 'absent'.*It has '{FRAME.columns[0]}'"):
+            field_of(File(path, var="absent", features_in_rows=True))
+    file = File("x.parquet", var=features, features_in_rows=True)
+    model = daskcca.SparseCCA(1, 1).fit(file, FRAME[features[0]])
+    assert model.to_frame().label[0] == features[0]
 
 
 def test_the_names_of_folders_are_labels_of_a_view_and_columns_of_a_side_table():

@@ -1,6 +1,6 @@
 """A table as a view or as a side table: which columns are ids, and which are variables."""
 
-from collections.abc import Container, Hashable
+from collections.abc import Collection, Container, Hashable
 from functools import partial
 from typing import Any
 
@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daskcca.arrays import Ints
 from daskcca.errors import InputError, a_few, printable, warn
 from daskcca.readers import memory
 from daskcca.readers.choices import requested
-from daskcca.readers.field import Field, index_coordinates
+from daskcca.readers.field import Field, LazyArray, index_coordinates
 from daskcca.readers.file import File
 from daskcca.readers.formats.columnar import plink
 from daskcca.readers.formats.columnar.table import ColumnarTable
-from daskcca.readers.formats.columnar.values import LazyColumns
+from daskcca.readers.formats.columnar.values import LazyColumns, PickedRows
 from daskcca.readers.formats.tables.ids import ID_OPTIONS, no_such_id_column
 from daskcca.readers.formats.tables.values import PICK_COLUMNS
 from daskcca.readers.id_columns import (
@@ -38,7 +39,8 @@ def as_field(
     """Only the columns that may be ids are read. `variables` are known not to be."""
     if plain := plink.without_ids(table, options):
         return plink.field_with_people(as_field(table, plain, variables, owner), table)
-    wanted = _wanted(table, options, list(table.dtypes))
+    picked_rows = _wanted_rows(table, options)
+    wanted = _wanted(table, options, list(table.dtypes)) if picked_rows is None else []
     frame, ids = _labels(table, options, wanted, variables, in_view=True)
     others = [name for name in table.dtypes if name not in (*ids, options.id_column)]
     names = wanted or others
@@ -67,17 +69,50 @@ def as_field(
     labels = [name for name in dict.fromkeys([*ids, *text, *keys]) if name in frame]
     coords = with_columns(coords, frame[labels], rows)
     coords = coords.assign_coords(index_coordinates(table.column_labels(names), columns))
-    array = LazyColumns.of(table, names, owner)
+    whole = LazyColumns.of(table, names, owner)
     paths = [file.file.input_path for file in table.files]
     stamps = [path.file_stamp for path in paths]
     is_turned = options.features_in_rows
+    array: LazyArray = whole
+    chunks, how_read = whole.chunks, [names, is_turned]
+    if picked_rows is not None:
+        array = PickedRows(source=whole, rows=picked_rows)
+        coords = coords.isel({rows: picked_rows})
+        chunks = (len(picked_rows),), whole.chunk_columns
+        how_read.append(requested(options.var))
     return Field(
         array=TransposedArray(source=array, axes=(1, 0)) if is_turned else array,
         dims=(columns, rows) if is_turned else (rows, columns),
         coords=coords,
-        chunks=array.chunks[::-1] if is_turned else array.chunks,
+        chunks=chunks[::-1] if is_turned else chunks,
         address=paths[0].address,
-        stamp=None if owner else partial(joint_stamp, stamps, names, is_turned),
+        stamp=None if owner else partial(joint_stamp, stamps, *how_read),
+    )
+
+
+def _wanted_rows(table: ColumnarTable, options: File) -> Ints | None:
+    """With features in rows, those that `var` names, in its order. None if it names columns."""
+    wanted = requested(options.var)
+    if not (wanted and options.features_in_rows):
+        return None
+    frame, ids = _labels(table, options, [], (), in_view=True)
+    if has_row_numbers(frame) and not ids:
+        return None
+    labels = (pd.Index(frame[ids[0]]) if has_row_numbers(frame) else frame.index).map(str)
+    unknown = [name for name in wanted if name not in labels]
+    if not unknown:
+        return labels.get_indexer_for(wanted)
+    if set(wanted) <= table.dtypes.keys():
+        return None
+    raise _no_such_variable(table, unknown, labels)
+
+
+def _no_such_variable(
+    table: ColumnarTable, unknown: list[str], known: Collection[str]
+) -> InputError:
+    return InputError(
+        f"{table.where} has no variable {a_few(unknown)} (var, --x-var, --y-var). "
+        f"It has {a_few(known, most=12)}."
     )
 
 
@@ -124,10 +159,7 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
 def _wanted(table: ColumnarTable, options: File, known: list[str]) -> list[str]:
     wanted = requested(options.var)
     if unknown := sorted(set(wanted) - set(known), key=wanted.index):
-        raise InputError(
-            f"{table.where} has no variable {a_few(unknown)} (var, --x-var, --y-var). "
-            f"It has {a_few(known, most=12)}."
-        )
+        raise _no_such_variable(table, unknown, known)
     return wanted
 
 

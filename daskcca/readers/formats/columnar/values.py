@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from daskcca.arrays import Ints, as_key, overlaps, spans
+from daskcca.arrays import Ints, as_key, chunk_of, grouped, overlaps, spans
 from daskcca.readers.formats.columnar.files import ColumnarFile, GroupReader, pyarrow
 from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.lazy_arrays import sliced_shape
@@ -100,3 +100,30 @@ class LazyColumns:
                 if column.type != floats:
                     column = column.cast(floats, safe=False)
                 out[:, place] = column.to_numpy()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PickedRows:
+    """A `LazyArray` of some rows of a table. Only the groups that hold them are read."""
+
+    source: LazyColumns
+    rows: Ints
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), self.source.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        rows, columns = self.rows[key[0]], range(self.shape[1])[key[1]]
+        out = np.empty((len(rows), len(columns)), self.dtype)
+        for places in grouped(chunk_of(self.source.edges, rows)):
+            top, bottom = int(rows[places].min()), int(rows[places].max()) + 1
+            # A few columns at a time, since the rows between the picked ones are read too.
+            for some in map(as_key, spans(len(columns), self.source.chunk_columns)):
+                box = self.source[top:bottom, as_key(columns[some])]
+                out[places, some] = box[rows[places] - top]
+        return out
