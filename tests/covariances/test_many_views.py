@@ -252,12 +252,14 @@ def test_two_views_can_be_swapped(rng):
     assert_pair(swapped.pair(1, 0)._sigma.source, residuals(x), residuals(y), rng)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "on-demand"])
-def test_a_model_of_two_views_is_told_how_to_use_more(tmp_path, strategy):
+def test_a_model_of_two_views_is_told_how_to_use_more(tmp_path):
     views = dict(zip("abc", np.random.default_rng(0).normal(size=(3, 20, 2)), strict=True))
     daskcca.covariance(views, store=tmp_path)
-    model = daskcca.SparseCCA(1, 1, store=tmp_path, strategy=strategy)
-    with pytest.raises(daskcca.StoreError, match=r"'a', 'b', 'c'. To fit two.*pair\('a', 'b'\)"):
+    model = daskcca.SparseCCA(1, 1, refine=False, store=tmp_path)
+    hint = r"'a', 'b', 'c'. To fit two.*pair\('a', 'b'\)"
+    with pytest.raises(daskcca.StoreError, match=hint):
         model.fit(views["a"], views["b"])
+    with pytest.warns(daskcca.DaskCCAWarning, match=hint):
+        model.set_params(strategy="on-demand").fit(views["a"], views["b"])
     with pytest.raises(daskcca.InputError, match="use MultiSparseCCA"):
         model.fit(views)
