@@ -1,7 +1,8 @@
 """Writes the files of today's formats: ``python -m tests.formats.freeze [KIND ...]``.
 
 Run it for a new format version, before its release. Never run it on a released version's files,
-whose point is that they were written then.
+whose point is that they were written then. Use the lowest versions that pyproject.toml allows,
+since pandas and xarray read older pickles but not newer ones.
 """
 
 import pickle
@@ -13,6 +14,7 @@ import daskcca
 from daskcca.inference.result_files import RESULT_VERSION, result_bytes
 from daskcca.storage.container import FORMAT_VERSIONS
 from tests.formats import test_multi_model as multi
+from tests.formats import test_second_release as second
 from tests.formats.test_covariance_version_2 import WRITERS
 from tests.formats.test_version_2 import CONFOUNDS, ESTIMATORS, HERE, X, Y
 
@@ -38,6 +40,14 @@ def _freeze_model(model, suffix):
 def freeze_models():
     for suffix, estimator in ESTIMATORS.items():
         _freeze_model(estimator().fit(X, Y, confounds=CONFOUNDS), suffix)
+
+
+def freeze_grid_model():
+    _freeze_model(second.fit_on_a_grid(), "-grid")
+
+
+def freeze_other_objects():
+    second.OTHER_OBJECTS.write_bytes(pickle.dumps(second.other_objects(), _PICKLE_PROTOCOL))
 
 
 def freeze_multi_models():
@@ -66,6 +76,8 @@ def freeze_results():
 KINDS = {
     "covariances": freeze_covariances,
     "models": freeze_models,
+    "grid-model": freeze_grid_model,
+    "other-objects": freeze_other_objects,
     "multi-models": freeze_multi_models,
     "tuned-multi-models": freeze_tuned_multi_models,
     "multi-results": freeze_multi_results,

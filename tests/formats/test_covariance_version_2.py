@@ -6,9 +6,11 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import daskcca
 from daskcca.covariances.on_demand import products
+from daskcca.covariances.on_demand.pair import OnDemandPair
 from daskcca.covariances.summing.sums import BlockSums
 from tests import oracle
 from tests.formats.test_formats import CONFOUNDS, RESIDUALS, VALUES, X, Y, unpack  # noqa: F401
@@ -43,8 +45,7 @@ def write_appended(store):
 def write_unfinished(store):
     """30 samples, and the first of three steps of a batch."""
     append(store, slice(0, 30))
-    sizes = {"_LEAST_STEP_CELLS": 1, "_LEAST_STEP_ROWS_A_COLUMN": 1}
-    with patch.multiple("daskcca.covariances.planning.tiling", **sizes):
+    with in_small_steps():
         interrupted(lambda: append(store, slice(30, 60)), BlockSums, "add", after=1)
 
 
@@ -54,13 +55,47 @@ def write_on_demand(store):
         interrupted(lambda: fit_on_demand(store), products, "strongest_pairs", after=9)
 
 
+def tune_on_demand(store):
+    """Keeps the work of each training set, for three views."""
+    return daskcca.MultiSparseCCACV(1, 2, strategy="on-demand", store=store).fit(VIEWS)
+
+
+def sketch_on_demand(store):
+    """Keeps the passes of a sketch, which is made small enough for these views to need one."""
+    model = daskcca.SparseCCA(1, 1, refine=False, start="sketch", strategy="on-demand", store=store)
+    with patch.multiple("daskcca.search.sketch", _RANK=1, _SCORED=2, _ROUNDS=1):
+        return model.fit(VALUES[:, :5], VALUES[:, 5:])
+
+
+def tune_with_gaps(store):
+    """Keeps folds, a sample and a feature that were left out, and a value that was filled in."""
+    x = VALUES[:, :5].copy()
+    x[3], x[:, 4], x[7, 0] = np.nan, np.nan, np.nan
+    return daskcca.SparseCCACV(2, 2, 2, missing="mean", store=store).fit(x, VALUES[:, 5:8])
+
+
+def write_begun(store):
+    """The first of seven steps of a store's first job."""
+    with in_small_steps():
+        interrupted(lambda: daskcca.covariance(VIEWS, store=store), BlockSums, "add", after=1)
+
+
 WRITERS = {
     "": write_plain,
     "-appended": write_appended,
     "-unfinished": write_unfinished,
     "-on-demand": write_on_demand,
     "-views": lambda store: daskcca.covariance(VIEWS, store=store),
+    "-views-begun": write_begun,
+    "-views-on-demand": tune_on_demand,
+    "-sketch": sketch_on_demand,
+    "-folds": tune_with_gaps,
 }
+
+
+def in_small_steps():
+    sizes = {"_LEAST_STEP_CELLS": 1, "_LEAST_STEP_ROWS_A_COLUMN": 1}
+    return patch.multiple("daskcca.covariances.planning.tiling", **sizes)
 
 
 def in_six_blocks():
@@ -133,6 +168,37 @@ def test_a_store_of_three_views_serves_each_pair(unpack):
         cross = np.corrcoef(VIEWS[first].T, VIEWS[second].T)[:size, size:]
         found = daskcca.greedy_path(cov.pair(first, second), 1, 1).correlation.item()
         assert found == pytest.approx(np.abs(cross).max(), abs=1e-12)
+
+
+def test_a_first_job_resumes(unpack):
+    with watching(BlockSums, "add") as steps:
+        cov = daskcca.covariance(VIEWS, store=unpack("covariance-v2-views-begun"))
+    assert steps.call_count == 6
+    np.testing.assert_allclose(cov.rows(range(9)), np.cov(VALUES.T, bias=True), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::daskcca.DaskCCAWarning")
+@pytest.mark.parametrize(
+    ("suffix", "piece"), [("-folds", "fold-1"), ("-views-on-demand", "on-demand/subset-*/scans/*")]
+)
+def test_the_work_of_cross_validation_is_reused(unpack, suffix, piece):
+    store = unpack(f"covariance-v2{suffix}")
+    assert any(store.glob(f"run-*/{piece}"))
+    before = sorted(store.rglob("*"))
+    model, expected = WRITERS[suffix](store), WRITERS[suffix](None)
+    assert sorted(store.rglob("*")) == before
+    xr.testing.assert_allclose(model.cv_results_, expected.cv_results_)
+    np.testing.assert_allclose(model.correlations_, expected.correlations_)
+
+
+def test_the_passes_of_a_sketch_are_reused(unpack):
+    # Its products go by the digests of floats, so another platform may compute those again.
+    with watching(OnDemandPair, "strengths_of") as passes:
+        model = sketch_on_demand(unpack("covariance-v2-sketch"))
+        assert not passes.called
+        expected = sketch_on_demand(None)
+        assert passes.called
+    np.testing.assert_allclose(model.correlations_, expected.correlations_)
 
 
 def test_version_1_takes_a_batch_and_says_what_it_cannot_know(unpack):

@@ -1,24 +1,22 @@
 """The public surface of the daskcca that is imported, as plain data.
 
-To record a release: python -m tests.promises.surface > tests/promises/surface-COMMIT.json
+To record a release, just before it: python -m tests.promises.surface NAME
+That writes surface-NAME.json beside this file.
 """
 
-import dataclasses
 import inspect
 import json
+import sys
+import warnings
+from pathlib import Path
 
 import click
-import numpy as np
-import pandas as pd
 
 import daskcca
 from daskcca.cli import main
+from tests.promises.returned import attributes, outputs, public
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-
-
-def public(names):
-    return sorted(name for name in names if not name.startswith("_"))
 
 
 def parameters_of(function):
@@ -69,34 +67,6 @@ def base_classes():
     return {error.__name__: [base.__name__ for base in error.__mro__] for error in errors}
 
 
-def attributes():
-    """What the objects that a program gets back have on them."""
-    x, y = (pd.DataFrame(v).add_prefix("v") for v in np.random.default_rng(0).random((2, 30, 3)))
-    cov = daskcca.covariance(x, y)
-    model = daskcca.SparseCCA(1, 1).fit(x, y)
-    tuned = daskcca.SparseCCACV(2, 2, 2).fit(x, y)
-    stability = daskcca.stability(model, x, y, 2)
-    objects = {
-        "Covariance": cov,
-        "Covariance.io": cov.io,
-        "Plan": daskcca.plan(x, y),
-        "File": daskcca.File("x.csv"),
-        "Significance": daskcca.permutation_test(model, x, y, 2),
-        "Stability": stability,
-    }
-    found = {name: public(dir(value)) for name, value in objects.items()}
-    found["Plan as a dict"] = list(dataclasses.asdict(objects["Plan"]))
-    for estimator in model, tuned:
-        inherited = ["get_params", "set_params", "set_output", "get_feature_names_out"]
-        present = [name for name in inherited if hasattr(estimator, name)]
-        found[type(estimator).__name__] = public(vars(estimator)) + present
-    for name, dataset in ("path_", model.path_), ("cv_results_", tuned.cv_results_):
-        found[name] = [*sorted(dataset.variables), *(f"attrs.{key}" for key in dataset.attrs)]
-    found["SparseCCA.to_frame()"] = list(model.to_frame())
-    found["Stability.to_frame()"] = list(stability.to_frame())
-    return found
-
-
 def flag_of(parameter):
     default = parameter.default
     is_plain = isinstance(default, str | int | float)
@@ -108,7 +78,12 @@ def flag_of(parameter):
         "takes_a_value": not parameter.is_flag,
         "is_repeatable": parameter.multiple,
         "is_required": parameter.required,
+        "n_values": parameter.nargs,
     }
+
+
+def argument_of(parameter):
+    return {"name": parameter.name, "is_required": parameter.required, "n_values": parameter.nargs}
 
 
 def commands():
@@ -117,20 +92,22 @@ def commands():
         arguments = [p for p in command.params if isinstance(p, click.Argument)]
         options = [p for p in command.params if isinstance(p, click.Option)]
         found[f"daskcca {name}".strip()] = {
-            "arguments": [{"name": p.name, "is_required": p.required} for p in arguments],
+            "arguments": [argument_of(argument) for argument in arguments],
             "flags": {max(option.opts, key=len): flag_of(option) for option in options},
         }
     return found
 
 
 def surface():
-    return {
-        "names": sorted(daskcca.__all__),
-        "signatures": signatures(),
-        "base_classes": base_classes(),
-        "attributes": attributes(),
-        "commands": commands(),
-    }
+    with warnings.catch_warnings(action="ignore"):  # of fits on a few samples of noise
+        return {
+            "names": sorted(daskcca.__all__),
+            "signatures": signatures(),
+            "base_classes": base_classes(),
+            "attributes": attributes(),
+            "commands": commands(),
+            "outputs": outputs(),
+        }
 
 
 def _one_entry_a_line(section):
@@ -141,5 +118,7 @@ def _one_entry_a_line(section):
 
 
 if __name__ == "__main__":
+    (release,) = sys.argv[1:]
     sections = [f' "{name}": {_one_entry_a_line(part)}' for name, part in surface().items()]
-    print("{\n" + ",\n".join(sections) + "\n}")
+    record = Path(__file__).with_name(f"surface-{release}.json")
+    record.write_text("{\n" + ",\n".join(sections) + "\n}\n")
