@@ -161,7 +161,7 @@ def stability(**options: Any) -> None:
 
 
 @main.command()
-@data.views
+@data.x_and_y
 @model.proving
 @running.output_file("Save the weights as a .csv table.", required=False)
 @running.as_json

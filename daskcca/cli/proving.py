@@ -13,12 +13,11 @@ from daskcca.cli.by_view import Options, with_views
 from daskcca.cli.documents import by_view_and_label
 from daskcca.cli.inputs import opened_data
 from daskcca.cli.messages import INTERRUPTED, say
-from daskcca.cli.outputs import require_new_output
+from daskcca.cli.outputs import require_new_table
 from daskcca.cli.views import views_of
 from daskcca.covariances.data_info import DataInfo
 from daskcca.data.view_names import X_AND_Y
 from daskcca.display import Facts, Table, as_text
-from daskcca.errors import InputError
 from daskcca.estimators.proving import plan_proof, prove_fit
 from daskcca.results.export import csv_bytes, feature_rows, write_file
 from daskcca.results.ridges import ridge_in_words
@@ -38,14 +37,12 @@ _NO_TEST = (
 def certify(options: Options) -> None:
     views, output = views_of(options), options["output"]
     if views.are_named:
-        raise InputError("A proof is for two views, X and Y. Give two paths, without names.")
+        raise click.UsageError("A proof is for two views, X and Y. Give their paths without names.")
     options = with_views(options, views)
     seconds = check_time_limit(options["time_limit"])
     estimator = new_estimator(options)  # the proof is about what `fit` maximises with these flags
     if output is not None:
-        if not output.lower().endswith(".csv"):
-            raise InputError(f"-o takes a .csv file, not {redact(output)}.")
-        require_new_output(output, options)
+        require_new_table(output, options)
 
     with opened_data(options) as data:
         if options["dry_run"]:

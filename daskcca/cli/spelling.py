@@ -52,7 +52,7 @@ _CALLS: list[_Rule] = [
     (r"but SparseCCA is expecting", "but the model is expecting"),
     (r"give them in a dict", "give each as a view of its own"),
     (r"(--categorical), or pass a DataFrame", r"\1"),
-    (r"(Copy it there), or say where it is with bed_reader\S+ \S+ and pass that", r"\1"),
+    (r"(Copy it there), or say where it is with bed_reader\S+\s+\S+ and pass that", r"\1"),
     (r"Convert it with pandas\.to_datetime", "Store them as dates"),
     (r"make it categorical", "name it in --categorical"),
     # Options that are plain words, where they mean the option.

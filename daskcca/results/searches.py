@@ -74,7 +74,8 @@ def path_attributes(settings: Settings) -> dict[str, Any]:
     }
     if model.is_auto:
         attributes |= {"ridge_rule": "auto", "raised_ridges": list(model.n_raised)}
-    if settings.start != "exact" and not settings.is_dense:
+    has_start = not settings.is_dense and (settings.direction == "forward" or settings.refine)
+    if settings.start != "exact" and has_start:
         attributes["start"] = settings.start
     return attributes
 

@@ -107,7 +107,6 @@ def test_ctrl_c_prints_the_answer_so_far(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"{PAIR} wide.npy", "for two views"),
         (f"{PAIR} --time-limit -1", "--time-limit must be a number of seconds"),
         (f"{PAIR} --k-x 10", "--k-x 10 is more than the 9"),
         (f"{PAIR} -o best.zarr", "takes a .csv file"),
@@ -118,3 +117,8 @@ def test_it_refuses_before_computing_anything(line, message, monkeypatch):
     np.save("wide.npy", np.ones((3, 2100)))
     monkeypatch.setattr("daskcca.estimators.proving.build", lambda *_: pytest.fail("it ran"))
     assert message in run(line, code=1).stderr
+
+
+def test_more_views_or_named_ones_are_usage_errors():
+    assert "unexpected extra argument" in run(f"{PAIR} lipids.csv", code=2).stderr
+    assert "for two views" in run(f"rna={PAIR}", code=2).stderr

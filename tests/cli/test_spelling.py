@@ -1,6 +1,8 @@
 """On the command line, advice names flags and commands, and users' own text stays as it is."""
 
+import ast
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import daskcca
-from daskcca.cli import main
+from daskcca.cli import main, spelling
 from daskcca.cli.spelling import in_flags
 from daskcca.reporting.pictures import Painter
 
@@ -69,6 +71,16 @@ def test_options_and_calls_are_respelled(python, flags):
 )
 def test_paths_and_labels_are_left_alone(text):
     assert in_flags(text) == text
+
+
+def test_each_rule_still_meets_a_message():
+    package = Path(daskcca.__file__).parent
+    files = [file for file in package.rglob("*.py") if "cli" not in file.relative_to(package).parts]
+    nodes = (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8"))))
+    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    # Those with quotes span the gaps of f-strings, and have tests of their own.
+    patterns = [pattern for pattern, _ in spelling._CALLS if "'" not in pattern]
+    assert not [pattern for pattern in patterns if not re.search(pattern, texts)]
 
 
 def test_the_summary_and_the_report_advise_in_flags(files, monkeypatch):

@@ -161,6 +161,7 @@ def test_the_start_is_kept_and_the_summary_says_what_it_can_miss(tmp_path):
         assert again.start == "sketch"
         assert "can miss a few linked variables" in again.summary()
     assert "can miss" not in exact.summary()
+    assert "can miss" not in model.set_params(direction="backward").fit(x, y).summary()
     # A pickle from before the parameter takes its default.
     released = Path(__file__).parents[1] / "formats" / "sparse-cca-1d3afef.pickle"
     assert pickle.loads(released.read_bytes()).start == "exact"
