@@ -106,8 +106,7 @@ def decode_model(attributes: Attributes, arrays: Arrays) -> tuple[dict[str, Any]
     """The estimator's parameters, and its fit."""
     fitted = decode_fit(attributes, arrays)
     parameters: dict[str, Any] = {}
-    later = attributes.get("later_parameters", {})  # where version 1 may keep `start`
-    for name, value in (attributes["parameters"] | later).items():
+    for name, value in attributes["parameters"].items():
         is_pair = isinstance(value, list) and name != "ridge_grid"
         parameters[name] = tuple(value) if is_pair else value
     if isinstance(parameters.get("cv"), dict):
