@@ -27,7 +27,7 @@ from daskcca.covariances.on_demand.saved.run import OnDemandRun
 from daskcca.covariances.store.format import is_on_demand
 from daskcca.display import as_text
 from daskcca.errors import InputError, warn
-from daskcca.estimators.procedure import plan_fit, search_settings
+from daskcca.estimators.preparation import plan_fit, search_settings
 from daskcca.storage.container import Container, stored_kind
 from daskcca.storage.location import StoreLocation
 

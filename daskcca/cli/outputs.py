@@ -16,7 +16,8 @@ from daskcca.errors import InputError, StoreError
 from daskcca.estimators.saving.model_store import require_free
 from daskcca.inference.result_files import is_result_file, result_bytes
 from daskcca.plot.canvas import pyplot
-from daskcca.results.export import csv_bytes, require_new_file, write_file
+from daskcca.results.export import csv_bytes
+from daskcca.storage.files import require_new_file, write_file
 from daskcca.storage.location import StoreLocation
 from daskcca.storage.urls import absolute, redact
 

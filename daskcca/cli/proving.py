@@ -19,9 +19,10 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.data.view_names import X_AND_Y
 from daskcca.display import Facts, Table, as_text
 from daskcca.estimators.proving import plan_proof, prove_fit
-from daskcca.results.export import csv_bytes, feature_rows, write_file
+from daskcca.results.export import csv_bytes, feature_rows
 from daskcca.results.ridges import ridge_in_words
 from daskcca.search.proof.clock import check_time_limit
+from daskcca.storage.files import write_file
 from daskcca.storage.urls import redact
 
 _NOT_A_CORRELATION = (

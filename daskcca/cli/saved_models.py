@@ -8,10 +8,11 @@ from daskcca.cli.messages import say
 from daskcca.cli.outputs import require_new_output, require_new_table
 from daskcca.cli.spelling import in_flags
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.procedure import input_options
+from daskcca.estimators.preparation import input_options
 from daskcca.reporting.page import page_of, require_page_name
-from daskcca.results.export import csv_bytes, write_file
+from daskcca.results.export import csv_bytes
 from daskcca.results.score_table import score_table
+from daskcca.storage.files import write_file
 from daskcca.storage.urls import redact
 
 

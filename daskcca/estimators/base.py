@@ -21,11 +21,12 @@ from daskcca.estimators.saving.pickling import pack_fit, unpack_fit
 from daskcca.estimators.saving.released_pickles import fitted_model_in
 from daskcca.execution.active import dashboard_link
 from daskcca.parameter_docs import with_parameter_docs
-from daskcca.results.export import csv_bytes, weights_frame, write_file
+from daskcca.results.export import csv_bytes, weights_frame
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.pattern_tables import explained_variance_frame, stand_ins_frame
 from daskcca.results.summary import model_facts
 from daskcca.storage import credentials
+from daskcca.storage.files import write_file
 from daskcca.storage.location import StoreLocation
 
 

@@ -16,7 +16,8 @@ from daskcca.errors import warn
 from daskcca.estimators.base import BaseCCA, set_fit
 from daskcca.estimators.cross_validation.choice_cautions import choice_cautions
 from daskcca.estimators.fragility import Fragility, examine
-from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit, search_settings
+from daskcca.estimators.preparation import prepare_fit, search_settings
+from daskcca.estimators.procedure import Outcome, Procedure
 from daskcca.execution.active import active_executor
 from daskcca.execution.blas_threads import threads_for_fit
 from daskcca.results.fitted_model import FittedModel, Variates

@@ -7,7 +7,7 @@ from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.view_names import view_position
 from daskcca.errors import InputError, a_few
 from daskcca.estimators.base import BaseCCA, fit_of
-from daskcca.estimators.procedure import input_options, named_inputs, require_confounds_of_all
+from daskcca.estimators.preparation import input_options, named_inputs, require_confounds_of_all
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.given_views import views_by_number

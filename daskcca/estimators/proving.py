@@ -15,7 +15,7 @@ from daskcca.covariances.job import Job
 from daskcca.covariances.planning.plan import Plan
 from daskcca.data.aligned_views import AlignedViews
 from daskcca.errors import ResourceError, warn
-from daskcca.estimators.procedure import plan_fit, prepare_fit
+from daskcca.estimators.preparation import plan_fit, prepare_fit
 from daskcca.execution.active import active_executor
 from daskcca.results.proofs import certified_path
 from daskcca.results.ridges import scale_cautions, settle_ridge, settle_ridge_without_samples

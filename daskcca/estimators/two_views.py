@@ -10,7 +10,7 @@ from daskcca.arrays import Floats
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import InputError
 from daskcca.estimators.base import BaseCCA, fit_of
-from daskcca.estimators.procedure import input_options, refuse_vector, require_confounds_of_all
+from daskcca.estimators.preparation import input_options, refuse_vector, require_confounds_of_all
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.results.given_views import some_views
 from daskcca.results.predictions import predictions

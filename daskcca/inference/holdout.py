@@ -9,7 +9,7 @@ from daskcca.arrays import Floats, Ints
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import warn
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.procedure import input_options
+from daskcca.estimators.preparation import input_options
 from daskcca.inference.design import Design, Request, confound_basis
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account, Null

@@ -13,7 +13,8 @@ from daskcca.covariances.adjusted import adjusted
 from daskcca.covariances.sources import SigmaShape
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.errors import InputError, ResourceError, warn
-from daskcca.estimators.procedure import Outcome, Procedure, is_tuned
+from daskcca.estimators.preparation import is_tuned
+from daskcca.estimators.procedure import Outcome, Procedure
 from daskcca.inference.design import Design, Request
 from daskcca.inference.hypothesis import Hypothesis
 from daskcca.inference.null import Account, Null

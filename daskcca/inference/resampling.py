@@ -18,7 +18,8 @@ from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.data.samples import FLOAT_BYTES, ReadSizes, Samples, Window
 from daskcca.errors import warn_once
 from daskcca.estimators.base import fit_of, is_fitted, require_estimator
-from daskcca.estimators.procedure import Outcome, Procedure, prepare_fit
+from daskcca.estimators.preparation import prepare_fit
+from daskcca.estimators.procedure import Outcome, Procedure
 from daskcca.execution.active import active_executor
 from daskcca.execution.executor import Executor
 from daskcca.execution.local import inline_executor

@@ -12,8 +12,8 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.errors import StoreError
 from daskcca.inference.significance import OF_X_AND_Y, Significance
 from daskcca.inference.stability import Stability, data_info_of, stability_of
-from daskcca.results.export import read_file
 from daskcca.search.source import side_by_side
+from daskcca.storage.files import read_file
 from daskcca.storage.pieces import json_digest, json_from_array, json_to_array
 from daskcca.storage.urls import redact
 

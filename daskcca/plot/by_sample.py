@@ -11,7 +11,7 @@ import pandas as pd
 from daskcca.arrays import Floats, subindex
 from daskcca.data.graphs.lazy_inputs import ready_to_open
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.procedure import input_options
+from daskcca.estimators.preparation import input_options
 from daskcca.parameter_docs import with_parameter_docs
 from daskcca.plot.canvas import (
     MOST_ABREAST,

@@ -15,8 +15,8 @@ from daskcca.reporting.pictures import NO_MATPLOTLIB, Painter
 from daskcca.reporting.rendering import rendered
 from daskcca.reporting.result_sections import Evidence
 from daskcca.reporting.sample_section import sample_section
-from daskcca.results.export import require_new_file, write_file
 from daskcca.results.fitted_model import FittedModel
+from daskcca.storage.files import require_new_file, write_file
 from daskcca.storage.urls import redact
 
 _TITLE = "Sparse canonical correlation analysis"

@@ -13,7 +13,7 @@ from daskcca.covariances.data_info import DataInfo
 from daskcca.data.view_names import listed, names_in_messages
 from daskcca.errors import InputError
 from daskcca.estimators.base import BaseCCA, fit_of
-from daskcca.estimators.procedure import is_tuned
+from daskcca.estimators.preparation import is_tuned
 from daskcca.estimators.saving.loading import load
 from daskcca.inference.result_files import is_result_file, read_result
 from daskcca.inference.significance import (

@@ -1,9 +1,8 @@
 """Results as tidy tables, and as CSV files in which labels stay text."""
 
 import csv
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,10 +10,7 @@ import pandas as pd
 from daskcca.arrays import Ints
 from daskcca.data.labels import FeatureLabels
 from daskcca.data.view_names import X_AND_Y
-from daskcca.errors import StoreError
 from daskcca.results.fitted_model import FittedModel
-from daskcca.storage.location import StoreLocation
-from daskcca.storage.urls import absolute, redact
 
 _MONTHS = "jan|feb|mar|march|apr|april|may|jun|june|jul|july|aug|sep|sept|oct|nov|dec"
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
@@ -63,37 +59,6 @@ def _as_text(cell: Any) -> Any:
 
 def _with_text_guarded(column: pd.Series) -> pd.Series:
     return column if column.dtype.kind == "f" else column.map(_as_text)
-
-
-def _folder_and_name(
-    path: Any, storage_options: Mapping[str, Any] | None
-) -> tuple[StoreLocation, str]:
-    folder, name = os.path.split(absolute(path))
-    return StoreLocation(folder, storage_options), name
-
-
-def require_new_file(path: Any, overwrite: bool, storage_options: Mapping[str, Any] | None) -> None:
-    folder, name = _folder_and_name(path, storage_options)
-    if name in folder.names() and not overwrite:
-        raise StoreError(
-            f"{redact(os.fspath(path))} exists already. Choose another name, or use overwrite=True."
-        )
-
-
-def write_file(
-    path: Any, content: bytes, overwrite: bool, storage_options: Mapping[str, Any] | None
-) -> None:
-    """Write a file whole or not at all, to a path or a URL."""
-    require_new_file(path, overwrite, storage_options)
-    folder, name = _folder_and_name(path, storage_options)
-    folder.put(name, content)
-
-
-def read_file(path: Any, storage_options: Mapping[str, Any] | None) -> bytes:
-    folder, name = _folder_and_name(path, storage_options)
-    if (content := folder.get(name)) is None:
-        raise StoreError(f"There is no file {redact(os.fspath(path))}. Check the path.")
-    return content
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

@@ -70,8 +70,8 @@ def scale_cautions(settings: Settings, data: Source, data_info: DataInfo) -> lis
     """For each view in which an unscaled ridge meets features of very different scale."""
     model, cautions = settings.model, []
     variances = data.diagonal()
-    if settings.importance is not None:
-        variances = variances * (settings.importance > 0)
+    if settings.feature_weights is not None:
+        variances = variances * (settings.feature_weights > 0)
     for view, part in enumerate(data.views):
         usable = np.flatnonzero(variances[part])
         # Where the identity stands in for the view's Σ, a ridge changes no weight.

@@ -25,8 +25,8 @@ def for_data(
 ) -> Settings:
     """Settings that are checked against the data's shape, with the feature weights resolved."""
     settings.sizes(*(view.size for view in labels))
-    importance = resolve_feature_weights(feature_weights, labels, settings.names or None)
-    return replace(settings, importance=importance)
+    resolved = resolve_feature_weights(feature_weights, labels, settings.names or None)
+    return replace(settings, feature_weights=resolved)
 
 
 def require_covariance(cov: Any) -> None:
@@ -53,7 +53,7 @@ def for_covariance(settings: Settings, cov: Any, feature_weights: Any) -> Settin
 
 def warn_of_idle_weights(settings: Settings) -> None:
     """Warn if feature weights were given that can change nothing."""
-    model, weights = settings.model, settings.importance
+    model, weights = settings.model, settings.feature_weights
     is_scale_free = model.name in ("cca", "dcca") and not any(model.ridge)
     if weights is not None and is_scale_free and weights.all():
         warn(

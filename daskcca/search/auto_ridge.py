@@ -42,10 +42,10 @@ def tail_ridges(concentrations: Floats) -> Floats:
 
 def with_chosen_ridge(settings: Settings, data: Source, concentrations: Floats) -> Settings:
     """``concentrations`` is Σz⁴ / (Σz²)² of each feature, or zero where it is not known."""
-    importance = np.ones(len(concentrations))
-    if settings.importance is not None:
-        importance = settings.importance
-    usable = (data.diagonal() > 0) & (importance > 0)
+    feature_weights = np.ones(len(concentrations))
+    if settings.feature_weights is not None:
+        feature_weights = settings.feature_weights
+    usable = (data.diagonal() > 0) & (feature_weights > 0)
     sizes = np.max([own.sizes(*data.sizes) for own in settings.by_component()], axis=0).tolist()
     ridge = tuple(
         view_ridge(int(usable[part].sum()), size, data.max_rank)
@@ -55,11 +55,11 @@ def with_chosen_ridge(settings: Settings, data: Source, concentrations: Floats) 
     by_feature = np.maximum(plain, tail_ridges(concentrations * usable))
     n_raised = tuple(int((by_feature > plain)[part].sum()) for part in data.views)
     model = replace(settings.model, ridge=ridge, by_feature=by_feature, n_raised=n_raised)
-    if settings.importance is None:
+    if settings.feature_weights is None:
         return replace(settings, model=model)
     # Weights that are all ten times as large must not take the ridge away.
-    relative = [_relative(importance[part], usable[part]) for part in data.views]
-    return replace(settings, model=model, importance=np.concatenate(relative))
+    relative = [_relative(feature_weights[part], usable[part]) for part in data.views]
+    return replace(settings, model=model, feature_weights=np.concatenate(relative))
 
 
 def _relative(weights: Floats, usable: np.ndarray) -> Floats:

@@ -48,7 +48,7 @@ class Problem(Wrapper):
     components already found, each times its entry of ``connections``, shape (views, views).
     ``pairs`` lists the views whose entry is not zero.
 
-    ``importance`` multiplies each feature (after ``scale``), which matters to ridge and PLS only.
+    ``feature_weights`` multiply the features (after ``scale``). That matters to ridge and PLS only.
     ``pair_scale`` is 1 / √diagonal, and 0 for variables that must not be chosen; it turns an entry
     of Σxy into that pair's objective. Both have shape (features,).
     """
@@ -57,7 +57,7 @@ class Problem(Wrapper):
         self,
         data: Source,
         model: Model,
-        importance: Floats | None = None,
+        feature_weights: Floats | None = None,
         connections: Floats | None = None,
         names: tuple[str, ...] = (),
     ) -> None:
@@ -70,14 +70,14 @@ class Problem(Wrapper):
             all_connected(n_views) if connections is None else connections
         )
         self.pairs = connected_pairs(self.connections)
-        self._importance = importance
+        self._feature_weights = feature_weights
         self._terms: dict[Pair, LowRank] = {}  # what deflation adds to each pair's block
         variances = data.diagonal()
         unit = variances.copy() if model.scale else np.ones_like(variances)
         usable = variances > 0
-        if importance is not None:  # multiplying a feature by w is dividing its unit by w²
-            unit *= inverse_root(importance) ** 4
-            usable &= importance > 0
+        if feature_weights is not None:  # multiplying a feature by w is dividing its unit by w²
+            unit *= inverse_root(feature_weights) ** 4
+            usable &= feature_weights > 0
         self._diagonal = variances.copy()
         for view, part in enumerate(self.views):
             if model.is_identity(view):
@@ -99,13 +99,13 @@ class Problem(Wrapper):
         if self.is_pair(first, second):
             return self
         positions, model = self.pair_positions(first, second), self.model
-        by_feature, importance = (
+        by_feature, feature_weights = (
             None if values is None else values[positions]
-            for values in (model.by_feature, self._importance)
+            for values in (model.by_feature, self._feature_weights)
         )
         ridge = model.ridge[first], model.ridge[second]
         model = replace(model, ridge=ridge, by_feature=by_feature)
-        pair = Problem(self.inner.pair(first, second), model, importance)
+        pair = Problem(self.inner.pair(first, second), model, feature_weights)
         if self._terms:
             term = self._terms[min(first, second), max(first, second)]
             pair._set_terms({(X, Y): term.seen_from(X if first < second else Y)})

@@ -52,7 +52,7 @@ class Settings:
     later_sizes: tuple[Sizes, ...] = ()  # of the components after the first, if they differ from it
     connections: Floats = field(default_factory=lambda: all_connected(2))  # (views, views)
     names: tuple[str, ...] = ()  # of the views, for messages; see `Wording`
-    importance: Floats | None = field(default=None, repr=False)  # shape (features,); see `Problem`
+    feature_weights: Floats | None = field(default=None, repr=False)  # (features,); see `Problem`
     open_bar: OpenBar = field(default=no_bar, repr=False)  # shows a refinement's progress
 
     def __post_init__(self) -> None:
@@ -121,7 +121,7 @@ class Settings:
     def problem(self, data: Source) -> Problem:
         """What these settings maximise on this Σ. Raises if there is nothing to search."""
         self.sizes(*data.sizes)
-        problem = Problem(data, self.model, self.importance, self.connections, self.names)
+        problem = Problem(data, self.model, self.feature_weights, self.connections, self.names)
         require_variation(problem)
         return problem
 

@@ -16,7 +16,7 @@ from daskcca import SparseCCA, SparseCCACV
 from daskcca.cli import main
 from daskcca.covariances import concentration
 from daskcca.covariances.planning.passes import plan_survey
-from daskcca.estimators.procedure import plan_fit
+from daskcca.estimators.preparation import plan_fit
 from tests import oracle
 from tests.helpers import STRATEGIES, assert_same_model, chosen, linked, taking, to_zarr
 

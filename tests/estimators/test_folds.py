@@ -13,7 +13,7 @@ import daskcca
 from daskcca.estimators.cross_validation import training_sets
 from daskcca.estimators.cross_validation.folds import FoldOptions, make_splits
 from daskcca.estimators.cross_validation.splits import batches
-from daskcca.estimators.procedure import plan_fit
+from daskcca.estimators.preparation import plan_fit
 from tests import oracle
 from tests.helpers import STRATEGIES, counted, dense_weights, linked, planted, taking
 

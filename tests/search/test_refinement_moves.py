@@ -174,7 +174,7 @@ def test_a_fit_shows_the_progress_of_its_refinement_and_a_permutation_does_not(m
         yield (counter := Counter())
         bars.append((title, total, len(counter)))
 
-    monkeypatch.setattr("daskcca.estimators.procedure.Progress", recording)
+    monkeypatch.setattr("daskcca.estimators.preparation.Progress", recording)
     model = daskcca.SparseCCA(3, 3).fit(*linked())
     daskcca.permutation_test(model, *linked(), 2)
     ((title, total, done),) = bars

@@ -15,7 +15,7 @@ import daskcca
 from daskcca.cli import main
 from daskcca.covariances.on_demand.sample_passes import SamplePasses
 from daskcca.covariances.sources import SigmaShape
-from daskcca.estimators.procedure import plan_fit
+from daskcca.estimators.preparation import plan_fit
 from daskcca.inference import permuted_source
 from daskcca.search import sketch
 from daskcca.search.problem import Model, Problem

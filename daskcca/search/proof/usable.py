@@ -40,9 +40,9 @@ def held_problem(problem: Problem, settings: Settings, usable: Ints) -> Problem:
 
     No search of it reads the store or the samples, so none can be held up by them.
     """
-    by_feature, importance = (
+    by_feature, feature_weights = (
         None if values is None else values[usable]
-        for values in (settings.model.by_feature, settings.importance)
+        for values in (settings.model.by_feature, settings.feature_weights)
     )
     model = replace(settings.model, by_feature=by_feature)
-    return Problem(_HeldSigma(problem.inner, usable), model, importance)
+    return Problem(_HeldSigma(problem.inner, usable), model, feature_weights)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from daskcca import InputError, MultiSparseCCA
 from daskcca.estimators.base import fit_of
-from daskcca.estimators.procedure import input_options
+from daskcca.estimators.preparation import input_options
 from daskcca.results.score_table import score_table
 from tests import oracle, oracle_views
 from tests.estimators.multi.data import CONFOUNDS, FRAMES, IDS, NAMES, VIEWS, correlations
