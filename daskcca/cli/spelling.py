@@ -39,6 +39,10 @@ _BOTH_SPELLINGS: list[_Rule] = [
 _CALLS: list[_Rule] = [
     (r"daskcca\.File\(path, (sheet='[^']*')\)", r"\1"),
     (r"(?:Multi)?SparseCCACV, permutation_test and", "daskcca cv, permutation-test and"),
+    (
+        r"holdout_test, or give this estimator to permutation_test",
+        "daskcca holdout-test, or permutation-test --tuned",
+    ),
     (r"(permutation|holdout)_test", r"daskcca \1-test"),
     (
         r"open_covariance\(store\)\.pair\(('[^']*'), ('[^']*')\) and fit_covariance",

@@ -214,7 +214,8 @@ class Covariance(Summarised):
         if isinstance(self._run, OnDemandRun):
             where = f", with its work saved{where}"
         rows = {**self._data_info.facts(), "strategy": self.strategy + where}
-        rows["so far"] = (
-            f"{self.io.data_passes:,} data pass(es), {self.io.rows_fetched:,} rows fetched"
-        )
+        if self.io.data_passes or self.io.rows_fetched:
+            rows["so far"] = (
+                f"{self.io.data_passes:,} data pass(es), {self.io.rows_fetched:,} rows fetched"
+            )
         return Facts("daskcca covariance", rows, dashboard_link())

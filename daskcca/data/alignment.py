@@ -26,6 +26,10 @@ _CHOICES = (
     "Choose align='inner' to keep the samples that both have, 'position' if they are already in "
     "the same order, or 'year', 'month' or 'day' for time stamps that differ within that period."
 )
+_CHOICES_IF_NONE_SHARED = (
+    "Give both the same ids. Or choose align='position' if they are already in the same order, "
+    "or 'year', 'month' or 'day' for time stamps that differ within that period."
+)
 _IF_A_VARIABLE = " If a file's column of ids is a variable, give id_column=False (--no-id-column)."
 
 
@@ -157,9 +161,10 @@ def _pair_by_label(sides: list[tuple[str, pd.Index]], align: str, way: str) -> L
     if len(only_x) or len(only_y):
         unmatched = f"Only in {x}: {some_labels(only_x)}. Only in {y}: {some_labels(only_y)}."
         if align == "exact" or not len(x_rows):
+            choices = _CHOICES if len(x_rows) else _CHOICES_IF_NONE_SHARED
             raise InputError(
                 f"The samples of {x} ({len(x_labels):,}) and {y} ({len(y_labels):,}) do not match: "
-                f"{len(x_rows):,} labels are in both. {unmatched} {_CHOICES}"
+                f"{len(x_rows):,} labels are in both. {unmatched} {choices}"
             )
     return Link(
         first_rows=as_index(x_rows), second_rows=as_index(y_rows), way=way, unmatched=unmatched

@@ -114,3 +114,17 @@ def test_a_flag_that_changes_nothing_gets_a_warning(files, line, remedy):
     assert f"has no effect without {remedy}" in run(f"{line} --dry-run").stderr
     remedy += " pairs.csv" * (remedy == "--confounds")
     assert "no effect" not in run(f"{line} {remedy} --dry-run").stderr
+
+
+def test_a_cross_validated_fit_is_not_told_to_cross_validate(files):
+    summary = run(f"cv {PAIR} -o tuned").stdout
+    assert "Check it with daskcca holdout-test, or permutation-test --tuned." in summary
+    assert "give this estimator to permutation_test." in daskcca.load("tuned").summary()
+
+
+def test_info_on_a_store_counts_no_reads_of_its_own(files):
+    run("covariance x.csv y.csv --store sigma")
+    assert "so far" not in run("info sigma").stdout
+    opened = daskcca.open_covariance("sigma")
+    daskcca.greedy_path(opened, k_x=2, k_y=2)
+    assert "rows fetched" in repr(opened)

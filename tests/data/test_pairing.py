@@ -47,7 +47,7 @@ def test_a_shuffled_frame_pairs_with_a_default_index():
 def test_a_mismatch_shows_labels_from_each_side_and_the_choices():
     x, y = labelled(X, IDS), labelled(Y, [f"ID{at}" for at in range(60)])
     with pytest.raises(
-        daskcca.InputError, match="'s0'.*'ID0'.*'inner'.*'position'.*'year', 'month' or 'day'"
+        daskcca.InputError, match="'s0'.*'ID0'(?!.*'inner').*'position'.*'year', 'month' or 'day'"
     ):
         daskcca.covariance(x, y)
     assert_covariance(daskcca.covariance(x, y, align="position"), X, Y)

@@ -8,12 +8,15 @@ from daskcca.results.cautions.noise import noise_ceiling
 from daskcca.results.fitted_model import FittedModel
 
 _ADVICE = "Check it with {}SparseCCACV, permutation_test and stability."
+_ADVICE_IF_TUNED = "Check it with holdout_test, or give this estimator to permutation_test."
 _USUALLY_LOWER = "The correlations are training figures; on new samples they are usually lower."
 
 
 def closing_remark(fitted: FittedModel) -> str:
     """A caution for the first component that noise alone could explain, if there is one."""
     advice = _ADVICE.format("Multi" if fitted.is_multi else "")
+    if fitted.cross_validation is not None:
+        advice = _ADVICE_IF_TUNED
     if fitted.data_info.n_samples is None:
         return f"The correlations are training figures, from an unknown number of samples. {advice}"
     doubts = [_Doubts(fitted, bond) for bond in _claimed_bonds(fitted)]
