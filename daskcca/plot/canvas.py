@@ -54,7 +54,9 @@ def pyplot() -> Any:
     try:
         import matplotlib.pyplot
     except ImportError as error:
-        raise ImportError("Plots need Matplotlib. Install daskcca's 'plot' extra.") from error
+        raise ImportError(
+            "Plots need Matplotlib. Install daskcca's 'plot' extra, or run: pip install matplotlib"
+        ) from error
     return matplotlib.pyplot
 
 

@@ -11,7 +11,7 @@ from daskcca.reporting.blocks import Picture
 
 NO_MATPLOTLIB = (
     "The report has no pictures, because Matplotlib is not installed. Install daskcca's 'plot' "
-    "extra, and write it again."
+    "extra (or run: pip install matplotlib), and write it again."
 )
 _CSS_PIXELS_AN_INCH = 90
 _DOTS_AN_INCH = 160  # sharp on a dense screen, and in print

@@ -46,7 +46,9 @@ def filesystem(address: str, options: Mapping[str, Any] | None) -> tuple[Abstrac
     try:
         fs, path = fsspec.core.url_to_fs(address, **options)
     except (ImportError, ValueError) as error:
-        remedy = " Install daskcca's 's3' extra." if address.startswith("s3") else ""
+        remedy = ""
+        if address.startswith("s3"):
+            remedy = " Install daskcca's 's3' extra, or run: pip install s3fs"
         raise InputError(f"Cannot open {redact(address)}: {redact(str(error))}.{remedy}") from None
     fs.invalidate_cache()
     return fs, path

@@ -156,7 +156,7 @@ def test_bad_calls_are_refused_and_write_nothing(drawn):
 
 def test_without_matplotlib_it_says_why_it_has_no_pictures(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.warns(daskcca.DaskCCAWarning, match="'plot' extra"):
+    with pytest.warns(daskcca.DaskCCAWarning, match="'plot' extra.*pip install matplotlib"):
         page = written(MODEL, GENES, LIPIDS)
     assert "Matplotlib is not installed" in page and "<img" not in page
     assert len(table(page, "Chosen variables")) == 5

@@ -44,5 +44,5 @@ def test_the_s3_extra_is_named(monkeypatch):
         raise ImportError("No module named 's3fs'")
 
     monkeypatch.setattr(fsspec.core, "url_to_fs", without_s3fs)
-    with pytest.raises(daskcca.InputError, match="'s3' extra"):
+    with pytest.raises(daskcca.InputError, match="'s3' extra.*pip install s3fs"):
         filesystem("s3://bucket/sigma", None)
