@@ -121,3 +121,19 @@ def test_transform_reads_the_confounds_once(tmp_path, monkeypatch):
     u, v = model.transform(x, y[::-1], confounds=tmp_path / "about.csv")
     assert len(reads) == 1
     assert u[0].corr(v[0]) == pytest.approx(model.correlations_[0])
+
+
+@pytest.mark.parametrize("label", ["case", "patient", "Donor"])
+@pytest.mark.parametrize(
+    ("header", "rest"),
+    [
+        ("status\n", ""),
+        ("case\n", ""),
+        ("#status,site\n", ",east"),
+        ("", ",50"),
+    ],
+)
+def test_a_class_that_is_named_like_ids_is_no_header(tmp_path, header, rest, label):
+    labels = [label, "control"] * 4
+    (path := tmp_path / "a.csv").write_text(header + "".join(f"{own}{rest}\n" for own in labels))
+    assert open_side_table(path, "classes", None).frame.iloc[:, 0].tolist() == labels

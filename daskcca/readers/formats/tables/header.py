@@ -59,6 +59,7 @@ class _Body:
         self.numeric = [
             i for i in self.filled[:_COLUMNS_EXAMINED] if numbers.is_mostly_numbers(self.column(i))
         ]
+        self._first_rows = rows[:_LABEL_ROWS_EXAMINED]
 
     def column(self, position: int) -> list[str]:
         return [cells[position] for cells in self.sample]
@@ -83,11 +84,17 @@ class _Body:
         others = ([row[i] for i in self.numeric] for row in self.sample)
         return _is_in_order(cells) and not any(map(_is_in_order, others))
 
+    def starts_with_a_class(self, cells: list[str]) -> bool:
+        """Whether the first cell recurs in its column, as "case" does among cases and controls."""
+        first = self.filled[0]
+        return sum(row.cell(first) == cells[first] for row in self._first_rows) > 1
+
     def is_named_by(self, row: Row) -> bool:
         """Whether the row has words where the columns have numbers."""
         cells = self.aligned(row)
         if self.filled and is_id_name(cells[self.filled[0]]):
-            return True
+            if not (self.numeric and self.starts_with_a_class(cells)):
+                return True
         words = [i for i in self.numeric if numbers.is_text(cells[i])]
         others = [cells[i] for i in self.numeric if i not in words]
         if len(words) != 1 or len(others) < 2:
@@ -181,6 +188,8 @@ def _is_plainly_header(row: Row, body: _Body) -> bool:
     cells = body.aligned(row)
     if not (body.is_spanned_by(row) and body.is_named_by(row)):
         return False
+    if not body.numeric:
+        return not body.starts_with_a_class(cells)
     has_numbers = any(numbers.is_number(cells[i]) for i in body.numeric)
     return is_id_name(cells[body.filled[0]]) or not has_numbers
 
