@@ -68,7 +68,7 @@ def _table(request):
 
 
 def _parquet(request):
-    table = request.laid_out.rename(columns=str) if request.by_feature else request.table
+    table = _with_text_ids(request.table).T if request.by_feature else request.table
     table.to_parquet(request.named(".parquet"), row_group_size=25)
     return daskcca.File(request.named(".parquet"), features_in_rows=request.by_feature)
 

@@ -164,7 +164,7 @@ class Case(SimpleNamespace):
 
 
 SPACE = Space(OPTIONS, EXCLUDED, COSTLY, MOST_COSTLY)
-DRAWN = SPACE.covering(seed=5)
+DRAWN = SPACE.covering(seed=7)
 
 
 def quick_ones(cases):

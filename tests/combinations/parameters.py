@@ -5,6 +5,7 @@ from sklearn.model_selection import ShuffleSplit
 
 import daskcca
 from tests.combinations.formats import TRANSPOSED
+from tests.combinations.options import GENOTYPES
 
 _SIZES = {2: (3, 2), 3: (2, 2, 1), 4: (2, 1, 1, 2)}
 _RIDGES = (0.0, 2.0, 0.3, 0.1)
@@ -63,14 +64,16 @@ def fold_columns(case):
     return {name: own for name, own in columns.items() if name == case.fold_labels}
 
 
+def _sample_dim(study, at):
+    if study.formats[at] in GENOTYPES:
+        return "samples"
+    return -1 if study.is_by_feature(at) and study.formats[at] in TRANSPOSED else 0
+
+
 def of_pairing(study):
-    case = study.case
-    axes = [
-        -1 if study.is_by_feature(at) and name in TRANSPOSED else 0
-        for at, name in enumerate(study.formats)
-    ]
+    case, axes = study.case, [_sample_dim(study, at) for at in range(len(study.formats))]
     return {
-        "sample_dim": (axes if case.is_named else tuple(axes)) if any(axes) else None,
+        "sample_dim": (axes if case.is_named else tuple(axes)) if -1 in axes else None,
         "align": _ALIGN.get(case.ids, "exact"),
         "missing_confounds": "drop" if case.confounds == "gaps" else "error",
     }

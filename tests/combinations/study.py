@@ -42,6 +42,8 @@ def _about(case, rng):
             "kind": rng.choice(["case", "control"], _COUNT),
         }
     )
+    if case.sigma == "appended":  # the second batch brings a new level
+        about.loc[FIRST_BATCH, "site"] = rng.choice(["north", "west"], len(FIRST_BATCH))
     if case.confounds == "gaps":
         about.loc[[7, 31, 70, 111], "age"] = np.nan
     return about
@@ -120,7 +122,11 @@ class Study:
             months = pd.date_range("2001", periods=_COUNT, freq="MS", name="time")
             return months + pd.Timedelta(days=at)
         prefix = "pqrt"[at] if self.case.ids == "position" else "s"
-        return pd.Index([f"{prefix}{row}" for row in range(_COUNT)], name="sample")
+        forms = [prefix + "{}"] if self.case.ids == "position" else ["s{}", "{:04}", None]
+        form = forms[self.case.seed % len(forms)]
+        # Some formats turn whole numbers into text, and others keep them.
+        labels = [form.format(row) if form else 5000 + row for row in range(_COUNT)]
+        return pd.Index(labels, name="sample")
 
     def _rows_by_view(self, rows, rng):
         if self.case.ids in ("same", "position"):
@@ -175,7 +181,9 @@ class Study:
         return table if self.has_ids else table.reset_index(drop=True)
 
     def confounds(self, delivery):
-        return self.table(delivery, self.confound_columns)
+        table = self.table(delivery, self.confound_columns)
+        lacks_rows = self.case.confounds == "gaps" and self.has_ids and self.case.seed % 2
+        return table.dropna() if lacks_rows else table
 
     def with_confounds(self, rows):
         return rows[self.about[self.confound_columns].notna().all(axis=1).to_numpy()[rows]]
