@@ -17,6 +17,7 @@ from daskcca.inference.schemes import choose_null
 from daskcca.inference.seeds import seed_of
 from daskcca.inference.significance import Significance, by_view_of, significance_of
 from daskcca.parameter_docs import with_parameter_docs
+from daskcca.results.confound_effects import unexplained
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.scores import PairedScores, paired_scores, unit_columns
 from daskcca.search.connections import Pair
@@ -45,7 +46,7 @@ def _on_training_samples(fitted: FittedModel, scores: PairedScores) -> list[str]
 
 
 def _unit_residuals(scores: Floats, basis: Floats) -> Floats:
-    return unit_columns(scores - basis @ (basis.T @ scores), center=False)
+    return unit_columns(unexplained(scores, basis @ (basis.T @ scores)), center=False)
 
 
 class _UnitScores:

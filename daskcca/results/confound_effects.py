@@ -22,6 +22,8 @@ from daskcca.data.view import View
 from daskcca.errors import a_few, warn
 from daskcca.results.fitted_model import FittedModel
 
+_ONLY_ROUND_OFF = 1e-18  # of a sum of squares: ample for the error of a regression in float64
+
 
 def confound_effect(fitted: FittedModel, at: int, confounds: Floats) -> Floats:
     """What is added to a view's scores to remove the confounds, shape (samples, components)."""
@@ -121,4 +123,15 @@ def without_confounds(
     design = values[:, ~is_known]
     if fitted.data_info.center:
         design = np.column_stack([design, np.ones(len(design))])
-    return [own - design @ np.linalg.lstsq(design, own, rcond=None)[0] for own in scores]
+    return [
+        unexplained(own, design @ np.linalg.lstsq(design, own, rcond=None)[0]) for own in scores
+    ]
+
+
+def unexplained(scores: Floats, explained: Floats) -> Floats:
+    """Their difference, (samples, components), and exactly zero where only round-off is left.
+
+    Round-off repeats within a level of a confound, so in two views it would pass for a link.
+    """
+    left = scores - explained
+    return left * ((left**2).sum(axis=0) > _ONLY_ROUND_OFF * (scores**2).sum(axis=0))
