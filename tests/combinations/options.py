@@ -165,13 +165,3 @@ class Case(SimpleNamespace):
 
 SPACE = Space(OPTIONS, EXCLUDED, COSTLY, MOST_COSTLY)
 DRAWN = SPACE.covering(seed=7)
-
-
-def quick_ones(cases):
-    """The cheapest, and as many more as it takes to have every value but the cluster."""
-    quick, seen = [], set()
-    for case in sorted(cases, key=SPACE.cost):
-        if case["scheduler"] != "cluster" and (SPACE.cost(case) <= 2 or case.items() - seen):
-            quick.append(case)
-            seen.update(case.items())
-    return quick
