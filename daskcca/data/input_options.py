@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from daskcca.arrays import Index, as_key
+from daskcca.data import row_lists
 from daskcca.data.alignment import ALIGNMENTS, table_rows
 from daskcca.data.common_samples import common_samples
 from daskcca.data.confounds import Confound
@@ -47,7 +48,7 @@ class InputOptions:
     ) -> View:
         """Open one of the views ``names`` by itself. ``features`` are its labels in a fit."""
         name = names_in_messages(names)[view]
-        fields = to_fields(data, name, self.storage_options, features or ())
+        (fields,) = self._fields([data], [name], [features])
         return self._view(data, fields, view, names, features)
 
     def open_all(
@@ -56,10 +57,7 @@ class InputOptions:
         """Open the views, each under its name, where one may show what is meant for the others."""
         names, shown = list(inputs), names_in_messages(list(inputs))
         known = [features[at] if features else None for at in range(len(names))]
-        fields = [
-            to_fields(data, name, self.storage_options, own or ())
-            for data, name, own in zip(inputs.values(), shown, known, strict=True)
-        ]
+        fields = self._fields(list(inputs.values()), shown, known)
 
         def views(options: InputOptions) -> list[View]:
             opened: list[View] = []
@@ -77,6 +75,27 @@ class InputOptions:
             if spans_all(dims, dict(zip(shown, fields, strict=True)), pair_up):
                 return views(replace(self, sample_dim=[dims] * len(names)))
         return views(self)
+
+    def _fields(
+        self, inputs: list[Any], names: Sequence[str], known: Sequence[FeatureLabels | None]
+    ) -> list[list[Field]]:
+        """Of each input. Lists that may hold samples come last, since the others decide that."""
+
+        def opened(at: int, data: Any) -> list[Field]:
+            return to_fields(data, names[at], self.storage_options, known[at] or ())
+
+        alike = enumerate(map(row_lists.alike_arrays, inputs))
+        lists = {at: items for at, items in alike if items is not None}
+        fields = {at: opened(at, data) for at, data in enumerate(inputs) if at not in lists}
+        others = next(iter(fields.values()), [])
+        lengths = [len(items) for items in lists.values()]
+        for at, items in lists.items():
+            if (features := known[at]) is not None:
+                are_samples = row_lists.are_samples_of_fit(items, features)
+            else:
+                are_samples = row_lists.are_samples_beside(items, others, lengths)
+            fields[at] = opened(at, row_lists.stacked(items) if are_samples else inputs[at])
+        return [fields[at] for at in range(len(inputs))]
 
     def _dims_by_view(self, names: Sequence[str]) -> Sequence[Any] | None:
         """None if ``sample_dim`` is the same for all the views."""

@@ -158,11 +158,11 @@ def _with_sample_dim(part: View, dim: str) -> Field:
 
 def report_time_as_features(view: View) -> None:
     """For a view whose sample dimension was not chosen by the user."""
-    if _is_time(view.sample_dim, view.axis.coords):
+    if is_time(view.sample_dim, view.axis.coords):
         return
     for grid in view.labels.grids:
         for dim, size in zip(grid.dims, grid.shape, strict=True):
-            if size > 1 and _is_time(dim, grid.coords):
+            if size > 1 and is_time(dim, grid.coords):
                 warn(
                     f"The samples of {view.name} are taken along '{printable(view.sample_dim)}', "
                     f"so the times along '{printable(dim)}' become features. If those are the "
@@ -172,7 +172,7 @@ def report_time_as_features(view: View) -> None:
                 return
 
 
-def _is_time(dim: str, coords: xr.Dataset) -> bool:
+def is_time(dim: str, coords: xr.Dataset) -> bool:
     """By the dimension's name, its CF attributes, or the dates that label it."""
     if dim.lower() in _TIME_NAMES:
         return True
