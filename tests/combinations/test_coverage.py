@@ -11,7 +11,7 @@ import daskcca
 from tests.combinations import check_inference, parameters
 from tests.combinations.options import DRAWN, EXCLUDED, OPTIONS, Case
 from tests.combinations.study import TRAINING, Delivery, Study
-from tests.combinations.tiers import quick_ones, slow_ones
+from tests.combinations.tiers import quick_ones
 
 NOT_DRAWN = {
     "n_starts": "it changes no answer where refinement finds the best subset, as it must here",
@@ -48,7 +48,6 @@ def test_only_the_cluster_is_left_to_the_slow_cases():
     quick = {item for case in quick_ones(DRAWN) for item in case.items()}
     every = {(name, value) for name, own in OPTIONS.items() for value in own}
     assert every - quick == {("scheduler", "cluster")}
-    assert any(case["scheduler"] == "cluster" for case in slow_ones(DRAWN))
 
 
 def _arguments(study):

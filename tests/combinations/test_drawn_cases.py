@@ -1,7 +1,7 @@
 """Options work together: each drawn case, from its files to its report, against the oracle.
 
-``DASKCCA_CASE_SEED=0 pytest tests/combinations -m ""`` runs all the cases, and so every pair of
-values. Another seed draws other cases, on other data.
+With the slow ones, every two values meet. ``DASKCCA_CASE_SEED=1 pytest tests/combinations -m ""``
+draws other cases, on other data.
 """
 
 import os
@@ -13,7 +13,7 @@ from tests.combinations.check_command_line import check_command_line
 from tests.combinations.check_covariance import check_certify
 from tests.combinations.check_report import check_report
 from tests.combinations.options import DRAWN, SPACE, Case
-from tests.combinations.tiers import quick_ones, slow_ones
+from tests.combinations.tiers import quick_ones
 from tests.combinations.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings(
@@ -22,15 +22,12 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def _cases():
-    asked = os.environ.get("DASKCCA_CASE_SEED")
-    seed = int(asked or 0)
+    seed = int(os.environ.get("DASKCCA_CASE_SEED", 0))
     drawn = SPACE.covering(seed) if seed else DRAWN
-    quick, slow = quick_ones(drawn), slow_ones(drawn)
+    quick = quick_ones(drawn)
     for at, values in enumerate(drawn):
         case = Case(seed=1000 * seed + at, **values)
         marks = [] if values in quick else [pytest.mark.slow]
-        if not asked and values not in quick + slow:
-            marks.append(pytest.mark.skip(reason="set DASKCCA_CASE_SEED=0 to run every case"))
         yield pytest.param(case, id=f"{case.seed}-{case.format}", marks=marks)
 
 

@@ -1,10 +1,6 @@
-"""Which of the cases always run, and which with the slow tests. The rest run on request."""
-
-from itertools import combinations
+"""Which of the cases always run. The rest run with the slow tests."""
 
 from tests.combinations.options import SPACE
-
-N_SLOW = 12  # about 40 s of CPU; all the others would take a minute more
 
 
 def quick_ones(cases):
@@ -15,18 +11,3 @@ def quick_ones(cases):
             quick.append(case)
             seen.update(case.items())
     return quick
-
-
-def _pairs(case):
-    return set(combinations(case.items(), 2))
-
-
-def slow_ones(cases):
-    """Those that add the most pairs to the quick ones, for their cost."""
-    quick, slow = quick_ones(cases), []
-    met = set().union(*map(_pairs, quick))
-    for _ in range(N_SLOW):
-        left = [case for case in cases if case not in quick + slow]
-        slow.append(max(left, key=lambda case: len(_pairs(case) - met) / SPACE.cost(case)))
-        met |= _pairs(slow[-1])
-    return slow
