@@ -85,7 +85,8 @@ feature_weights : "sqrt-cos-lat" or (for_x, for_y), optional
 refine : bool, default True
     Improve on the greedy path by swapping variables.
 n_starts : int, default 16
-    The number of varied starts that `refine` climbs from. Without it, this has no effect.
+    The number of varied starts that `refine` climbs from. Small problems get up to three times as
+    many, and very large k fewer. Without `refine`, this has no effect.
 model/refitted : SparseCCA, MultiSparseCCA, or either's CV form
     Fitted or not. It is left unchanged.
 y : path, URL, File, Zarr, xarray, Dask, pandas or NumPy data, optional

@@ -62,7 +62,7 @@ def ridge_in_words(attributes: dict[str, Any]) -> str:
     words = "auto ridge " + listed([f"{ridge:.3g}" for ridge in attributes["ridge"]])
     if any(raised := attributes["raised_ridges"]):
         counts = "+".join(f"{count:,}" for count in raised)
-        words += f", raised for the tails of {counts} features"
+        words += f", higher for {counts} heavy-tailed features"
     return words
 
 

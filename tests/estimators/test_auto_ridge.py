@@ -148,7 +148,7 @@ def test_features_that_are_nearly_always_zero_do_not_win():
     plain, auto = (SparseCCA(5, 5, ridge=r).fit(x[:150], y[:150]) for r in (0.0, "auto"))
     assert plain.score(x[150:], y[150:]) < 0.3
     assert auto.score(x[150:], y[150:]) > 0.78  # five broad features a view give 5/6
-    assert "auto ridge" in auto.summary() and "raised for the tails" in auto.summary()
+    assert "auto ridge" in auto.summary() and "heavy-tailed features" in auto.summary()
 
 
 def test_the_ridge_fades_with_many_samples_and_is_then_a_plain_one():

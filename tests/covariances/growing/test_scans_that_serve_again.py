@@ -60,7 +60,7 @@ def test_an_automatic_ridge_with_another_k_needs_no_scan(tmp_path, tasks):
         options = {"k_x": k, "k_y": k, "ridge": "auto", "refine": False}
         tasks.clear()
         model = daskcca.SparseCCA(strategy="on-demand", store=tmp_path, **options).fit(x, y)
-        assert "raised for the tails" in model.summary()
+        assert "heavy-tailed features" in model.summary()
         assert (tasks["strongest-pairs"] > 0) == (k == 3)
         assert_same_model(model, daskcca.SparseCCA(**options).fit(x, y))
 
