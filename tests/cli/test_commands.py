@@ -229,7 +229,7 @@ def test_a_local_cluster_listens_on_loopback_only():
 
 def test_the_climate_files_give_the_result_of_flattening_by_hand(real_data):
     paths = real_data / "climate" / "sst_ndjfm_anom.nc", real_data / "climate" / "hgt_djf.nc"
-    assert "--align inner" in run("fit", *paths, code=1).stderr
+    assert "'year'" in run("fit", *paths, code=1).stderr
     found = as_json("fit --align year --k-x 4 --k-y 3", *paths)["components"][0]
     sst, height = xr.load_dataset(paths[0]).sst, xr.load_dataset(paths[1]).z
     height = height[np.isin(height.time.dt.year, sst.time.dt.year)]
