@@ -65,10 +65,12 @@ def as_small_integers(slab: Floats) -> SmallIntegers | None:
     pieces = spans(rows, _PIECE_ROWS)
     sums, squares = np.zeros(width), np.empty((len(pieces), width))
     not_whole: list[Ints] = []  # positions in the flattened slab
+    # Reused, since a Dask worker hands each freed strip back to the system.
+    rounded = np.empty((max(1, _STRIP_CELLS // width), width))
     for piece, own_squares in zip(pieces, squares, strict=True):
-        for strip in spans(len(piece), max(1, _STRIP_CELLS // width)):
+        for strip in spans(len(piece), len(rounded)):
             own = as_key(piece[as_key(strip)])
-            whole = np.rint(slab[own])
+            whole = np.rint(slab[own], out=rounded[: len(strip)])
             if len(found := np.flatnonzero(whole != slab[own])):
                 not_whole.append(found + own.start * width)
                 if (may_be_filled := may_be_filled - len(found)) < 0:
