@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from math import inf
 from typing import Any
 
@@ -80,8 +80,11 @@ class ClusterWatch:
         """Wait a moment for a future to end, in whatever way."""
         self.threads()
         if future.status in ("pending", "lost"):
-            with suppress(TimeoutError):
+            try:
                 wait([future], timeout=LOOK_SECONDS)
+            except TimeoutError as timeout:
+                # Dask leaves it in a cycle, which would keep every caller's arrays in memory.
+                timeout.__traceback__ = None
         return future.status not in ("pending", "lost")
 
     def result(self, future: Any) -> Any:

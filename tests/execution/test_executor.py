@@ -1,10 +1,14 @@
 """Clusters that are empty, mismatched or dying, and work that starts inside a task."""
 
+import gc
 import os
 import sys
+import time
+import weakref
 from functools import partial
 
 import dask
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -72,3 +76,18 @@ def test_work_inside_a_task_stays_in_that_task(client):
 
     is_remote, ran_in, worker = client.submit(inside).result()
     assert not is_remote and ran_in == [worker] != [os.getpid()]
+
+
+def test_waiting_for_a_slow_task_keeps_none_of_the_callers_arrays_alive(client, monkeypatch):
+    monkeypatch.setattr("daskcca.execution.watch.LOOK_SECONDS", 0.02)
+
+    def search():
+        rows = np.zeros(3)
+        list(active_executor().map(None, [Task(name="slow", call=partial(time.sleep, 0.2))], 1))
+        return weakref.ref(rows)
+
+    gc.disable()
+    try:
+        assert search()() is None
+    finally:
+        gc.enable()
