@@ -103,15 +103,19 @@ def _choose(
     if store is not None and holds_sigma(store):
         return "stored", "the store exists, and what is sound in it is kept"
     n_matrices = count_matrices(n_folds)
-    lacking = "the workers' memory, even in tiles"
+    misfit = f"Σ ({format_bytes(size * n_matrices)}) does not fit"
     try:
         tiling, _ = plan_tiling(samples, n_matrices, job.executor)
-        lacking = "the free disk"
+    except ResourceError:
+        if asked == "stored":
+            raise
+        return "on-demand", f"{misfit} the workers' memory, even in tiles"
+    try:
         require_disk(store or StoreLocation(temporary_folder()), tiling, n_matrices, job.executor)
     except ResourceError:
         if asked == "stored":
             raise
-        return "on-demand", f"Σ ({format_bytes(size * n_matrices)}) does not fit {lacking}"
+        return "on-demand", f"{misfit} the free disk"
     return "stored", "in the given store" if store else "in a temporary folder"
 
 

@@ -277,7 +277,9 @@ def test_the_job_goes_on_beside_a_busy_or_full_store(tmp_path, monkeypatch):
 
 def test_auto_says_that_a_sigma_too_large_for_the_disk_is_not_stored(tmp_path, monkeypatch):
     monkeypatch.setattr(StoreLocation, "free_bytes", lambda _: 20_000)
-    with pytest.warns(daskcca.DaskCCAWarning, match="on demand, as Σ .* does not fit"):
+    with pytest.warns(
+        daskcca.DaskCCAWarning, match="on demand, as Σ .* does not fit the free disk"
+    ):
         daskcca.covariance(X, Y, tmp_path)
     assert "the store holds" in daskcca.plan(X, Y, tmp_path).reason
 
@@ -289,3 +291,12 @@ def test_work_is_kept_on_s3(s3, tasks):
     tasks.clear()
     np.testing.assert_array_equal(on_demand(store, storage_options=s3.options).rows([0, 40]), first)
     assert not tasks
+
+
+def test_auto_says_when_it_is_memory_that_a_stored_sigma_lacks(tmp_path):
+    x, y = linked(samples=20, n_x=500, n_y=500)
+    with dask.config.set({"daskcca.task-memory": "30kB"}):
+        plan = daskcca.plan(x, y, tmp_path)
+        assert plan.strategy == "on-demand" and "does not fit the workers' memory" in plan.reason
+        with pytest.raises(daskcca.ResourceError, match="Give the workers more memory"):
+            daskcca.plan(x, y, tmp_path, strategy="stored")
