@@ -1,5 +1,6 @@
 """The user's choices on how views and side tables are opened and paired."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from daskcca.arrays import Index, as_key
-from daskcca.data import row_lists
 from daskcca.data.alignment import ALIGNMENTS, table_rows
+from daskcca.data.alike_lists import AlikeList
 from daskcca.data.common_samples import common_samples
 from daskcca.data.confounds import Confound
 from daskcca.data.ids import Axis
@@ -47,8 +48,7 @@ class InputOptions:
         names: Sequence[str] = X_AND_Y,
     ) -> View:
         """Open one of the views ``names`` by itself. ``features`` are its labels in a fit."""
-        name = names_in_messages(names)[view]
-        (fields,) = self._fields([data], [name], [features])
+        fields = self._fields({view: data}, names, {view: features})[view]
         return self._view(data, fields, view, names, features)
 
     def open_all(
@@ -56,8 +56,8 @@ class InputOptions:
     ) -> list[View]:
         """Open the views, each under its name, where one may show what is meant for the others."""
         names, shown = list(inputs), names_in_messages(list(inputs))
-        known = [features[at] if features else None for at in range(len(names))]
-        fields = self._fields(list(inputs.values()), shown, known)
+        known = {at: features[at] if features else None for at in range(len(names))}
+        fields = self._fields(dict(enumerate(inputs.values())), names, known)
 
         def views(options: InputOptions) -> list[View]:
             opened: list[View] = []
@@ -72,30 +72,38 @@ class InputOptions:
 
         dims = self.sample_dim
         if features is None and is_names(dims) and len(dims) == len(names):
-            if spans_all(dims, dict(zip(shown, fields, strict=True)), pair_up):
+            if spans_all(dims, dict(zip(shown, fields.values(), strict=True)), pair_up):
                 return views(replace(self, sample_dim=[dims] * len(names)))
         return views(self)
 
     def _fields(
-        self, inputs: list[Any], names: Sequence[str], known: Sequence[FeatureLabels | None]
-    ) -> list[list[Field]]:
-        """Of each input. Lists that may hold samples come last, since the others decide that."""
+        self, inputs: dict[int, Any], names: Sequence[str], known: dict[int, FeatureLabels | None]
+    ) -> dict[int, list[Field]]:
+        """By the view's number. Lists that may be one array come last: the others decide."""
+        shown, by_view = names_in_messages(names), self._dims_by_view(names)
 
         def opened(at: int, data: Any) -> list[Field]:
-            return to_fields(data, names[at], self.storage_options, known[at] or ())
+            return to_fields(data, shown[at], self.storage_options, known[at] or ())
 
-        alike = enumerate(map(row_lists.alike_arrays, inputs))
-        lists = {at: items for at, items in alike if items is not None}
-        fields = {at: opened(at, data) for at, data in enumerate(inputs) if at not in lists}
-        others = next(iter(fields.values()), [])
-        lengths = [len(items) for items in lists.values()]
-        for at, items in lists.items():
-            if (features := known[at]) is not None:
-                are_samples = row_lists.are_samples_of_fit(items, features)
+        lists: dict[int, AlikeList] = {}
+        fields: dict[int, list[Field]] = {}
+        for at, data in inputs.items():
+            if alike := AlikeList.of(data, self.sample_dim if by_view is None else by_view[at]):
+                lists[at] = alike
             else:
-                are_samples = row_lists.are_samples_beside(items, others, lengths)
-            fields[at] = opened(at, row_lists.stacked(items) if are_samples else inputs[at])
-        return [fields[at] for at in range(len(inputs))]
+                fields[at] = opened(at, data)
+        other = next(iter(fields), None)
+        for at, alike in lists.items():
+            if (features := known[at]) is not None:
+                is_array = alike.is_array_of_fit(features)
+            elif other is None:
+                is_array = alike.is_array_among(list(lists.values()))
+            else:
+                with warnings.catch_warnings(action="ignore"):  # it is opened again, and warns then
+                    beside = self._view(inputs[other], fields[other], other, names, known[other])
+                is_array = alike.is_array_beside(beside.axis)
+            fields[at] = opened(at, alike.stacked() if is_array else inputs[at])
+        return dict(sorted(fields.items()))
 
     def _dims_by_view(self, names: Sequence[str]) -> Sequence[Any] | None:
         """None if ``sample_dim`` is the same for all the views."""

@@ -30,7 +30,8 @@ def is_names(asked: Any) -> bool:
     return is_sequence and 1 < len(asked) == len(set(asked))
 
 
-def _names_in(asked: Any, dims: Sequence[str]) -> list[str]:
+def names_in(asked: Any, dims: Sequence[str]) -> list[str]:
+    """The dimensions that ``asked`` names, for data with these ``dims``."""
     if isinstance(asked, str):
         return [asked] if asked in dims else asked.split(_JOIN)
     return list(asked) if is_names(asked) else []
@@ -47,7 +48,7 @@ def dims_beyond(features: FeatureLabels | None, field: Field, asked: Any) -> tup
         are_long = all(field.array.shape[field.dims.index(dim)] > 1 for dim in others)
         return tuple(others) if len(others) == 1 or (has_a_grid and are_long) else ()
     # One member of an ensemble has only some of the dimensions that the samples of the fit had.
-    names = _names_in(asked, field.dims)
+    names = names_in(asked, field.dims)
     found = tuple(name for name in names if name in others)
     leaves_a_grid = any(len(field.dims) - len(found) == len(g.dims) for g in features.grids)
     return found if len(names) > 1 and leaves_a_grid else ()
@@ -67,7 +68,7 @@ def sample_dims(
         return (likely if likely in dims and is_named(first) else first.dims[0],)
     if isinstance(asked, Integral) and -len(first.dims) <= int(asked) < len(first.dims):
         return (first.dims[int(asked)],)
-    names = _names_in(asked, dims)
+    names = names_in(asked, dims)
     if len(names) == len(set(names)) > 0 and any(set(names) <= set(f.dims) for f in fields):
         return tuple(names)
     for dim in first.dims:  # stacked already

@@ -30,11 +30,10 @@ _LABEL_ATTRIBUTES = ("columns", "attrs", "ncattrs", "obs_names")
 def is_list_of_fields(data: Any) -> bool:
     """Nested lists of numbers, and lists of plain arrays, are the rows of one array instead."""
     is_list = isinstance(data, list | tuple)
-    return is_list and any(map(_is_field, data)) and not is_list_of_rows(data)
+    return is_list and any(map(_is_field, data)) and not is_list_of_series(data)
 
 
-def is_list_of_rows(data: Any) -> bool:
-    """Nothing but pandas Series."""
+def is_list_of_series(data: Any) -> bool:
     is_list = isinstance(data, list | tuple) and len(data) > 0
     return is_list and all(isinstance(item, pd.Series) for item in data)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from daskcca.errors import InputError, a_few
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.id_columns import split_ids
-from daskcca.readers.members import is_list_of_rows
+from daskcca.readers.members import is_list_of_series
 from daskcca.readers.protocol import Reader, ViewRequest
 
 
@@ -17,7 +17,7 @@ class PandasReader(Reader[pd.DataFrame | pd.Series]):
     """
 
     def recognises(self, data: object) -> bool:
-        return isinstance(data, pd.DataFrame | pd.Series) or is_list_of_rows(data)
+        return isinstance(data, pd.DataFrame | pd.Series) or is_list_of_series(data)
 
     def fields(self, data: pd.DataFrame | pd.Series, request: ViewRequest) -> list[Field]:
         return [frame_field(with_plain_dtypes(self.frame(data)), request, has_index=True)]

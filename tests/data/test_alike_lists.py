@@ -67,3 +67,49 @@ def test_two_lists_of_levels_over_time_stay_fields():
     levels = [cube.isel(level=level) for level in range(3)]
     found = daskcca.covariance(levels, [level**2 for level in levels])
     assert (found.n_samples, found.n_x) == (40, 12)
+
+
+# From DataArrays (t, features): X, Y and their sample_dim.
+LAYOUTS = {
+    "rows by name": lambda x, y: (list(x), y, "t"),
+    "rows beside a transposed array": lambda x, y: (list(x), y.T.values, (0, 1)),
+    "rows beside a transposed DataArray": lambda x, y: (list(x), y.T, "t"),
+    "rows beside columns": lambda x, y: (list(x), list(y.T), (0, 1)),
+    "rows beside columns by name": lambda x, y: (list(x), list(y.T), "t"),
+    "rows of both by name": lambda x, y: (list(x), list(y), "t"),
+    "columns by axis": lambda x, y: (list(x.T), y, (1, 0)),
+    "columns by the last axis": lambda x, y: (list(x.T), y.T.values, -1),
+    "columns of both by axis": lambda x, y: (list(x.T), list(y.T), 1),
+    "columns of both by name": lambda x, y: (list(x.T), list(y.T), "t"),
+}
+
+
+@pytest.mark.parametrize("n_x", [6, 12, 40], ids=["as wide as Y", "tall", "square"])
+@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+def test_sample_dim_says_where_the_samples_of_a_list_are(layout, n_x):
+    x, y = views(n_x)
+    y = y[:, :6]
+    expected = daskcca.SparseCCA(2, 2, refine=False).fit(x, y)
+    *given, sample_dim = layout(
+        xr.DataArray(x, {"t": range(40)}, ("t", "f")), xr.DataArray(y, {"t": range(40)}, ("t", "g"))
+    )
+    model = daskcca.SparseCCA(2, 2, refine=False, sample_dim=sample_dim).fit(*given)
+    np.testing.assert_allclose(model.x_weights_, expected.x_weights_)
+    np.testing.assert_allclose(model.transform(given[0]), expected.transform(x))
+
+
+def test_a_square_list_of_samples_counts_all_the_files_of_the_other_view(tmp_path):
+    x, y = views(40)
+    whole = xr.DataArray(y, {"time": range(40)}, ("time", "g"), name="y")
+    files = [tmp_path / "early.nc", tmp_path / "late.nc"]
+    whole[:25].to_netcdf(files[0])
+    whole[25:].to_netcdf(files[1])
+    model = daskcca.SparseCCA(2, 2).fit(ROW_MAKERS["unlabelled"](x), files)
+    np.testing.assert_allclose(model.x_weights_, daskcca.SparseCCA(2, 2).fit(x, y).x_weights_)
+
+
+def test_a_mistyped_sample_dim_does_not_turn_levels_into_samples():
+    cube = xr.DataArray(views(12)[0].reshape(40, 3, 4), dims=("time", "level", "cell"))
+    levels = [cube.isel(level=level) for level in range(3)]
+    with pytest.raises(daskcca.InputError, match="no dimension 'tme'"):
+        daskcca.covariance(levels, levels, sample_dim="tme")
