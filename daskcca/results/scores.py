@@ -24,7 +24,12 @@ from daskcca.data.view import View
 from daskcca.errors import InputError, a_few, warn
 from daskcca.execution.active import active_executor
 from daskcca.readers.computed_frame import ComputedFrame
-from daskcca.results.confound_effects import confound_effect, confounds_by_view, without_confounds
+from daskcca.results.confound_effects import (
+    confound_effect,
+    confounds_by_view,
+    unexplained,
+    without_confounds,
+)
 from daskcca.results.fitted_model import FittedModel
 from daskcca.results.flagged_scores import flagged_scores, scores_or_nan
 from daskcca.results.given_views import all_views
@@ -149,6 +154,7 @@ class PairedScores(NamedTuple):
     """Every view's scores for the samples that pair up and have values."""
 
     by_view: list[Floats]  # each (kept, components)
+    varies: list[np.ndarray]  # each (components,): whether they did before the confounds went
     connections: Floats  # (views, views)
     aligned: AlignedViews
     kept: Ints  # rows of ``aligned``
@@ -156,7 +162,9 @@ class PairedScores(NamedTuple):
 
     def pair_correlations(self) -> Floats:
         """Signed, shape (components, views, views)."""
-        units = np.stack([unit_columns(own, self.center).T for own in self.by_view], axis=1)
+        # Of constant variables only the confounds' effect is left, which would pass for a link.
+        scores = [own * varies for own, varies in zip(self.by_view, self.varies, strict=True)]
+        units = np.stack([unit_columns(own, self.center).T for own in scores], axis=1)
         return units @ units.mT
 
     def correlations(self) -> Floats:
@@ -196,10 +204,12 @@ def paired_scores(
     kept = np.delete(np.arange(aligned.samples.count), dropped)
     require_samples(len(kept))
     scores = [values[kept, :-1] for values in flagged]
+    varies = [unexplained(own, own[0] * data_info.center).any(axis=0) for own in scores]
     if aligned.confound_values is not None:
         scores = without_confounds(fitted, scores, aligned.confounds, aligned.confound_values[kept])
     return PairedScores(
         by_view=scores,
+        varies=varies,
         connections=fitted.connections,
         aligned=aligned,
         kept=kept,

@@ -93,12 +93,23 @@ def held_out(path: Path, earlier: list[Path], split: OpenSplit, center: bool) ->
     covariance, mean = split.test_moments(weights.columns)
     offset = mean - split.train.mean[weights.columns] * center
     about_training = covariance + np.outer(offset, offset)
-    within, n_unlearnt = _moments(weights, covariance if center else about_training, split.train)
+    matrix = covariance if center else about_training
+    within, n_unlearnt = _moments(weights, matrix, split.train)
+    varies = _has_any_of(path, weights.columns[matrix.diagonal() > 0])
     return HeldOut(
-        correlations=_correlations(within),
+        correlations=_correlations(within * _for_pairs(varies)),
         sums=split.n_test * _moments(weights, about_training, split.train)[0],
         has_correlation=split.n_test - n_unlearnt >= LEAST_SAMPLES,
     )
+
+
+def _has_any_of(path: Path, varying: Ints) -> np.ndarray:
+    """Shape (stages, views): whether any of the chosen variables is among the ``varying`` columns.
+
+    If none is, a variate is only what was regressed out of it, which would pass for a link.
+    """
+    by_view = zip(path.index, path.weights, strict=True)
+    return np.column_stack([own[:, np.isin(index, varying)].any(axis=1) for index, own in by_view])
 
 
 def _moments(
