@@ -48,6 +48,14 @@ class Request:
             warn(f"n_permutations={count} has no effect: the {len(orders):,} given ones are used.")
         return cls(scheme=scheme, block_size=block_size, n_permutations=count, permutations=orders)
 
+    def report_idle_groups(self) -> None:
+        """For ``groups`` that serve no folds."""
+        if self.permutations is not None:
+            warn(
+                "groups has no effect: the given permutations are used as they are. Make sure "
+                "that they respect the groups, or leave out permutations."
+            )
+
     def require_design(
         self, has_groups: bool, aligned: AlignedViews, hypothesis: Hypothesis
     ) -> None:

@@ -163,6 +163,8 @@ def holdout_test(
         n_permutations=n_permutations,
         permutations=permutations,
     )
+    if groups is not None:
+        request.report_idle_groups()
     seed = seed_of(random_state)
     X, Y, groups, confounds = ready_to_open([X, Y], [groups, confounds])
     scores = paired_scores(fitted, X, Y, input_options(model), confounds)

@@ -234,6 +234,8 @@ def permutation_test(
     )
     if permutation_groups is not None:
         _refuse_idle_groups(request, model, has_other_groups=groups is not None)
+    elif groups is not None and not is_tuned(model):
+        request.report_idle_groups()
     seed = seed_of(random_state)
     tables = [groups, confounds, classes, permutation_groups]
     X, Y, groups, confounds, classes, permutation_groups = ready_to_open([X, Y], tables)

@@ -79,6 +79,13 @@ ORDERS = np.random.default_rng(0).random((3, 120)).argsort()
 
 
 @both_tests
+def test_groups_beside_own_permutations_are_said_to_have_no_effect(test):
+    with pytest.warns(daskcca.DaskCCAWarning, match="groups has no effect"):
+        result = test(*noise(0.8), 3, permutations=ORDERS, groups=np.arange(120) // 2)
+    assert result.scheme == "given"
+
+
+@both_tests
 @pytest.mark.parametrize(
     ("options", "message"),
     [
