@@ -1,6 +1,7 @@
 """Many samples: 131,072 by 2,000 + 2,000, float32, in chunks of 8192 × 500."""
 
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,10 @@ def _stored(paths: list[str], store: Path, workers: int = 2, **options: Any) -> 
     with cluster(workers), measured() as cost:
         daskcca.covariance(*paths, store=store, **options)
     return cost
+
+
+def _median(costs: Sequence[Measured]) -> Measured:
+    return sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
 
 
 def _whole(store: Path) -> np.ndarray:
@@ -110,8 +115,10 @@ def tall_variants(folders: Folders) -> None:
     """The float data against ``dask.array.cov``, one worker, and float32 products."""
     paths = write_pair(folders.scratch, SAMPLES, FEATURES, CHUNKS)
     exact, rough = folders.scratch / "float64.zarr", folders.scratch / "float32.zarr"
-    alone = _stored(paths, exact, workers=1)
-    ours = _stored(paths, exact)
+    rounds = [(_stored(paths, exact, workers=1), _stored(paths, exact)) for _ in range(_ROUNDS)]
+    for costs in rounds:
+        print("  a round's seconds:", np.round([cost.seconds for cost in costs], 1))
+    alone, ours = map(_median, zip(*rounds, strict=True))
     narrow = _stored(paths, rough, precision="float32")
     with cluster(), measured() as peer:
         expected = da.cov(da.hstack([da.from_zarr(p) for p in paths]), rowvar=False, bias=True)
