@@ -10,6 +10,7 @@ from daskcca.arrays import Floats, Indices, inverse_root
 from daskcca.search.connections import Pair, all_connected, connected_pairs, normalised
 from daskcca.search.source import Guess, LowRank, Source, X, Y
 from daskcca.search.spectral import whitener_and_null
+from daskcca.search.stretches import stretches
 from daskcca.search.wording import Wording
 from daskcca.search.wrappers import Wrapper
 
@@ -51,6 +52,9 @@ class Problem(Wrapper):
     ``feature_weights`` multiply the features (after ``scale``). That matters to ridge and PLS only.
     ``pair_scale`` is 1 / √diagonal, and 0 for variables that must not be chosen; it turns an entry
     of Σxy into that pair's objective. Both have shape (features,).
+
+    Each view's block of D is multiplied by its entry of ``stretch``, which is 1 unless the data's
+    units are extreme. An objective of this matrix, times ``objective_unit``, is in those units.
     """
 
     def __init__(
@@ -85,6 +89,10 @@ class Problem(Wrapper):
             ridge = model.ridge[view] if model.by_feature is None else model.by_feature[part]
             self._diagonal[part] += ridge * unit[part]
         self._diagonal[~usable] = 0.0
+        ratios = variances * inverse_root(self._diagonal) ** 2
+        self.stretch = stretches(ratios, self.views, self.pairs)
+        self.objective_unit = float(np.sqrt(self.stretch[X]) * np.sqrt(self.stretch[Y]))
+        self._diagonal *= np.repeat(self.stretch, self.sizes)
         self.pair_scale = inverse_root(self._diagonal)
         # Above this the objective is a correlation of 1. A ridge or another model has no top.
         self.perfect = 1 - self.round_off if all(map(model.is_plain, range(n_views))) else np.inf
@@ -153,6 +161,8 @@ class Problem(Wrapper):
             view = self.view_of(index)
             if self.model.is_diagonal(view):
                 row[self.views[view]] = 0.0
+            elif self.stretch[view] != 1:
+                row[self.views[view]] *= self.stretch[view]
             row[index] = self._diagonal[index]
         return rows
 
@@ -164,6 +174,8 @@ class Problem(Wrapper):
         for view, is_own in enumerate(masks):
             if self.model.is_diagonal(view):
                 block[np.ix_(is_own, is_own)] = 0.0
+            elif self.stretch[view] != 1:
+                block[np.ix_(is_own, is_own)] *= self.stretch[view]
         np.copyto(block, self._diagonal[wanted], where=wanted[:, None] == wanted)
         for (first, second), (left, right) in self._terms.items():
             i, j = (wanted[masks[view]] - self.views[view].start for view in (first, second))

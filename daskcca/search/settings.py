@@ -135,7 +135,6 @@ class Settings:
             pair, positions = problem.pair(*views), problem.pair_positions(*views)
             is_sketch = self.start == "sketch"
             found = sketched_strengths(pair) if is_sketch else pair.strengths(pair.pair_scale)
-            strengths[positions] = np.maximum(
-                strengths[positions], problem.connections[views] * found
-            )
+            factor = problem.connections[views] * (pair.objective_unit / problem.objective_unit)
+            strengths[positions] = np.maximum(strengths[positions], factor * found)
         return strengths

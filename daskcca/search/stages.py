@@ -123,7 +123,7 @@ def assemble(problem: Problem, order: Sequence[Indices], stages: list[Stage]) ->
         index=index,
         weights=tuple(own + 0.0 for own in weights),  # no negative zeros
         k=tuple(np.array([len(s.weights[view]) for s in stages]) for view in range(len(index))),
-        objective=np.where(is_perfect, 1.0, objective),
+        objective=np.where(is_perfect, 1.0, objective * problem.objective_unit),
         correlation=mean_correlation(correlations, problem.connections),
         pair_correlations=correlations,
         shares=np.array([equal if stage.shares is None else stage.shares for stage in stages]),

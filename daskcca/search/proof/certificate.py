@@ -90,17 +90,18 @@ def _searched(
     strengths = settings.strengths(problem)
     path = find_path(problem, settings, strengths).stage(-1)
     sizes = path.sizes()
+    unit = problem.objective_unit  # paths are in the data's units, and the prover in the problem's
     bound = _ceiling(problem, sizes) if path.objective[0] > 0 else 0.0  # else all of Σxy is zero
     prover, stopped_by = None, "end"
     try:
         path = refined(problem, path, strengths, replace(settings, open_bar=_Watch(clock)))
-        start = Found(objective=float(path.objective[0]), support=np.concatenate(path.index))
+        start = Found(objective=float(path.objective[0]) / unit, support=np.concatenate(path.index))
         if bound > start.objective * (1 + TIE):
             clock.tick()
             sides = sides_of(read_usable(problem), sizes, problem.round_off, clock)
             prover = Prover(sides, start, bound, clock)
             while not prover.is_done:
-                show(prover.best.objective, prover.bound)
+                show(prover.best.objective * unit, prover.bound * unit)
                 prover.advance()
     except OutOfTimeError:
         stopped_by = "time"
@@ -114,7 +115,9 @@ def _searched(
             better = solve_support(problem, prover.best.support)
             path = better if better.objective[0] > path.objective[0] else path
             # On the very edge of collinearity, solving drops a variable that the search counted.
-            reached = prover.best.objective if better.sizes() == sizes else float(path.objective[0])
+            is_whole = better.sizes() == sizes
+            reached = prover.best.objective * unit if is_whole else float(path.objective[0])
+    bound *= unit
     path = _in_order(path)
     objective = float(path.objective[0])
     proved = bound <= max(reached, objective) * (1 + TIE)
@@ -143,13 +146,14 @@ def _ceiling(problem: Problem, sizes: tuple[int, ...]) -> float:
     """A bound that needs no search: no correlation passes 1.
 
     Under a diagonal model a variate's variance is not 1, but at most the sum of its variables'.
+    A stretched view is as good as diagonal, since its ridge swamps its covariances.
     """
     if np.isfinite(problem.perfect):
         return 1.0
     variances = problem.inner.diagonal() * problem.pair_scale**2
     ceiling = 1 + problem.round_off
     for view, part in enumerate(problem.views):
-        if problem.model.is_diagonal(view):
+        if problem.model.is_diagonal(view) or problem.stretch[view] != 1:
             ceiling *= np.sqrt(np.sort(variances[part])[-sizes[view] :].sum())
     return float(ceiling)
 
