@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import daskcca
@@ -59,15 +60,23 @@ def _opened_views(options: Options) -> dict[str, Opened]:
 
 def _side_table(options: Options, name: str) -> SideTable | None:
     """The table of a flag such as --confounds, or None."""
-    path = options[name]
+    path, flag = options[name], as_flag(name)
     columns = options[COLUMN_FLAGS[name]]
     categorical = list(options["categorical"]) if name == "confounds" else []
     if path is None:
         if columns or categorical:
-            raise InputError(f"Columns of {as_flag(name)} were named, but no table was given.")
+            raise InputError(
+                f"Columns of {flag} were named, but no table was given. Add {flag} TABLE, which "
+                "may be a view's own file."
+            )
         if name == "confounds" and is_given("missing_confounds"):
             warn("--missing-confounds has no effect without --confounds.")
         return None
+    if path.isidentifier() and not Path(path).exists():
+        raise InputError(
+            f"{flag} takes a table, and there is no file '{path}'. If that is a column, give "
+            f"{flag} TABLE {as_flag(COLUMN_FLAGS[name].removesuffix('_columns'))} {path}."
+        )
     return read_side_table(_file(options, path, columns), name, categorical=categorical)
 
 
