@@ -33,7 +33,7 @@ class Sides(NamedTuple):
     outer: Side
     inner: Side
     cross: Floats  # (outer, inner)
-    unit: float  # the largest |cross|; a square of the data's own units could overflow or vanish
+    unit: float  # the largest |cross|, against which `_explained` measures round-off
     margin: float  # taken off a diagonal, it outweighs all round-off in a Cholesky factor
     collinear: float  # a pivot this small makes a subset one that `exhaustive` skips too
     round_off: float
