@@ -8,7 +8,7 @@ import xarray as xr
 
 from daskcca.readers import id_names
 from daskcca.readers.field import index_coordinates, plain_index
-from daskcca.readers.genetics import people
+from daskcca.readers.genetics import missing_code, people
 
 # In a coordinate's encoding: the name that an index had in its frame or table, or None.
 GIVEN_NAME = "given_name"
@@ -57,6 +57,24 @@ def id_columns(frame: pd.DataFrame, variables: Container[Hashable], *, in_view: 
     return found if len(found) < frame.shape[1] else []
 
 
+def people_of(ids: pd.DataFrame) -> pd.Index | None:
+    """From the columns FID and IID, or IID. None if the latter alone are not the rows' ids."""
+    columns = [plain_index(pd.Index(column)) for _, column in ids.items()]
+    if len(columns) == 2:
+        return people.people_index(*columns)
+    (individuals,) = columns
+    are_ids = holds_labels(people.IID, individuals, is_first=True, in_view=False)
+    return individuals.rename(people.IID) if are_ids and not is_indexed_by_ids(ids) else None
+
+
+def leading_people(frame: pd.DataFrame, variables: Container[Hashable]) -> pd.Index | None:
+    """The ids with which a PLINK table begins. None for any other frame."""
+    count = people.count_id_columns(frame.columns)
+    if not count or frame.columns[0] in variables:
+        return None
+    return people_of(frame.iloc[:, :count])
+
+
 def split_ids(
     frame: pd.DataFrame,
     dim: str,
@@ -66,8 +84,12 @@ def split_ids(
     in_view: bool,
 ) -> tuple[pd.DataFrame, xr.Dataset]:
     """The frame without its columns of ids, and those and any index as coordinates along `dim`."""
-    if people.is_people_frame(frame.columns) and frame.columns[0] not in variables:
-        frame, has_index = people.indexed_by_people(frame), True
+    if (ids := leading_people(frame, variables)) is not None:
+        values = frame.iloc[:, people.count_id_columns(frame.columns) :].set_axis(ids)
+        values = values.drop(columns=list(people.OTHER_IDS), errors="ignore")
+        frame, has_index = missing_code.frame_without_code(values), True
+    elif people.is_indexed_by_iid(frame.index):
+        missing_code.report_if_code(*missing_code.signs_in_frame(frame))
     coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
     found = id_columns(frame, variables, in_view=in_view)
     if found:

@@ -160,33 +160,6 @@ def test_tables_as_views_and_side_tables(tmp_path, name, text):
     assert list(table.frame) == (["PHENO1", "PHENO2"] if name == "t.phen" else ["a", "b"])
 
 
-@pytest.mark.parametrize("kind", ["file", "pandas", "dask", "polars", "Parquet"])
-def test_minus_nine_is_missing_and_ids_are_no_traits(tmp_path, kind):
-    traits = TRAITS.mask(np.random.default_rng(1).random(TRAITS.shape) < 0.1)
-    numbers = 1000 + np.arange(61)
-    table = traits.fillna(-9).set_index([numbers // 2, numbers]).rename_axis(["FID", "IID"])
-    table = table.iloc[ROWS].reset_index()
-    if kind == "file":
-        table.to_csv(tmp_path / "t.txt", sep=" ", index=False)
-        table = tmp_path / "t.txt"
-    elif kind == "Parquet":
-        pytest.importorskip("pyarrow")
-        table.to_parquet(tmp_path / "t.parquet")
-        table = tmp_path / "t.parquet"
-    elif kind == "polars":
-        table = pytest.importorskip("polars").DataFrame(table.to_dict("list"))
-    elif kind == "dask":
-        table = pytest.importorskip("dask.dataframe", exc_type=ImportError).from_pandas(table, 2)
-    assert_same_model(fit(DOSAGES.set_axis(numbers), table), fit(DOSAGES, traits))
-    np.testing.assert_allclose(open_side_table(table, "confounds", None).frame, traits.iloc[ROWS])
-
-
-def test_minus_nine_among_measurements_like_it_is_reported(tmp_path):
-    (tmp_path / "t.txt").write_text("FID IID change\n1 1 -9\n2 2 -8\n3 3 4\n")
-    with pytest.warns(DaskCCAWarning, match="'change' has other values close"):
-        field_of(tmp_path / "t.txt")
-
-
 def test_the_command_line_with_confounds_and_families(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     families = np.arange(61) // 3

@@ -110,7 +110,7 @@ def _chunks(array: da.Array, shapes: list[tuple[int, ...]]) -> tuple[tuple[int, 
 
 def _split_partition(labels: list[Any], keeps_values: bool, partition: Any) -> tuple[Any, Any]:
     values = dask_frames.numbers_of(partition) if keeps_values else None
-    return partition[labels].copy(), values
+    return (partition[labels].copy(), dask_frames.code_signs(partition, values)), values
 
 
 def request_frame(frame: Any, keeps_values: bool, may_optimise: bool) -> Request:
@@ -126,11 +126,13 @@ def request_frame(frame: Any, keeps_values: bool, may_optimise: bool) -> Request
     )
 
     def finish(delivery: Delivery) -> ComputedFrame:
-        chunks = tuple(map(len, delivery.for_driver)), (len(columns),)
+        narrow, signs = zip(*delivery.for_driver, strict=True)
+        chunks = tuple(map(len, narrow)), (len(columns),)
         return ComputedFrame(
-            labels=dask_frames.joined(delivery.for_driver),
+            labels=dask_frames.joined(list(narrow)),
             columns=columns,
             values=_stand_in(delivery, chunks, dtype, keeps_values),
+            code_signs=np.any(signs, axis=0),
             is_series=is_series,
         )
 

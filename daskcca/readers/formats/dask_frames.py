@@ -1,5 +1,6 @@
 """Dask DataFrames and Series, which are labelled as the same pandas frame would be."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,8 +12,8 @@ from daskcca.readers.checks import is_numeric
 from daskcca.readers.computed_frame import ComputedFrame
 from daskcca.readers.field import Field, index_coordinates
 from daskcca.readers.formats.pandas_frames import PandasReader
-from daskcca.readers.genetics import people
-from daskcca.readers.id_columns import has_row_numbers
+from daskcca.readers.genetics import missing_code, people
+from daskcca.readers.id_columns import has_row_numbers, leading_people
 from daskcca.readers.id_names import is_id_name
 from daskcca.readers.protocol import Reader, ViewRequest
 
@@ -30,14 +31,19 @@ class DaskFrameReader(Reader[Any]):
     def fields(self, data: Any, request: ViewRequest) -> list[Field]:
         if not isinstance(data, ComputedFrame):
             return PandasReader().fields(self.frame(data), request)
-        (narrow,) = PandasReader().fields(data.labels, request)
+        with warnings.catch_warnings(action="ignore"):  # of −9 in these few columns; see below
+            (narrow,) = PandasReader().fields(data.labels, request)
         feature_dim = narrow.dims[1]
         ids = data.labels.columns.difference(narrow.coords.indexes[feature_dim], sort=False)
         is_feature = ~data.columns.isin(ids)
         features = index_coordinates(data.columns[is_feature], feature_dim)
         values = data.values if is_feature.all() else data.values[:, np.flatnonzero(is_feature)]
-        if people.is_people_frame(data.columns):
-            values = people.without_code(values)
+        names, signs = data.columns[is_feature], data.code_signs[:, is_feature]
+        if leading_people(data.labels, request.variables) is not None:
+            missing_code.report_if_measured(names, signs)
+            values = missing_code.without_code(values)
+        elif people.is_indexed_by_iid(data.labels.index):
+            missing_code.report_if_code(names, signs)
         coords = narrow.coords.drop_dims(feature_dim).assign_coords(features)
         return [replace(narrow, array=values.rechunk({1: -1}, method="tasks"), coords=coords)]
 
@@ -54,8 +60,8 @@ def label_columns(frame: Any) -> list[Any]:
         ],
         bool,
     )
-    if people.is_people_frame(frame.columns):
-        may_be_ids[:2] = True
+    if count := people.count_id_columns(frame.columns):
+        may_be_ids[:count] = True
         may_be_ids |= frame.columns.isin(people.OTHER_IDS)
     is_taken = may_be_ids.copy()
     is_taken[:1] = True
@@ -79,6 +85,14 @@ def numbers_of(partition: pd.DataFrame) -> np.ndarray:
             with suppress(TypeError, ValueError):  # text is an id, or is refused by its name
                 values[:, at] = column.to_numpy(float, na_value=np.nan)
     return values
+
+
+def code_signs(partition: pd.DataFrame, values: np.ndarray | None) -> np.ndarray:
+    """The signs of PLINK's −9 in a partition's numbers, which are sought only beside its ids."""
+    is_headed = people.count_id_columns(partition.columns) > 0
+    if values is None or not (is_headed or people.is_indexed_by_iid(partition.index)):
+        return np.zeros((2, partition.shape[1]), bool)
+    return missing_code.signs_in(values)
 
 
 def joined(partitions: list[pd.DataFrame]) -> pd.DataFrame:

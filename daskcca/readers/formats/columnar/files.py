@@ -88,6 +88,18 @@ class ColumnarFile:
             heights = [narrow.get_batch(at).num_rows for at in range(narrow.num_record_batches)]
             return Contents(schema=schema, heights=heights)
 
+    def columns_above(self, bound: float) -> set[str]:
+        """Those whose values all exceed the bound, as far as Parquet's statistics tell."""
+        if not self.is_parquet:
+            return set()
+        footer = _footer(self)
+        groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
+        return {
+            footer.schema.column(at).path
+            for at in range(footer.num_columns)
+            if all(_is_above(group.column(at).statistics, bound) for group in groups)
+        }
+
     @contextmanager
     def opened(self) -> Iterator[GroupReader]:
         with self.stream() as stream:
@@ -114,6 +126,13 @@ class ColumnarFile:
 def _footer(file: ColumnarFile) -> Any:
     with file.stream() as stream:
         return pyarrow("pyarrow.parquet", file).read_metadata(stream)
+
+
+def _is_above(statistics: Any, bound: float) -> bool:
+    if statistics is None or not statistics.has_min_max:
+        return False
+    is_plain_number = statistics.logical_type.type in ("NONE", "INT")
+    return is_plain_number and isinstance(statistics.min, int | float) and statistics.min > bound
 
 
 def _batches(stream: Any, columns: list[int]) -> Any:

@@ -19,6 +19,7 @@ from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.columnar.values import LazyColumns, PickedRows
 from daskcca.readers.formats.tables.ids import ID_OPTIONS, no_such_id_column
 from daskcca.readers.formats.tables.values import PICK_COLUMNS
+from daskcca.readers.genetics import missing_code, people
 from daskcca.readers.id_columns import (
     has_row_numbers,
     id_columns,
@@ -37,8 +38,10 @@ def as_field(
     table: ColumnarTable, options: File, variables: Container[Hashable], owner: Any = None
 ) -> Field:
     """Only the columns that may be ids are read. `variables` are known not to be."""
-    if plain := plink.without_ids(table, options):
-        return plink.field_with_people(as_field(table, plain, variables, owner), table)
+    if split := plink.split_people(table, options):
+        persons, plain = split
+        field = as_field(table, plain, variables, owner)
+        return plink.field_with_people(field, persons, table, plain)
     picked_rows = _wanted_rows(table, options)
     wanted = _wanted(table, options, list(table.dtypes)) if picked_rows is None else []
     frame, ids = _labels(table, options, wanted, variables, in_view=True)
@@ -56,6 +59,8 @@ def as_field(
         raise InputError(f"{table.where} has no columns besides its ids. Check the export.")
     if not wanted and options.id_column is not False and not options.features_in_rows:
         _refuse_further_ids(frame, [name for name in names if name not in variables], table.where)
+    if people.is_indexed_by_iid(frame.index) and not options.features_in_rows:
+        missing_code.report_if_code(*plink.signs_in_table(table, names))
     keys = table.partition_keys
     if not wanted and (numbers := [k for k in keys if k in frame and frame[k].dtype.kind in "iuf"]):
         warn(
@@ -143,8 +148,9 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
             f"{table.where} cannot be turned as a table of confounds or groups. Write it with one "
             "row for each sample, and leave out features_in_rows."
         )
-    if plain := plink.without_ids(table, options):
-        return plink.frame_with_people(as_frame(table, plain), table)
+    if split := plink.split_people(table, options):
+        persons, plain = split
+        return missing_code.frame_without_code(as_frame(table, plain).set_axis(persons))
     every = [*table.dtypes, *table.partition_keys]
     wanted = _wanted(table, options, every)
     needed = _FLOAT_BYTES * table.count * len(wanted or every)
@@ -153,7 +159,10 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
     frame, ids = _labels(table, options, wanted, (), in_view=False, loaded=wanted or every)
     if ids and not is_indexed_by_ids(frame):
         frame = frame.set_index(ids[0], drop=False)
-    return frame[wanted or [name for name in frame if name not in ids]]
+    frame = frame[wanted or [name for name in frame if name not in ids]]
+    if people.is_indexed_by_iid(frame.index):
+        missing_code.report_if_code(*missing_code.signs_in_frame(frame))
+    return frame
 
 
 def _wanted(table: ColumnarTable, options: File, known: list[str]) -> list[str]:

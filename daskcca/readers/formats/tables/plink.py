@@ -13,7 +13,7 @@ from daskcca.readers.formats.tables import numbers
 from daskcca.readers.formats.tables.header import TableLayout
 from daskcca.readers.formats.tables.ids import read_ids
 from daskcca.readers.formats.tables.rows import Row
-from daskcca.readers.genetics import people
+from daskcca.readers.genetics import missing_code, people
 
 # Tables of these names begin with FID and IID even if they have no header, as for GCTA.
 PLINK_NAME = re.compile(r"\.(phe|phen|pheno|cov|covar|qcovar|eigenvec|psam)(\.(gz|bz2|xz))?$")
@@ -95,8 +95,13 @@ def _with_missing_marked(layout: TableLayout, columns: list[int]) -> TableLayout
                     marked.add(at)
             row = Row.of(row.line, cells)
         rows.append(row)
-    for at in sorted(marked):
-        negative = [cell for row in rows if (cell := row.cell(at)).startswith("-")]
-        values = np.array([numbers.POINT.number(cell) for cell in negative], float)
-        people.report_if_measured(layout.names[at], values)
+    if marked:
+        signs = np.hstack([_signs(layout.rows, at) for at in sorted(marked)])
+        missing_code.report_if_measured([layout.names[at] for at in sorted(marked)], signs)
     return replace(layout, rows=rows)
+
+
+def _signs(rows: list[Row], column: int) -> np.ndarray:
+    negative = [cell for row in rows if (cell := row.cell(column).strip()).startswith("-")]
+    values = np.array([numbers.POINT.number(cell) for cell in negative], float)
+    return missing_code.signs_in(values[:, np.newaxis])
