@@ -14,6 +14,7 @@ from daskcca.data.labels import FeatureLabels, Grid, labels_to_match
 from daskcca.data.matching import are_same, find, label_text
 from daskcca.data.view_names import in_order_of_views
 from daskcca.errors import InputError, a_few, printable, warn
+from daskcca.readers.failed_reads import reading_chunks
 
 AREA = "sqrt-cos-lat"
 _COSINE_AT_A_POLE = 1e-15  # cos 90° comes out as 6e-17, which must not count as an area
@@ -165,7 +166,8 @@ def resolve_feature_weights(
     if by_area and not any(_latitude_names(grid) for view in by_area for grid in view.grids):
         raise InputError(f"feature_weights='{AREA}' needs a coordinate called lat or latitude.")
     try:
-        importance = np.concatenate([_for_view(weights, view) for weights, view in by_view])
+        with reading_chunks():
+            importance = np.concatenate([_for_view(weights, view) for weights, view in by_view])
     except InputError:
         raise
     except ValueError as error:

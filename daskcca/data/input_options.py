@@ -20,6 +20,7 @@ from daskcca.data.view import View, report_time_as_features, view_of
 from daskcca.data.view_names import X_AND_Y, in_order_of_views, names_in_messages
 from daskcca.errors import InputError, check_choice
 from daskcca.readers import Field, is_list_of_fields, open_side_table, to_fields
+from daskcca.readers.failed_reads import reading_chunks
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class InputOptions:
         shown, by_view = names_in_messages(names), self._dims_by_view(names)
 
         def opened(at: int, data: Any) -> list[Field]:
-            return to_fields(data, shown[at], self.storage_options, known[at] or ())
+            with reading_chunks():
+                return to_fields(data, shown[at], self.storage_options, known[at] or ())
 
         lists: dict[int, AlikeList] = {}
         fields: dict[int, list[Field]] = {}
@@ -135,7 +137,8 @@ class InputOptions:
         if by_view is not None and not dims_beyond(features, fields[0], asked):
             asked = by_view[view]
         name = names_in_messages(names)[view]
-        opened = view_of(fields, name, asked, likely_dim, features, self.align)
+        with reading_chunks():
+            opened = view_of(fields, name, asked, likely_dim, features, self.align)
         if asked is None and features is None:
             report_time_as_features(opened)
         # A list of files that were joined along the samples is one field.
@@ -149,7 +152,8 @@ class InputOptions:
         variables = [confound.name for confound in known or []]
         spans = next((view.axis.spans for view in views if view.axis.spans), ())
         data = stacked_columns(data, spans, name)
-        table = open_side_table(data, name, self.storage_options, variables)
+        with reading_chunks():
+            table = open_side_table(data, name, self.storage_options, variables)
         frame, coords, dim = with_id_columns(table, spans)
         if frame.shape[1] == 0:
             raise InputError(f"{name} has no columns. Pass None for no {name}.")

@@ -17,13 +17,13 @@ from daskcca.data.chunking import Chunking
 from daskcca.data.dask_chunks import ChunkGraph, ChunkReader, DaskInputs, HeldChunks
 from daskcca.data.graphs.pieces import plain_values
 from daskcca.data.visibility import with_probes
-from daskcca.errors import DaskCCAError, InputError
+from daskcca.errors import DaskCCAError
 from daskcca.execution.executor import Executor
+from daskcca.readers.failed_reads import is_failed_read, unreadable
 from daskcca.readers.field import ReadsInPlace
 from daskcca.readers.genetics.dosages import Dosages, PicksCells, as_dosages
 from daskcca.readers.paths.input_path import DECODING_ERRORS
-from daskcca.storage.retries import ServerFailure, ungrouped
-from daskcca.storage.urls import redact
+from daskcca.storage.retries import ungrouped
 
 # Where any cells can be picked, lazy scores are still made from boxes. A chosen variable then
 # costs few spare columns, and a million columns make few edges for each task to carry.
@@ -241,13 +241,10 @@ def reading_rows(rows: Index, *, is_computed: bool) -> Iterator[None]:
     except (DaskCCAError, MemoryError):
         raise
     except Exception as error:
-        cause = ungrouped(error)
-        if is_computed and not isinstance(cause, (ServerFailure, *DECODING_ERRORS)):
+        is_of_codec = isinstance(ungrouped(error), DECODING_ERRORS)
+        if is_computed and not (is_of_codec or is_failed_read(error)):
             raise  # no fault of a file, so its traceback matters
-        raise InputError(
-            f"Cannot read samples {rows[0]:,} to {rows[-1]:,} of an input: "
-            f"{redact(str(cause))}. Check that its files are whole and reachable."
-        ) from None
+        raise unreadable(f"samples {rows[0]:,} to {rows[-1]:,} of an input", error) from None
 
 
 def _pick(chunk: Any, sample_axis: int, cells: list[Any]) -> Floats:

@@ -10,6 +10,7 @@ import pandas as pd
 from daskcca.errors import DaskCCAError, InputError, printable
 from daskcca.readers import members, refusals
 from daskcca.readers.checks import checked_field
+from daskcca.readers.failed_reads import reading_chunks
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
 from daskcca.readers.formats import (
@@ -135,7 +136,8 @@ def to_frame(data: Any, name: str) -> pd.DataFrame:
     if isinstance(reader, arrays.ArrayReader) and not isinstance(data, dict):
         require_array_like(data, name, of_numbers=False)
     try:
-        return reader.frame(data)
+        with reading_chunks():
+            return reader.frame(data)
     except DaskCCAError:
         raise
     except ValueError as error:

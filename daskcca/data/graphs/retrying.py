@@ -1,4 +1,4 @@
-"""Gives the reads that the scheduler runs the same retries as those within our own tasks."""
+"""Gives the reads that the scheduler runs the retries and errors of those in our own tasks."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Any
 from dask.task_spec import Alias, Task
 
 from daskcca.data.graphs.purity import is_pure_task
+from daskcca.readers.failed_reads import reading_chunks
 from daskcca.storage.retries import retried
 
 
@@ -23,4 +24,5 @@ def retrying_reads(graph: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _retried(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-    return retried(partial(function, *arguments, **options))
+    with reading_chunks():
+        return retried(partial(function, *arguments, **options))

@@ -17,6 +17,7 @@ from dask.task_spec import DataNode
 
 from daskcca.execution.active import active_executor
 from daskcca.execution.executor import Executor
+from daskcca.readers.failed_reads import reading_chunks
 from daskcca.storage.temporary import TemporaryFolder, temporary_folder
 
 _KEPT_SHARE = 1 / 4  # of the tasks' memory; as much again for intermediate results on threads
@@ -63,9 +64,10 @@ def compute_within_memory(*arrays: Any) -> tuple[Any, ...]:
     """`dask.compute` for arrays that may be lazy, with the same care."""
     lazy = list(filter(dask.is_dask_collection, arrays))
     if not lazy or not (executor := active_executor()).shares_memory:
-        return dask.compute(*arrays)
+        with reading_chunks():
+            return dask.compute(*arrays)
     graph = {key: task for array in lazy for key, task in array.dask.items()}
-    with _spilling(graph, executor) as results:
+    with reading_chunks(), _spilling(graph, executor) as results:
         return dask.compute(*arrays, scheduler=_local_get(executor), cache=results)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from daskcca.errors import InputError, printable, warn
 from daskcca.readers.checks import as_plain_numbers
+from daskcca.readers.failed_reads import reading_chunks
 from daskcca.readers.field import Field, axis_names
 from daskcca.readers.formats.array_likes import require_array_like, unknown_object
 from daskcca.readers.paths.located import LocatedFile
@@ -49,7 +50,10 @@ def _as_array(data: Any, name: str) -> np.ndarray | da.Array:
         return data
     require_array_like(data, name, of_numbers=True)
     try:
-        array = np.asanyarray(_with_nan_for_masks(data))  # it may still give a masked array
+        with reading_chunks():
+            array = np.asanyarray(_with_nan_for_masks(data))  # it may still give a masked array
+    except InputError:
+        raise
     except (TypeError, RuntimeError) as error:  # such as an array on a GPU
         raise unknown_object(data, name, f", which says '{printable(error)}'") from None
     except ValueError as error:
