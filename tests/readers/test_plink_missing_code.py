@@ -121,6 +121,12 @@ def test_ids_that_were_loaded_as_floats_still_pair_up(tmp_path, kind, head):
     assert_same_model(fit(table), fit(TRAITS))
 
 
+@pytest.mark.parametrize("head", HEADS)
+def test_the_plan_of_a_dask_frame_needs_none_of_its_values(tmp_path, head):
+    table = as_kind(with_measured_minus_nine(headed(COMPLETE, head)), "dask", tmp_path)
+    assert daskcca.plan(DOSAGES, table).n_y == 3
+
+
 def test_only_the_wanted_columns_that_may_hold_it_are_read_for_the_check(tmp_path, monkeypatch):
     table = headed(TRAITS.fillna(-9).assign(b=COMPLETE.b), "FID IID")
     path = as_kind(table, "Parquet", tmp_path)

@@ -110,7 +110,8 @@ def _chunks(array: da.Array, shapes: list[tuple[int, ...]]) -> tuple[tuple[int, 
 
 def _split_partition(labels: list[Any], keeps_values: bool, partition: Any) -> tuple[Any, Any]:
     values = dask_frames.numbers_of(partition) if keeps_values else None
-    return (partition[labels].copy(), dask_frames.code_signs(partition, values)), values
+    signs = None if values is None else dask_frames.code_signs(partition, values)
+    return (partition[labels].copy(), signs), values
 
 
 def request_frame(frame: Any, keeps_values: bool, may_optimise: bool) -> Request:
@@ -128,11 +129,12 @@ def request_frame(frame: Any, keeps_values: bool, may_optimise: bool) -> Request
     def finish(delivery: Delivery) -> ComputedFrame:
         narrow, signs = zip(*delivery.for_driver, strict=True)
         chunks = tuple(map(len, narrow)), (len(columns),)
+        seen = [own for own in signs if own is not None] or [np.zeros((2, len(columns)), bool)]
         return ComputedFrame(
             labels=dask_frames.joined(list(narrow)),
             columns=columns,
             values=_stand_in(delivery, chunks, dtype, keeps_values),
-            code_signs=np.any(signs, axis=0),
+            code_signs=np.any(seen, axis=0),
             is_series=is_series,
         )
 

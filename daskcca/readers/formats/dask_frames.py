@@ -87,12 +87,11 @@ def numbers_of(partition: pd.DataFrame) -> np.ndarray:
     return values
 
 
-def code_signs(partition: pd.DataFrame, values: np.ndarray | None) -> np.ndarray:
-    """The signs of PLINK's −9 in a partition's numbers, which are sought only beside its ids."""
-    is_headed = people.count_id_columns(partition.columns) > 0
-    if values is None or not (is_headed or people.is_indexed_by_iid(partition.index)):
-        return np.zeros((2, partition.shape[1]), bool)
-    return missing_code.signs_in(values)
+def code_signs(partition: pd.DataFrame, values: np.ndarray) -> np.ndarray | None:
+    """The signs of PLINK's −9 in a partition's numbers. None unless it has PLINK's ids."""
+    if people.count_id_columns(partition.columns) or people.is_indexed_by_iid(partition.index):
+        return missing_code.signs_in(values)
+    return None
 
 
 def joined(partitions: list[pd.DataFrame]) -> pd.DataFrame:
