@@ -84,17 +84,21 @@ def split_ids(
     in_view: bool,
 ) -> tuple[pd.DataFrame, xr.Dataset]:
     """The frame without its columns of ids, and those and any index as coordinates along `dim`."""
-    if (ids := leading_people(frame, variables)) is not None:
-        values = frame.iloc[:, people.count_id_columns(frame.columns) :].set_axis(ids)
-        values = values.drop(columns=list(people.OTHER_IDS), errors="ignore")
-        frame, has_index = missing_code.frame_without_code(values), True
+    persons = leading_people(frame, variables)
+    found = id_columns(frame, variables, in_view=in_view)
+    left_out = found
+    if persons is not None:
+        own = people.id_positions(frame.columns)
+        found, left_out = [at for at in found if at not in own], [*found, *own]
+        frame, has_index = frame.set_axis(persons), True
+    coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
+    if left_out:
+        coords = with_columns(coords, frame.iloc[:, found], dim)
+        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), left_out)]
+    if persons is not None:
+        frame = missing_code.frame_without_code(frame)
     elif people.is_indexed_by_iid(frame.index):
         missing_code.report_if_code(*missing_code.signs_in_frame(frame))
-    coords = row_coordinates(frame.index, dim) if has_index else xr.Dataset()
-    found = id_columns(frame, variables, in_view=in_view)
-    if found:
-        coords = with_columns(coords, frame.iloc[:, found], dim)
-        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), found)]
     return frame, coords
 
 

@@ -60,9 +60,8 @@ def label_columns(frame: Any) -> list[Any]:
         ],
         bool,
     )
-    if count := people.count_id_columns(frame.columns):
-        may_be_ids[:count] = True
-        may_be_ids |= frame.columns.isin(people.OTHER_IDS)
+    if people.count_id_columns(frame.columns):
+        may_be_ids[people.id_positions(frame.columns)] = True
     is_taken = may_be_ids.copy()
     is_taken[:1] = True
     is_taken[np.flatnonzero(~may_be_ids)[:1]] = True

@@ -46,6 +46,12 @@ def count_id_columns(names: Sequence[Hashable]) -> int:
     return count if any(name not in OTHER_IDS for name in names[count:]) else 0
 
 
+def id_positions(names: Sequence[Hashable]) -> list[int]:
+    """In a PLINK table, the columns that it has for ids."""
+    count = count_id_columns(names)
+    return [at for at, name in enumerate(names) if at < count or name in OTHER_IDS]
+
+
 def is_indexed_by_iid(index: pd.Index) -> bool:
     return _is_iid(index.names[-1]) or starts_with_both_ids(index.names)
 

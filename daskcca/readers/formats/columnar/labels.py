@@ -38,10 +38,9 @@ def as_field(
     table: ColumnarTable, options: File, variables: Container[Hashable], owner: Any = None
 ) -> Field:
     """Only the columns that may be ids are read. `variables` are known not to be."""
-    if split := plink.split_people(table, options):
-        persons, plain = split
-        field = as_field(table, plain, variables, owner)
-        return plink.field_with_people(field, persons, table, plain)
+    if persons := _people(table, options, variables, in_view=True):
+        field = as_field(table, persons.options, variables, owner)
+        return plink.field_with_people(field, persons, table)
     picked_rows = _wanted_rows(table, options)
     wanted = _wanted(table, options, list(table.dtypes)) if picked_rows is None else []
     frame, ids = _labels(table, options, wanted, variables, in_view=True)
@@ -93,6 +92,17 @@ def as_field(
         address=paths[0].address,
         stamp=None if owner else partial(joint_stamp, stamps, *how_read),
     )
+
+
+def _people(
+    table: ColumnarTable, options: File, variables: Container[Hashable], *, in_view: bool
+) -> plink.People | None:
+    """None unless it is a PLINK table."""
+    if not (leading := plink.leading_ids(table, options)):
+        return None
+    wanted = requested(options.var)
+    labels, found = _labels(table, File(None), wanted, variables, in_view=in_view, loaded=leading)
+    return plink.split_people(table, options, labels, found, in_view=in_view)
 
 
 def _wanted_rows(table: ColumnarTable, options: File) -> Ints | None:
@@ -148,9 +158,9 @@ def as_frame(table: ColumnarTable, options: File) -> pd.DataFrame:
             f"{table.where} cannot be turned as a table of confounds or groups. Write it with one "
             "row for each sample, and leave out features_in_rows."
         )
-    if split := plink.split_people(table, options):
-        persons, plain = split
-        return missing_code.frame_without_code(as_frame(table, plain).set_axis(persons))
+    if persons := _people(table, options, (), in_view=False):
+        values = as_frame(table, persons.options)
+        return missing_code.frame_without_code(values.set_axis(persons.ids))
     every = [*table.dtypes, *table.partition_keys]
     wanted = _wanted(table, options, every)
     needed = _FLOAT_BYTES * table.count * len(wanted or every)

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from daskcca.arrays import as_key, spans
+from daskcca.errors import InputError
 from daskcca.readers.choices import requested
 from daskcca.readers.field import Field
 from daskcca.readers.file import File
@@ -14,26 +16,48 @@ from daskcca.readers.formats.columnar.table import ColumnarTable
 from daskcca.readers.formats.columnar.values import LazyColumns
 from daskcca.readers.formats.tables.plink import may_apply
 from daskcca.readers.genetics import missing_code, people
-from daskcca.readers.id_columns import people_of, row_coordinates
+from daskcca.readers.id_columns import people_of, row_coordinates, with_columns
 from daskcca.readers.lazy_arrays import RecodedArray
 
 
-def split_people(table: ColumnarTable, options: File) -> tuple[pd.Index, File] | None:
-    """A PLINK table's ids, and the options that read just its variables. None for other tables."""
+class People(NamedTuple):
+    """A PLINK table's ids, any further columns of ids, and the options that read its variables."""
+
+    ids: pd.Index
+    further_ids: pd.DataFrame
+    options: File
+
+
+def leading_ids(table: ColumnarTable, options: File) -> list[str]:
+    """The columns FID and IID, or IID, with which it begins; none if they are not to be ids."""
     names = list(table.dtypes)
-    n_ids = people.count_id_columns(names)
-    if not (n_ids and may_apply(options)) or (n_ids == 1 and names[0] in requested(options.var)):
-        return None
-    ids = people_of(table.frame(names[:n_ids]))
+    leading = names[: people.count_id_columns(names)]
+    is_picked = len(leading) == 1 and leading[0] in requested(options.var)
+    return leading if may_apply(options) and not is_picked else []
+
+
+def split_people(
+    table: ColumnarTable, options: File, labels: pd.DataFrame, found: list[str], *, in_view: bool
+) -> People | None:
+    """`labels` has the `leading_ids`, and the columns that were `found` to be ids."""
+    ids = people_of(labels[leading_ids(table, options)])
     if ids is None:
         return None
-    variables = [name for name in names[n_ids:] if name not in people.OTHER_IDS]
-    return ids, replace(options, var=options.var or variables, id_column=False)
+    names = list(table.dtypes)
+    own = [names[at] for at in people.id_positions(names)]
+    further = [name for name in found if name not in own]
+    columns = names if in_view else [*names, *table.partition_keys]
+    variables = [name for name in columns if name not in own and name not in further]
+    if not (options.var or variables):
+        raise InputError(f"{table.where} has no columns besides its ids. Check the export.")
+    plain = replace(options, var=options.var or variables, id_column=False)
+    return People(ids=ids, further_ids=labels[further], options=plain)
 
 
-def field_with_people(field: Field, ids: pd.Index, table: ColumnarTable, plain: File) -> Field:
-    missing_code.report_if_measured(*signs_in_table(table, requested(plain.var)))
-    coords = field.coords.assign_coords(row_coordinates(ids, field.dims[0]).coords)
+def field_with_people(field: Field, persons: People, table: ColumnarTable) -> Field:
+    missing_code.report_if_measured(*signs_in_table(table, requested(persons.options.var)))
+    coords = field.coords.assign_coords(row_coordinates(persons.ids, field.dims[0]).coords)
+    coords = with_columns(coords, persons.further_ids, field.dims[0])
     recode = missing_code.without_code
     array = RecodedArray(source=field.array, recode=recode, dtype=field.array.dtype)
     return replace(field, array=array, coords=coords)

@@ -1,4 +1,4 @@
-"""PLINK's −9, in every kind of table that may hold it."""
+"""PLINK's ids and its −9, in every kind of table that may hold them."""
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,8 @@ KINDS = ["text", "polars", *FRAMES]
 HEADS = ["FID IID", "IID", "#IID"]
 
 
-def fit(y):
-    return daskcca.SparseCCA(2, 2, missing="mean", refine=False).fit(DOSAGES, y)
+def fit(y, x=DOSAGES):
+    return daskcca.SparseCCA(2, 2, missing="mean", refine=False).fit(x, y)
 
 
 def confounds(table):
@@ -125,6 +125,32 @@ def test_ids_that_were_loaded_as_floats_still_pair_up(tmp_path, kind, head):
 def test_the_plan_of_a_dask_frame_needs_none_of_its_values(tmp_path, head):
     table = as_kind(with_measured_minus_nine(headed(COMPLETE, head)), "dask", tmp_path)
     assert daskcca.plan(DOSAGES, table).n_y == 3
+
+
+@pytest.mark.parametrize("kind", FRAMES)
+@pytest.mark.parametrize("head", HEADS[:2])
+def test_further_ids_are_no_traits_and_can_pair_the_samples(tmp_path, kind, head):
+    table = headed(TRAITS.fillna(-9).assign(eid=IDS + 500, sample_id=IDS.astype(str)), head)
+    table = as_kind(table, kind, tmp_path)
+    by_eid = DOSAGES.set_axis(pd.Index(IDS + 500, name="eid"))
+    assert_same_model(fit(table, by_eid), fit(TRAITS))
+    np.testing.assert_allclose(confounds(table), TRAITS.iloc[ROWS])
+
+
+@pytest.mark.parametrize("head", HEADS[:2])
+def test_the_folders_of_a_partitioned_table_are_confounds_and_no_traits(tmp_path, head):
+    pytest.importorskip("pyarrow")
+    table = headed(TRAITS.fillna(-9).assign(site=IDS % 2), head)
+    table.to_parquet(tmp_path / "parts", partition_cols=["site"], index=False)
+    assert_same_model(fit(tmp_path / "parts"), fit(TRAITS))
+    assert list(confounds(tmp_path / "parts")) == ["a", "b", "c", "site"]
+
+
+@pytest.mark.parametrize("kind", FRAMES)
+def test_a_table_of_nothing_but_ids_is_refused(tmp_path, kind):
+    table = as_kind(headed(pd.DataFrame({"eid": IDS + 500}, IDS), "FID IID"), kind, tmp_path)
+    with pytest.raises(daskcca.InputError, match=r"no columns besides its ids|0 feature"):
+        fit(table)
 
 
 def test_only_the_wanted_columns_that_may_hold_it_are_read_for_the_check(tmp_path, monkeypatch):
